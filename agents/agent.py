@@ -14,11 +14,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.features import N_FEATURES, Feature
 from busenv.errors import BusEnvError, check_format
+from busenv.features import N_FEATURES, Feature
 from busenv.output import PathLike, atomic
-from busenv.policy import BuiltInPolicy, Recipe
-from busenv.scenario import Scenario, builtin
+from busenv.policies.base import BuiltInPolicy, PolicySetup
+from busenv.scenario import Scenario
 from busenv.scenario.files import from_toml, to_toml
 from busenv.task import ENV_IDS, Task
 
@@ -46,7 +46,7 @@ def choices(task: Task) -> int:
     return len(task.hold_levels or ()) if task.event_driven else 2
 
 
-class Say:
+class HoldMask:
     """Tells which buses stand at a control stop, or may reach one within the step."""
 
     def __init__(self, task: Task) -> None:
@@ -103,9 +103,9 @@ class SavedAgent:
                 "from one"
             ) from None
 
-    def recipe(self, name: str = "the agent") -> Recipe:
+    def setup(self, name: str = "the agent") -> PolicySetup:
         settings = {key: value for key, value in self.task.settings.items() if key != "horizon"}
-        return Recipe(partial(Agent, saved=self, name=name), settings)
+        return PolicySetup(partial(Agent, saved=self, name=name), settings)
 
 
 def _logits(weights: Weights, views: Array) -> Array:
@@ -159,7 +159,7 @@ class Agent(BuiltInPolicy):
         super().__init__(env)
         check_fit(name, saved.task, self.task)
         self.weights = saved.weights
-        self._has_a_say = Say(self.task)
+        self._can_be_held = HoldMask(self.task)
 
     def act(self, observations: Array) -> Array:
         if self.task.event_driven:
@@ -172,12 +172,12 @@ class Agent(BuiltInPolicy):
         return self._hold(views)
 
     def _hold(self, views: Array) -> Array:
-        return np.asarray(_logits(self.weights, views).argmax(-1) * self._has_a_say(views))
+        return np.asarray(_logits(self.weights, views).argmax(-1) * self._can_be_held(views))
 
 
-def recipe_from(path: Path) -> Recipe:
-    """The recipe for a run folder or an agent's file."""
-    return SavedAgent.load(path).recipe(f"the agent in {path}")
+def setup_from(path: Path) -> PolicySetup:
+    """The setup for a run folder or an agent's file."""
+    return SavedAgent.load(path).setup(f"the agent in {path}")
 
 
 class Shipped:
@@ -187,7 +187,7 @@ class Shipped:
 
     @staticmethod
     def load(scenario: Scenario) -> SavedAgent:
-        file = SHIPPED / f"{builtin.name_of(scenario)}.npz"
+        file = SHIPPED / f"{scenario.builtin_name}.npz"
         if not file.exists():
             raise BusEnvError(
                 f"'ppo' ships only for the built-in scenarios, and {_shape(scenario)} is not one; "
@@ -196,8 +196,8 @@ class Shipped:
         return SavedAgent.load(file)
 
     @classmethod
-    def recipe(cls, scenario: Scenario) -> Recipe:
-        return cls.load(scenario).recipe("'ppo'")
+    def setup(cls, scenario: Scenario) -> PolicySetup:
+        return cls.load(scenario).setup("'ppo'")
 
     @classmethod
     def details(cls) -> list[str]:

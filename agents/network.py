@@ -14,12 +14,12 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
-from busenv.engine.features import N_FEATURES, Feature
+from busenv.features import N_FEATURES, Feature
 from busenv.task import Task
 
-from .agent import Say, Weights, choices
+from .agent import HoldMask, Weights, choices
 
-_NO_SAY = -30.0  # the logit of holding, for a bus whose action cannot matter
+_MASKED = -30.0  # the logit of holding, for a bus whose action cannot matter
 
 
 def _layer(inputs: int, outputs: int, gain: float = 2**0.5) -> nn.Linear:
@@ -36,7 +36,7 @@ class SharedPolicy(ActorCriticPolicy):
     scale: Tensor
 
     def __init__(self, *args: Any, task: Task, width: int, **kwargs: Any) -> None:
-        self.task, self.width, self.has_a_say = task, width, Say(task)
+        self.task, self.width, self.can_be_held = task, width, HoldMask(task)
         self.n_views = 1 if task.event_driven else task.scenario.n_buses
         super().__init__(*args, **kwargs)
 
@@ -79,8 +79,8 @@ class SharedPolicy(ActorCriticPolicy):
         hidden = torch.relu(self.own(embedded) + self.fleet(embedded.mean(1, keepdim=True)))
         logits = self.choose(hidden).permute(2, 0, 1).contiguous()
         if not self.task.event_driven:  # choices without effect would only add noise
-            say = torch.as_tensor(self.has_a_say(self.task.views(observations.numpy())))
-            logits = torch.where(say, logits, torch.tensor([0, _NO_SAY])[:, None, None])
+            movable = torch.as_tensor(self.can_be_held(self.task.views(observations.numpy())))
+            logits = torch.where(movable, logits, torch.tensor([0, _MASKED])[:, None, None])
         return torch.log_softmax(logits, 0)
 
     def _value(self, observations: Tensor, views: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from busenv.errors import BusEnvError, check_format
 from busenv.output import PathLike, check_free, csv_text, write_text
-from busenv.scenario import Scenario, builtin
+from busenv.scenario import Scenario
 from busenv.version import __version__
 
 from .settings import Settings
@@ -70,7 +70,7 @@ class RunFolder:
     @property
     def command(self) -> str:
         """The command that repeats this run."""
-        words = ["busenv", "train", builtin.name_of(self.scenario) or "scenario.toml"]
+        words = ["busenv", "train", self.scenario.builtin_name or "scenario.toml"]
         for field in fields(Settings):
             value = getattr(self.settings, field.name)
             if field.name in ("steps", "seed") or value != field.default:

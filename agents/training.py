@@ -64,7 +64,7 @@ class _Run(BaseCallback):
     def checkpoint(self) -> None:
         folder, steps = self.folder, self.ppo.num_timesteps
         agent = SavedAgent(self.policy.export(), self.policy.task, folder.command)
-        traces = self.protocol.play(agent.recipe())
+        traces = self.protocol.traces(agent.setup())
         now = float(np.mean([cost(trace, self.protocol.warmup) for trace in traces]))
         if all(now <= point.cost for point in self.curve):
             agent.save(folder.path / AGENT_FILE, overwrite=True)

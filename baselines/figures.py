@@ -12,8 +12,7 @@ from busenv.output import PathLike, atomic
 from busenv.scenario import Scenario
 from busenv.viewer.style import GRID, INK, PALETTE
 
-from .formulas import FORMULAS, OutsideFormula, predict
-from .validation import (
+from .formula_checks import (
     CAPACITIES,
     LOOP_TIME,
     PAPER,
@@ -22,6 +21,7 @@ from .validation import (
     TOLERANCES,
     Comparison,
 )
+from .formulas import FORMULAS, OutsideFormula, predict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

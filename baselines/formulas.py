@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from busenv.errors import BusEnvError, unknown
-from busenv.registry import LETTERS
+from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.demand import Floats
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError, whole
-from busenv.policy import BuiltInPolicy, Recipe, batch_of
+from busenv.policies.base import BuiltInPolicy, PolicySetup, batch_of
 from busenv.scenario import Scenario
 
-from .search import search
+from .beam_search import search
 
 MAX_FLEET = 8
 MAX_WORK = 1e8  # steps, times states in the beam, times stops and buses
@@ -49,8 +49,8 @@ class Planner(BuiltInPolicy):
             )
 
     @classmethod
-    def recipe(cls, scenario: Scenario, **parameters: float) -> Recipe:
-        return Recipe(partial(cls, **parameters))
+    def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
+        return PolicySetup(partial(cls, **parameters))
 
     def plan(self, number: int = 0) -> NDArray[Any]:
         """The actions from now on, as [step, bus], for one environment of the batch."""

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.features import BOUND, Feature
 from busenv.errors import BusEnvError, number
-from busenv.policy import BuiltInPolicy, Recipe
+from busenv.features import BOUND, Feature
+from busenv.policies.base import BuiltInPolicy, PolicySetup
 from busenv.scenario import Scenario
 from busenv.task import Task
 
@@ -124,11 +124,11 @@ class Rule(BuiltInPolicy):
         )
 
     @classmethod
-    def recipe(cls, scenario: Scenario, **parameters: float) -> Recipe:
+    def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
         """Rules are scored without a clock: they are asked at each event that concerns them."""
         controlled = any(stop.control for stop in scenario.stops)
         settings = {"env": "holding", "ask_again": True} if controlled else {}
-        return Recipe(partial(cls, **parameters), settings, together=cls.together)
+        return PolicySetup(partial(cls, **parameters), settings, together=cls.together)
 
     def leave_in(self, bus: BusView) -> Array:
         """How long from now each bus should leave its stop, or UNTIL_THE_TRAIN."""

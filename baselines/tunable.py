@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import ClassVar
 
-from busenv.evaluation.tuned import Tuned, read_tuned, with_parameters
-from busenv.policy import Recipe
+from busenv.policies.base import PolicySetup
+from busenv.policies.parameter_file import Tuned, read_tuned, with_parameters
 from busenv.scenario import Scenario, builtin
 
 from .rule import Rule
@@ -16,7 +16,7 @@ from .rule import Rule
 @cache
 def _tuned() -> Tuned:
     """What `busenv tune` found for the built-in scenarios."""
-    return read_tuned(Path(__file__).with_name("tuned.json"))
+    return read_tuned(Path(__file__).with_name("shipped_parameters.json"))
 
 
 class Tunable(Rule):
@@ -30,11 +30,11 @@ class Tunable(Rule):
         return _tuned().get(scenario.fingerprint, {}).get(cls.name, {})
 
     @classmethod
-    def recipe(cls, scenario: Scenario, **parameters: float) -> Recipe:
-        return super().recipe(scenario, **(parameters or cls._tuned_for(scenario)))
+    def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
+        return super().setup(scenario, **(parameters or cls._tuned_for(scenario)))
 
     @classmethod
     def details(cls) -> list[str]:
-        tuned = {name: cls._tuned_for(builtin.get(name)) for name in builtin.NAMES}
+        tuned = {name: cls._tuned_for(Scenario.load(name)) for name in builtin.NAMES}
         lines = [f"  {name:18}{with_parameters(cls.name, p)}" for name, p in tuned.items() if p]
         return ["Without parameters, on a built-in scenario, it takes the tuned ones:", *lines]

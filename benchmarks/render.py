@@ -17,7 +17,7 @@ from pathlib import Path
 import gymnasium
 
 import busenv
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.output import text_table
 from busenv.viewer.recording import FPS, record
 
@@ -52,7 +52,7 @@ def frame_rates(scenario: str, episodes: int) -> list[str]:
 
 def peak_memory(kind: str, seconds: float) -> list[str]:
     """Record in this process, and give its peak memory and ffmpeg's."""
-    trace = next(play("bunched", "campus"))
+    trace = next(run_episodes("bunched", "campus"))
     with tempfile.TemporaryDirectory() as folder:
         record({"": trace}, Path(folder, f"clip{kind}"), seconds=seconds)
     peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from busenv.engine.features import Feature
 from busenv.envs.wrappers import DiscreteHolds
 from busenv.errors import BusEnvError, OverloadWarning, require
-from busenv.policy import Policy
-from busenv.registry import make_policy
+from busenv.features import Feature
+from busenv.policies.base import Policy
+from busenv.policies.lookup import make_policy
 from busenv.scenario import Scenario, ScenarioLike, Stop, Trains
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS

@@ -12,8 +12,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from busenv.engine.features import BOUND, N_FEATURES
 from busenv.errors import BusEnvError, OverloadWarning, number, unknown, whole
+from busenv.features import BOUND, N_FEATURES
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 from busenv.scenario.demand import Demand, Floats, expected_demand

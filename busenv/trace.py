@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from busenv.engine.layout import DRIVING, Records
-from busenv.lookup import resolve
 from busenv.output import PathLike, csv_text, write_text
 from busenv.scenario import Scenario
 
@@ -94,7 +93,9 @@ class Trace:
 
     def plot(self, path: PathLike | None = None, **settings: Any) -> Any:
         """Draw the time-space diagram, save it if given a path, and return the figure."""
-        return resolve("busenv.viewer.diagram:plot")({"": self}, path, **settings)
+        from busenv.viewer.diagram import plot
+
+        return plot({"": self}, path, **settings)
 
 
 def traces_of(simulation: Simulation, scenarios: Sequence[Scenario]) -> list[Trace]:

@@ -1,4 +1,4 @@
-"""Reported fault 13: the shipped examples no longer run."""
+"""The shipped examples run."""
 
 import re
 import runpy

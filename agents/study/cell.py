@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from busenv.baselines.formulas import predict
+from busenv.baselines.parameter_search import tune
 from busenv.errors import BusEnvError
 from busenv.evaluation.score import Protocol, Score, score
-from busenv.evaluation.tuned import with_parameters
-from busenv.lookup import resolve
-from busenv.registry import LETTERS, POLICIES
+from busenv.policies.parameter_file import with_parameters
+from busenv.policies.registry import LETTERS, policy_class
 
 from ..behaviour import behaviour
 from ..settings import Settings
@@ -29,7 +30,7 @@ Row = dict[str, Any]
 
 def _formula(policy: str, protocol: Protocol) -> float:
     try:
-        return float(resolve("busenv.baselines.formulas:predict")(policy, protocol.scenario).wait)
+        return predict(policy, protocol.scenario).wait
     except BusEnvError:
         return math.nan
 
@@ -41,7 +42,7 @@ def _scores(protocol: Protocol, effort: Effort) -> list[tuple[Score, int | None]
     scores: list[tuple[Score, int | None]] = [
         (score(name, protocol), None) for name in (*LETTERS.values(), "synchronised-laps")
     ]
-    tuned, _ = resolve("busenv.baselines.tuning:tune")(resolve(POLICIES[RULE]), scenario, few)
+    tuned, _ = tune(policy_class(RULE), scenario, few)
     scores.append((score(with_parameters(RULE, tuned), protocol, RULE), None))
     if scenario.deterministic:
         scores.append((score("planner", replace(protocol, episodes=few)), None))

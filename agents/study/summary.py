@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from statistics import median
 
 from busenv.output import csv_text
-from busenv.registry import LETTERS
+from busenv.policies.registry import LETTERS
 
 from ..behaviour import GATHER, PAPER_B
 from .cell import RULE, Row

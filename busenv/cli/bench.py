@@ -14,9 +14,9 @@ from busenv.errors import BusEnvError, unknown
 from busenv.evaluation import suite, tables
 from busenv.evaluation.bench import FORMAT_VERSION, PLANNER, Bench, applies, bench
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
-from busenv.evaluation.tuned import read_tuned, with_parameters
 from busenv.output import check_free, write_text
-from busenv.registry import POLICIES
+from busenv.policies.parameter_file import read_tuned, with_parameters
+from busenv.policies.registry import POLICIES
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS, Task
 
@@ -75,7 +75,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _as_html(benches: Sequence[Bench]) -> str:
-    from busenv.evaluation.report import as_html
+    from busenv.viewer.report import as_html
 
     return as_html(benches)
 

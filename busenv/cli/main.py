@@ -7,29 +7,87 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Protocol
 
 from busenv.errors import BusEnvError, unknown
-from busenv.lookup import resolve
 from busenv.version import __version__
 
-# Each module has `configure(parser)` and `run(args) -> int`, and is imported only when chosen.
 COMMANDS = {
-    "demo": (
-        "busenv.agents.demo",
-        "train PPO and see whether it rediscovers synchronised bunching",
-    ),
-    "validate": ("busenv.baselines.validate", "check the simulation against the paper's formulas"),
-    "train": ("busenv.agents.train_command", "train PPO; the run folder then works as a policy"),
-    "bench": ("busenv.cli.bench", "compare policies on the same passengers"),
-    "tune": ("busenv.baselines.tune", "tune the classical rules for a scenario"),
-    "study": ("busenv.agents.study.command", "map where bunching pays, and whether PPO finds it"),
-    "watch": ("busenv.cli.watch", "watch up to four policies side by side, or record them"),
-    "play": ("busenv.cli.play", "hold and release the buses yourself"),
-    "trace": ("busenv.cli.trace", "export an episode's stop visits or its time-space diagram"),
-    "import-gtfs": ("busenv.cli.import_gtfs", "make a scenario from a GTFS timetable"),
-    "scenarios": ("busenv.cli.scenarios", "list the built-in scenarios, or describe one"),
-    "policies": ("busenv.cli.policies", "list the built-in policies, or describe one"),
+    "demo": "train PPO and see whether it rediscovers synchronised bunching",
+    "validate": "check the simulation against the paper's formulas",
+    "train": "train PPO; the run folder then works as a policy",
+    "bench": "compare policies on the same passengers",
+    "tune": "tune the holding rules for a scenario",
+    "study": "map where bunching pays, and whether PPO finds it",
+    "watch": "watch up to four policies side by side, or record them",
+    "play": "hold and release the buses yourself",
+    "trace": "export an episode's stop visits or its time-space diagram",
+    "import-gtfs": "make a scenario from a GTFS timetable",
+    "scenarios": "list the built-in scenarios, or describe one",
+    "policies": "list the built-in policies, or describe one",
 }
+
+
+class Command(Protocol):
+    """What each command's module has."""
+
+    def configure(self, parser: argparse.ArgumentParser) -> None: ...
+
+    def run(self, args: argparse.Namespace) -> int: ...
+
+
+def _load(name: str) -> Command:
+    """A command's module. Only the chosen one is imported, since some are slow to import."""
+    match name:
+        case "demo":
+            from busenv.cli import demo
+
+            return demo
+        case "validate":
+            from busenv.cli import validate
+
+            return validate
+        case "train":
+            from busenv.cli import train
+
+            return train
+        case "bench":
+            from busenv.cli import bench
+
+            return bench
+        case "tune":
+            from busenv.cli import tune
+
+            return tune
+        case "study":
+            from busenv.cli import study
+
+            return study
+        case "watch":
+            from busenv.cli import watch
+
+            return watch
+        case "play":
+            from busenv.cli import play
+
+            return play
+        case "trace":
+            from busenv.cli import trace
+
+            return trace
+        case "import-gtfs":
+            from busenv.cli import import_gtfs
+
+            return import_gtfs
+        case "scenarios":
+            from busenv.cli import scenarios
+
+            return scenarios
+        case "policies":
+            from busenv.cli import policies
+
+            return policies
+    raise unknown("command", name, COMMANDS)
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -43,12 +101,12 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     chosen = argv[0] if argv else "--help"
     if not chosen.startswith("-") and chosen not in COMMANDS:
         raise unknown("command", chosen, COMMANDS)
-    for name, (module, summary) in COMMANDS.items():
+    for name, summary in COMMANDS.items():
         command = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
         if name == chosen:
-            resolve(f"{module}:configure")(command)
+            _load(name).configure(command)
     return parser.parse_args(argv or ["--help"])
 
 
@@ -63,7 +121,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 f"busenv: warning: {message}", file=sys.stderr
             )
             args = _parse(sys.argv[1:] if argv is None else argv)
-            return int(resolve(f"{COMMANDS[args.command][0]}:run")(args))
+            return _load(args.command).run(args)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -47,9 +47,9 @@ def run(args: argparse.Namespace) -> int:
     speed = number("--speed", args.speed, positive=True, most=FASTEST)
     horizon = usual_horizon(scenario) if args.horizon is None else args.horizon
     window.start_display("play needs one. 'busenv watch --out loop.gif' works without")
-    rivals = viewing.recipes(args.policy, scenario) if args.policy else usual_rivals(scenario)
-    for recipe in rivals.values() if args.policy else ():
-        try_out(recipe, scenario)
+    rivals = viewing.setups(args.policy, scenario) if args.policy else usual_rivals(scenario)
+    for setup in rivals.values() if args.policy else ():
+        try_out(setup, scenario)
     game = Game(scenario, args.seed, horizon, rivals, partial(print, flush=True), speed, args.ring)
     window.run(game, "busenv play", size)
     game.finish()

@@ -6,9 +6,8 @@ import argparse
 import inspect
 
 from busenv.errors import unknown
-from busenv.lookup import resolve
 from busenv.output import text_table
-from busenv.registry import LETTERS, POLICIES
+from busenv.policies.registry import LETTERS, POLICIES, policy_class
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.policy is None:
         rows = [
-            (name, (inspect.getdoc(resolve(target)) or "").partition("\n")[0])
-            for name, target in POLICIES.items()
+            (name, (inspect.getdoc(policy_class(name)) or "").partition("\n")[0])
+            for name in POLICIES
         ]
         print(text_table(("policy", "rule"), rows, left=2))
         print("\nA run folder, a Stable-Baselines3 zip or module:attr also works as a policy.")
@@ -27,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     name = LETTERS.get(args.policy, args.policy)
     if name not in POLICIES:
         raise unknown("policy", name, POLICIES)
-    kind = resolve(POLICIES[name])
+    kind = policy_class(name)
     print(f"{name}\n\n{inspect.getdoc(kind)}")
     if kind.defaults:
         defaults = ",".join(f"{key}={value:g}" for key, value in kind.defaults.items())

@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _listing() -> str:
-    scenarios = [builtin.get(name) for name in builtin.NAMES]
+    scenarios = [Scenario.load(name) for name in builtin.NAMES]
     rows = [(s.name, str(len(s.stops)), str(s.n_buses), s.description) for s in scenarios]
     return text_table(("name", "stops", "buses", "description"), rows, left=4)
 

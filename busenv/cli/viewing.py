@@ -7,13 +7,13 @@ import re
 
 from busenv.cli import options
 from busenv.errors import BusEnvError, number
-from busenv.evaluation.episodes import play
-from busenv.policy import Recipe
-from busenv.registry import find_policy
+from busenv.evaluation.episodes import run_episodes
+from busenv.policies.base import PolicySetup
+from busenv.policies.lookup import find_policy
 from busenv.scenario import Scenario
 from busenv.task import Task
 from busenv.trace import Trace
-from busenv.viewer import words
+from busenv.viewer import captions
 
 
 def add_episode(parser: argparse.ArgumentParser, policy: str, horizon: str) -> None:
@@ -53,10 +53,10 @@ def add_look(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def recipes(policies: list[str], scenario: Scenario) -> dict[str, Recipe]:
+def setups(policies: list[str], scenario: Scenario) -> dict[str, PolicySetup]:
     """Each policy under its title."""
     found = [find_policy(policy, scenario) for policy in policies]
-    return dict(zip(words.labels(policies), found, strict=True))
+    return dict(zip(captions.labels(policies), found, strict=True))
 
 
 def episodes(args: argparse.Namespace, scenario: Scenario, policies: list[str]) -> dict[str, Trace]:
@@ -70,6 +70,6 @@ def episodes(args: argparse.Namespace, scenario: Scenario, policies: list[str]) 
         raise BusEnvError(f"--end {end:g} is past --horizon {horizon:g}; change one of them")
     task.warn_if_overloaded()
     return {
-        title: next(play(recipe, scenario, [args.seed], horizon=horizon))
-        for title, recipe in recipes(policies, scenario).items()
+        title: next(run_episodes(setup, scenario, [args.seed], horizon=horizon))
+        for title, setup in setups(policies, scenario).items()
     }

@@ -19,7 +19,7 @@ from busenv.engine.layout import (
     Loop,
     Record,
 )
-from busenv.engine.movement import CRUMB, arrive, depart
+from busenv.engine.movement import NEGLIGIBLE, arrive, depart
 from busenv.engine.order import gap_behind
 from busenv.engine.passengers import admit, expect_walker, join_queue, walkers_stop
 from busenv.engine.record import record_bus, record_stop
@@ -54,7 +54,7 @@ def board(loop: Loop, stop: Record) -> None:
         bus = loop.buses[here]
         if bus.intake > 0.0:
             amount = stop.queue / stop.boarders if cleared else bus.intake * elapsed
-            if now >= bus.full_at or amount > bus.room - CRUMB:
+            if now >= bus.full_at or amount > bus.room - NEGLIGIBLE:
                 amount = bus.room
             bus.room -= amount
             bus.load += amount
@@ -62,7 +62,7 @@ def board(loop: Loop, stop: Record) -> None:
             taken += amount
         here = bus.next
     stop.queue -= taken
-    if stop.queue < CRUMB:
+    if stop.queue < NEGLIGIBLE:
         stop.queue = 0.0
     loop.env.boarded += taken - stop.boarding * elapsed  # `flow` has counted all but the rounding
 

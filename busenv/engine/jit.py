@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
+from inspect import getfile
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from busenv import features
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,7 +28,8 @@ def entry(function: F) -> F:
     """Compile a function that Python calls, cached on disk wherever a folder is writable."""
     # Numba's cache watches only the function's own file. A digest of the whole engine in the
     # name makes it notice the others.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    files = {*Path(__file__).parent.glob("*.py"), Path(features.__file__), Path(getfile(function))}
+    sources = b"".join(path.read_bytes() for path in sorted(files))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))

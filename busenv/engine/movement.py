@@ -11,7 +11,7 @@ from busenv.engine.layout import DRIVING, NEVER, NOBODY, UNLOADING, Loop, Record
 from busenv.engine.order import overtake
 from busenv.engine.record import record_bus
 
-CRUMB = 1e-9  # fewer passengers than this are rounding error
+NEGLIGIBLE = 1e-9  # fewer passengers than this are rounding error
 
 
 @part
@@ -31,7 +31,7 @@ def _alight(loop: Loop, index: int) -> float:
         leaving, bus.pool = bus.load, 0.0
     else:
         leaving = bus.pool * site.attraction
-    if leaving > bus.load - CRUMB:
+    if leaving > bus.load - NEGLIGIBLE:
         leaving = bus.load
     bus.load -= leaving
     return float(leaving)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from busenv.engine.angles import sin_cos
-from busenv.engine.features import BOUND, N_FEATURES, Feature
 from busenv.engine.jit import part
 from busenv.engine.layout import DRIVING, HELD, NEVER, NOBODY, Loop, Record, Records
 from busenv.engine.movement import train_riders_wait
 from busenv.engine.order import distance_left, gap_behind
+from busenv.features import BOUND, N_FEATURES, Feature
 
 
 @part

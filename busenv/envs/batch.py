@@ -24,7 +24,6 @@ from busenv.envs.situation import (
     physical_state,
 )
 from busenv.errors import BusEnvError, unknown
-from busenv.lookup import resolve
 from busenv.scenario import Scenario
 from busenv.scenario.fields import flag
 from busenv.task import ARGUMENTS, Task
@@ -241,8 +240,9 @@ class Batch:
         self.check_started()
         self.simulation.start_recording()
         if number not in self._renderers:
-            renderer = resolve("busenv.viewer.renderer:Renderer")
-            self._renderers[number] = renderer(self.render_mode, METADATA["render_fps"])
+            from busenv.viewer.renderer import Renderer
+
+            self._renderers[number] = Renderer(self.render_mode, METADATA["render_fps"])
         return self._renderers[number].render(self, number)
 
     def close(self) -> None:

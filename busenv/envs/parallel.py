@@ -10,10 +10,10 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from busenv.engine.features import BOUND, N_FEATURES
 from busenv.envs.batch import METADATA, Saved
 from busenv.envs.single import BusLoopEnv
 from busenv.errors import BusEnvError
+from busenv.features import BOUND, N_FEATURES
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 

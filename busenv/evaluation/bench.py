@@ -15,8 +15,8 @@ from busenv.errors import BusEnvError, OverloadWarning, UnknownName
 from busenv.evaluation.episodes import task_for
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import Protocol, Score, score
-from busenv.policy import Recipe
-from busenv.registry import PolicyLike, find_policy
+from busenv.policies.base import PolicySetup
+from busenv.policies.lookup import PolicyLike, find_policy
 from busenv.scenario import Scenario
 from busenv.version import __version__
 
@@ -90,8 +90,8 @@ def _known(value: float) -> float | None:
 def applies(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy has a meaning on a scenario."""
     try:
-        recipe = find_policy(name, scenario)
-        recipe.build(Batch(task_for(recipe, scenario)))
+        setup = find_policy(name, scenario)
+        setup.build(Batch(task_for(setup, scenario)))
     except BusEnvError:
         return False
     return True
@@ -121,24 +121,22 @@ def bench(
     named = policies if isinstance(policies, Mapping) else {str(spec): spec for spec in policies}
     if reference is not None and reference not in named:
         raise BusEnvError(f"the reference '{reference}' is not among the policies: {list(named)}")
-    recipes: dict[str, Recipe | Score] = {}
+    setups: dict[str, PolicySetup | Score] = {}
     for label, spec in named.items():  # before any plays, so that a slip costs no waiting
         try:
-            recipes[label] = find_policy(spec, protocol.scenario)
+            setups[label] = find_policy(spec, protocol.scenario)
         except BusEnvError as error:
             if len(named) == 1 or isinstance(error, UnknownName):
                 raise
-            recipes[label] = _failed(label, error)
+            setups[label] = _failed(label, error)
     scores = []
-    for label, recipe in recipes.items():
+    for label, setup in setups.items():
         starting(label)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", OverloadWarning)  # the protocol has said it
                 result = (
-                    recipe
-                    if isinstance(recipe, Score)
-                    else score(recipe, protocol, label, **settings)
+                    setup if isinstance(setup, Score) else score(setup, protocol, label, **settings)
                 )
         except (Exception, SystemExit) as error:  # a user's policy can raise anything
             result = _failed(label, error)

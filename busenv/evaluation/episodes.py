@@ -1,4 +1,4 @@
-"""Playing a policy's episodes, and keeping their traces."""
+"""Running a policy's episodes, and keeping their traces."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import numpy as np
 from busenv.envs.batch import Batch
 from busenv.envs.single import env_for
 from busenv.errors import BusEnvError
-from busenv.policy import Recipe
-from busenv.registry import PolicyLike, find_policy
+from busenv.policies.base import PolicySetup
+from busenv.policies.lookup import PolicyLike, find_policy
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.limits import MAX_TRACE_ROWS
 from busenv.task import Task
@@ -23,34 +23,34 @@ _LARGEST_BATCH = 256
 _MOST_EVENTS = MAX_TRACE_ROWS / 4  # an event takes about four rows
 
 
-def starts_together(recipe: Recipe, scenario: Scenario) -> bool:
-    return recipe.together and scenario.start == "random"
+def starts_together(setup: PolicySetup, scenario: Scenario) -> bool:
+    return setup.together and scenario.start == "random"
 
 
-def task_for(recipe: Recipe, scenario: Scenario, **settings: Any) -> Task:
+def task_for(setup: PolicySetup, scenario: Scenario, **settings: Any) -> Task:
     """The task that a policy is scored on; `settings` that are not None overrule its own."""
     chosen = {name: value for name, value in settings.items() if value is not None}
-    return Task.make(scenario, **{**recipe.settings, **chosen})
+    return Task.make(scenario, **{**setup.settings, **chosen})
 
 
-def _play_batch(
-    recipe: Recipe, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
+def _run_batch(
+    setup: PolicySetup, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
 ) -> list[Trace]:
     batch = Batch(task, len(seeds), record=True)
     outcome = batch.reset(seeds, options)
-    policy = recipe.build(batch)
+    policy = setup.build(batch)
     while not outcome.finished.all():
         actions, _ = policy.predict(outcome.observations, deterministic=True)
         outcome = batch.step(actions, (batch.size,))
     return batch.traces()
 
 
-def _play_singly(
-    recipe: Recipe, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
+def _run_singly(
+    setup: PolicySetup, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
 ) -> Iterator[Trace]:
     """A user's policy may keep state or look into its env, so it gets a real one to itself."""
     env = env_for(task, record=True)
-    policy = recipe.build(env)
+    policy = setup.build(env)
     accepted = inspect.signature(policy.predict).parameters
     takes_any = any(value.kind is value.VAR_KEYWORD for value in accepted.values())
     for seed in seeds:
@@ -65,7 +65,7 @@ def _play_singly(
         yield env.trace()
 
 
-def play(
+def run_episodes(
     policy: PolicyLike,
     scenario: ScenarioLike,
     seeds: Sequence[int] = (0,),
@@ -82,18 +82,21 @@ def play(
         **settings: `horizon`, or any other argument of `Task.make`.
     """
     scenario = Scenario.load(scenario)
-    recipe = find_policy(policy, scenario)
-    task, options = task_for(recipe, scenario, **settings), dict(options or {})
+    setup = find_policy(policy, scenario)
+    task, options = task_for(setup, scenario, **settings), dict(options or {})
     if task.demand.events > _MOST_EVENTS:
         raise BusEnvError(
             f"an episode would hold about {task.demand.events:.2g} events, and at most "
             f"{_MOST_EVENTS:.0e} can be recorded for measuring or drawing; shorten the horizon"
         )
-    if starts_together(recipe, scenario):
+    if starts_together(setup, scenario):
         options.setdefault("positions", [0.0] * scenario.n_buses)
-    if not recipe.batched:
-        yield from _play_singly(recipe, task, seeds, options)
+    if not setup.batched:
+        yield from _run_singly(setup, task, seeds, options)
         return
     size = int(np.clip(_EVENTS_PER_BATCH / task.demand.events, 1, _LARGEST_BATCH))
     for first in range(0, len(seeds), size):
-        yield from _play_batch(recipe, task, list(seeds[first : first + size]), options)
+        yield from _run_batch(setup, task, list(seeds[first : first + size]), options)
+
+
+play = run_episodes  # its released name

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from busenv.errors import BusEnvError, number, whole
-from busenv.evaluation.episodes import play, starts_together, task_for
+from busenv.evaluation.episodes import run_episodes, starts_together, task_for
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.measures import Measures, measure
-from busenv.registry import PolicyLike, find_policy
+from busenv.policies.lookup import PolicyLike, find_policy
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.task import Task
 from busenv.trace import Trace
@@ -65,9 +65,11 @@ class Protocol:
         count = whole("episodes", episodes, most=MAX_EPISODES)
         return cls(scenario, count, whole("seed", seed, least=0, most=2**63), warmup, task.horizon)
 
-    def play(self, policy: PolicyLike, **settings: Any) -> Iterator[Trace]:
+    def traces(self, policy: PolicyLike, **settings: Any) -> Iterator[Trace]:
         seeds = range(self.seed, self.seed + self.episodes)
-        return play(policy, self.scenario, seeds, horizon=self.horizon, **settings)
+        return run_episodes(policy, self.scenario, seeds, horizon=self.horizon, **settings)
+
+    play = traces  # its released name
 
 
 @dataclass
@@ -106,9 +108,9 @@ def _keeps_growing(episodes: list[Measures], task: Task) -> bool:
 
 def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: Any) -> Score:
     """Play and measure a policy. `settings` overrule the env that it would choose."""
-    recipe = find_policy(policy, protocol.scenario)
+    setup = find_policy(policy, protocol.scenario)
     result, episodes = Score(label or str(policy)), []
-    for trace in protocol.play(recipe, **settings):
+    for trace in protocol.traces(setup, **settings):
         result.example = result.example or trace
         episodes.append(measure(trace, protocol.warmup))
     for name in episodes[0].figures:
@@ -121,7 +123,7 @@ def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: A
     arrived = np.sum([episode.arrived_by_stop for episode in episodes], axis=0)
     result.wait_by_stop = (waiting / np.where(arrived > 0, arrived, np.nan)).tolist()
     result.costs = [episode.figures["cost"] for episode in episodes]
-    result.unbounded = _keeps_growing(episodes, task_for(recipe, protocol.scenario, **settings))
-    if starts_together(recipe, protocol.scenario):
+    result.unbounded = _keeps_growing(episodes, task_for(setup, protocol.scenario, **settings))
+    if starts_together(setup, protocol.scenario):
         result.notes.append("starts with the fleet together")
     return result

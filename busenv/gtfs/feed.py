@@ -47,7 +47,7 @@ class Feed:
         return BusEnvError(f"{self.path}: {message}")
 
     def warn_of_orphan(self, table: str, column: str, value: str, home: str) -> None:
-        """Say that rows are left out because they refer to something that the feed lacks."""
+        """HoldMask that rows are left out because they refer to something that the feed lacks."""
         warnings.warn(
             f"{self.path}: {table} has {column} {value!r}, which is not in {home}. "
             "Rows with such ids are left out; ids must match exactly",

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
-from busenv.errors import unknown
-from busenv.scenario.model import Scenario
+from busenv.errors import number
+from busenv.scenario.data import ScenarioData
+from busenv.scenario.fields import each, optional, positive
+from busenv.scenario.limits import MAX_STOPS
 from busenv.scenario.stops import Stop, Trains
 
 MINUTE, HOUR = 60.0, 3600.0
 
 _real_route = partial(
-    Scenario,
+    ScenarioData,
     horizon=3 * HOUR,
     decision_interval=30,
     boarding_rate=0.5,
@@ -23,7 +25,44 @@ _real_route = partial(
 )
 
 
-def _campus(trains: bool) -> Scenario:
+def paper_loop(
+    n_buses: int = 2,
+    loop_time: float = 100,
+    spike_period: float = 300,
+    spike_size: float = 80,
+    regular_rate: float | Iterable[float] = 0.1,
+    capacity: float | None = None,
+) -> ScenarioData:
+    """The fields of `Scenario.paper`."""
+    if isinstance(regular_rate, Iterable):
+        rates = each(number, MAX_STOPS - 1)("regular_rate", regular_rate)
+    else:
+        rates = (number("regular_rate", regular_rate),)
+    link_time = positive("loop_time", loop_time) / (len(rates) + 1)
+    period = positive("spike_period", spike_period)
+    stop = partial(Stop, link_time=link_time, all_alight=True)
+    spike_stop = stop(
+        name="Spike stop",
+        trains=Trains(size=number("spike_size", spike_size), period=period),
+        boarding_limit=optional(positive)("capacity", capacity),
+    )
+    regular_stops = [
+        stop(name=f"Regular stop {index}" if len(rates) > 1 else "Regular stop", rate=rate)
+        for index, rate in enumerate(rates, 1)
+    ]
+    return ScenarioData(
+        name="paper",
+        stops=(spike_stop, *regular_stops),
+        n_buses=n_buses,
+        horizon=10 * period,
+        decision_interval=loop_time / 10,
+        time_unit="",
+        start="random",
+        boarding_rate=1.0,
+    )
+
+
+def _campus(trains: bool) -> ScenarioData:
     service = Trains(size=80, period=900, random_size=True, delay_sd=60) if trains else None
     places = (
         "Library,Science,Engineering,Sports Hall,North Halls,Medicine,Arts,Business,"
@@ -34,7 +73,7 @@ def _campus(trains: bool) -> Scenario:
     return _real_route(stops=(station, *stops), n_buses=4, capacity=70, link_cv=0.15)
 
 
-def _city() -> Scenario:
+def _city() -> ScenarioData:
     trains = partial(Trains, random_size=True, delay_sd=60, walk_time=90)
     timetable = (5, 20, 35, 50, 60, 70, 80, 90, 100, 110, 120, 135, 150, 165)
     stations = {
@@ -66,19 +105,19 @@ def _city() -> Scenario:
     )
 
 
-_BUILT_IN: dict[str, tuple[str, Callable[[], Scenario]]] = {
-    "paper-mixed": ("The paper's loop, with large spikes and steady demand.", Scenario.paper),
+_BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {
+    "paper-mixed": ("The paper's loop, with large spikes and steady demand.", paper_loop),
     "paper-spike": (
         "The paper's loop, where nearly everybody comes by train.",
-        partial(Scenario.paper, regular_rate=0.01),
+        partial(paper_loop, regular_rate=0.01),
     ),
     "paper-capacity": (
         "The paper's loop, where a spike takes the fleet two visits.",
-        partial(Scenario.paper, capacity=26),
+        partial(paper_loop, capacity=26),
     ),
     "paper-regular": (
         "The paper's loop, with small spikes and steady demand.",
-        partial(Scenario.paper, spike_size=20),
+        partial(paper_loop, spike_size=20),
     ),
     "campus": ("Illustrative: a campus loop fed by one station.", partial(_campus, True)),
     "campus-no-trains": (
@@ -91,15 +130,7 @@ NAMES = tuple(_BUILT_IN)
 DEFAULT = "paper-mixed"
 
 
-@cache
-def get(name: str) -> Scenario:
-    """The built-in scenario called `name`."""
-    if name not in _BUILT_IN:
-        raise unknown("scenario", name, NAMES)
+def data(name: str) -> ScenarioData:
+    """The fields of the built-in scenario called `name`."""
     description, build = _BUILT_IN[name]
     return replace(build(), name=name, description=description)
-
-
-def name_of(scenario: Scenario) -> str | None:
-    """The built-in scenario with the same dynamics, if there is one."""
-    return next((name for name in NAMES if get(name).fingerprint == scenario.fingerprint), None)

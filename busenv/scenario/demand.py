@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
+from busenv.scenario.data import ScenarioData
 from busenv.scenario.fields import Steps
 from busenv.scenario.limits import MAX_EVENTS
-
-if TYPE_CHECKING:
-    from busenv.scenario.model import Scenario
-    from busenv.scenario.stops import Stop
+from busenv.scenario.stops import Stop
 
 Floats = NDArray[np.float64]
 BUSIEST = 0.9  # an overloaded loop has no lap time, so it is planned as if it were this busy
@@ -63,7 +60,7 @@ def rate_steps(stop: Stop, profile: Steps) -> tuple[Floats, Floats]:
     return times, rate * factor
 
 
-def attraction_ahead(scenario: Scenario) -> Floats:
+def attraction_ahead(scenario: ScenarioData) -> Floats:
     """For each stop, the summed attraction of the stops that its riders can ride to."""
     stops = scenario.stops
     ahead, total = np.zeros(len(stops)), stops[0].attraction
@@ -76,7 +73,7 @@ def attraction_ahead(scenario: Scenario) -> Floats:
     return ahead
 
 
-def destination_shares(scenario: Scenario) -> Floats:
+def destination_shares(scenario: ScenarioData) -> Floats:
     """The destination matrix with rows that sum to one; empty if the scenario has none."""
     if scenario.destinations is None:
         return np.zeros((0, 0))
@@ -86,7 +83,7 @@ def destination_shares(scenario: Scenario) -> Floats:
     return np.asarray(np.divide(weights, totals, out=to_next_stop, where=totals > 0))
 
 
-def _flows(scenario: Scenario, rates: Floats) -> tuple[Floats, float]:
+def _flows(scenario: ScenarioData, rates: Floats) -> tuple[Floats, float]:
     """The rate of alighting at each stop, and the flow on the busiest link."""
     size = len(rates)
     if scenario.destinations is not None:
@@ -105,7 +102,7 @@ def _flows(scenario: Scenario, rates: Floats) -> tuple[Floats, float]:
     return alighting, peak
 
 
-def expected_demand(scenario: Scenario, horizon: float) -> Demand:
+def expected_demand(scenario: ScenarioData, horizon: float) -> Demand:
     """Average a scenario's demand over `horizon`."""
     stops, fleet = scenario.stops, scenario.n_buses
     walk_up, peak_rate = np.zeros(len(stops)), 0.0

@@ -8,14 +8,14 @@ from functools import partial
 from typing import Any
 
 from busenv.errors import BusEnvError, number, unknown
-from busenv.scenario.model import Scenario
+from busenv.scenario.data import AnyScenario
 
 
-def _field(name: str, scenario: Scenario, value: Any) -> Scenario:
+def _field(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
     return replace(scenario, **{name: value})
 
 
-def _trains(name: str, scenario: Scenario, value: Any) -> Scenario:
+def _trains(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
     if scenario.main_station is None:
         raise BusEnvError(f"'{scenario.name}' has no trains, so their {name} cannot change")
     stops = [
@@ -25,12 +25,12 @@ def _trains(name: str, scenario: Scenario, value: Any) -> Scenario:
     return replace(scenario, stops=tuple(stops))
 
 
-def _regular_rate(scenario: Scenario, value: Any) -> Scenario:
+def _regular_rate(scenario: AnyScenario, value: Any) -> AnyScenario:
     stops = [stop if stop.trains else replace(stop, rate=value) for stop in scenario.stops]
     return replace(scenario, stops=tuple(stops))
 
 
-def _demand(scenario: Scenario, value: Any) -> Scenario:
+def _demand(scenario: AnyScenario, value: Any) -> AnyScenario:
     factor = number("demand", value)
     stops = [
         replace(
@@ -44,13 +44,13 @@ def _demand(scenario: Scenario, value: Any) -> Scenario:
     return replace(scenario, stops=tuple(stops))
 
 
-def _loop_time(scenario: Scenario, value: Any) -> Scenario:
+def _loop_time(scenario: AnyScenario, value: Any) -> AnyScenario:
     factor = number("loop_time", value, positive=True) / scenario.loop_time
     stops = [replace(stop, link_time=stop.link_time * factor) for stop in scenario.stops]
     return replace(scenario, stops=tuple(stops))
 
 
-def _capacity(scenario: Scenario, value: Any) -> Scenario:
+def _capacity(scenario: AnyScenario, value: Any) -> AnyScenario:
     """The paper's capacity on the paper's kind of loop, and places on board on any other."""
     if scenario.capacity is None and all(stop.all_alight for stop in scenario.stops):
         stops = [replace(s, boarding_limit=value) if s.trains else s for s in scenario.stops]
@@ -58,7 +58,7 @@ def _capacity(scenario: Scenario, value: Any) -> Scenario:
     return replace(scenario, capacity=value)
 
 
-PARAMETERS: dict[str, Callable[[Scenario, Any], Scenario]] = {
+PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "spike_size": partial(_trains, "size"),
     "spike_period": partial(_trains, "period"),
     "train_delay_sd": partial(_trains, "delay_sd"),
@@ -70,7 +70,7 @@ PARAMETERS: dict[str, Callable[[Scenario, Any], Scenario]] = {
 }
 
 
-def vary(scenario: Scenario, values: Mapping[str, float | None]) -> Scenario:
+def vary(scenario: AnyScenario, values: Mapping[str, float | None]) -> AnyScenario:
     """Apply each of `values` in turn."""
     for name, value in values.items():
         if name not in PARAMETERS:

@@ -6,8 +6,14 @@ import dataclasses
 import re
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 
-from busenv.scenario.model import Scenario
+import tomlkit
+
+from busenv.errors import BusEnvError
+from busenv.output import PathLike, write_text
+from busenv.scenario.data import ScenarioData
+from busenv.scenario.limits import MAX_FILE_BYTES
 from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.text import clock
 
@@ -61,23 +67,15 @@ _TRAIN_NOTES = {
 }
 
 
-def assumed_keys(scenario: Scenario) -> set[str]:
+def assumed_keys(scenario: ScenarioData) -> set[str]:
     """The keys that the assumptions start with, as in "stops.rate, stops[3].layover: why"."""
     heads = (re.match(r"([\w.\[\]]+(?:, [\w.\[\]]+)*):", line) for line in scenario.assumptions)
     return {key for head in heads if head for key in head[1].split(", ")}
 
 
-def _escape(char: str) -> str:
-    if char in '"\\':
-        return f"\\{char}"
-    if char.isprintable():
-        return char
-    return f"\\u{ord(char):04X}" if ord(char) < 0x10000 else f"\\U{ord(char):08X}"
-
-
 def _value(value: object) -> str:
     if isinstance(value, str):
-        return f'"{"".join(map(_escape, value))}"'
+        return tomlkit.string(value).as_string()
     if isinstance(value, tuple):
         return f"[{', '.join(map(_value, value))}]"
     return repr(value).lower().removesuffix(".0")
@@ -112,7 +110,7 @@ def _changed(part: Stop | Trains) -> Iterator[tuple[str, object]]:
             yield field.name, getattr(part, field.name)
 
 
-def to_toml(scenario: Scenario) -> str:
+def to_toml(scenario: ScenarioData) -> str:
     """The text of a scenario file. Reading it gives an equal scenario."""
     in_seconds, assumed = scenario.time_unit == "s", assumed_keys(scenario)
     units = {
@@ -153,3 +151,16 @@ def to_toml(scenario: Scenario) -> str:
             for key, value in _changed(stop.trains):
                 lines += entry(key, value, _TRAIN_NOTES[key], "trains.", f"stops[{index}].trains.")
     return "\n".join(lines) + "\n"
+
+
+def write_scenario(scenario: ScenarioData, path: PathLike, overwrite: bool = False) -> None:
+    """Write a scenario file. One with other contents is replaced only with `overwrite`."""
+    text, file = to_toml(scenario), Path(path)
+    data = text.encode()
+    if len(data) > MAX_FILE_BYTES:
+        raise BusEnvError(
+            f"{file} would be past the limit of {MAX_FILE_BYTES // 10**6} MB for a scenario "
+            "file; use fewer rate changes or train times"
+        )
+    if not (file.is_file() and file.stat().st_size == len(data) and file.read_bytes() == data):
+        write_text(file, text, overwrite)

@@ -9,7 +9,7 @@ from pygame import Color, Rect, Surface, draw
 
 from busenv.scenario import Scenario
 from busenv.scenario.demand import Floats
-from busenv.viewer import sprites, style, text, words
+from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.paths import named_stops
 from busenv.viewer.timeline import Moment, Timeline
 
@@ -107,11 +107,11 @@ class Chart:
     def _draw_axis(self, surface: Surface, start: float) -> None:
         strip, font, end = self.strip, self.font, start + self.span
         draw.line(surface, style.ROAD, strip.bottomleft, strip.bottomright)
-        widest = text.width(words.instant(self.scenario, end, seconds=self.span < 600), font)
-        for time in words.ticks(self.scenario, start, end, strip.w // (widest + font)):
+        widest = text.width(captions.instant(self.scenario, end, seconds=self.span < 600), font)
+        for time in captions.ticks(self.scenario, start, end, strip.w // (widest + font)):
             x = round(self._x(time, start))
             draw.line(surface, style.MUTED, (x, strip.bottom), (x, strip.bottom + 2))
-            label = text.image(words.instant(self.scenario, time), font, style.MUTED)
+            label = text.image(captions.instant(self.scenario, time), font, style.MUTED)
             place = label.get_rect(midtop=(x, strip.bottom + 2))
             if place.left >= 0 and place.right <= surface.get_width():
                 surface.blit(label, place)

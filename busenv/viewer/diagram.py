@@ -15,7 +15,7 @@ from busenv.errors import BusEnvError
 from busenv.output import PathLike, atomic, check_free
 from busenv.scenario.text import printable
 from busenv.trace import Trace
-from busenv.viewer import style, words
+from busenv.viewer import captions, style
 from busenv.viewer.paths import checked_span, milestones, named_stops, paths
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -66,8 +66,8 @@ def _frame(axes: Axes, trace: Trace, start: float, end: float, height: float) ->
     named = named_stops(scenario, lap / (height * _NAMES_PER_INCH))
     names = [_short(scenario.stops[index].name, _LONGEST_NAME) for index in named]
     axes.set_yticks([scenario.positions[index] for index in named], names, parse_math=False)
-    times = words.ticks(scenario, start, end, 10)
-    axes.set_xticks(times, [words.instant(scenario, time) for time in times])
+    times = captions.ticks(scenario, start, end, 10)
+    axes.set_xticks(times, [captions.instant(scenario, time) for time in times])
     axes.set(xlim=(start, end), ylim=(-0.07 * lap, lap), axisbelow=True)
     axes.grid(axis="y", color=style.GRID)
     axes.tick_params(colors=style.MUTED, labelcolor=style.INK, labelsize=9)

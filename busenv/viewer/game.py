@@ -9,10 +9,10 @@ import pygame
 from pygame import Rect, draw
 
 from busenv.envs.batch import Batch
-from busenv.policy import Recipe
+from busenv.policies.base import PolicySetup
 from busenv.scenario import Scenario
 from busenv.task import Task
-from busenv.viewer import sprites, style, text, words
+from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.pace import pace
 from busenv.viewer.playback import Playback
 from busenv.viewer.stage import Size, Stage
@@ -43,7 +43,7 @@ class Game(Playback):
         scenario: Scenario,
         seed: int,
         horizon: float,
-        rivals: Mapping[str, Recipe],
+        rivals: Mapping[str, PolicySetup],
         report: Callable[[str], None],
         speed: float = USUAL_SPEED,
         ring: bool = False,
@@ -88,7 +88,7 @@ class Game(Playback):
         trace = self.batch.traces()[0]
         self.time, self.result = trace.end, standings(trace, self.rivals, self.seed)
         self.report(
-            f"{verdict(self.result)}, over {words.amount(self.scenario, trace.end)} of play with "
+            f"{verdict(self.result)}, over {captions.amount(self.scenario, trace.end)} with "
             f"seed {self.seed}.\n\n{table(self.scenario, self.result)}\n"
         )
 

@@ -11,7 +11,7 @@ from pygame import Rect, Surface, Vector2, draw
 
 from busenv.engine.layout import BOARDING, HELD, UNLOADING
 from busenv.scenario.demand import Floats
-from busenv.viewer import sprites, style, text, words
+from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.plan import Plan
 from busenv.viewer.timeline import Moment, Timeline
 
@@ -121,7 +121,7 @@ class LoopView:
             text.write(surface, "no more trains", font, style.MUTED, center=(card.centerx, middle))
             return
         if riders is None:
-            caption = f"in {words.countdown(scenario, left)}" if left > 0 else "due"
+            caption = f"in {captions.countdown(scenario, left)}" if left > 0 else "due"
             colour = style.INK
         else:
             caption, colour, left = f"+{riders:.0f}", style.PASSENGER, 0

@@ -12,7 +12,7 @@ from pygame import Rect, Surface, draw
 from busenv.errors import BusEnvError, whole
 from busenv.scenario import Scenario
 from busenv.task import Task
-from busenv.viewer import style, text, words
+from busenv.viewer import captions, style, text
 from busenv.viewer.chart import Chart
 from busenv.viewer.legend import draw_legend
 from busenv.viewer.loop import LoopView
@@ -128,7 +128,7 @@ class Stage:
         text.write(backdrop, name, font, style.MUTED, midleft=self.top.midleft)
         draw_legend(backdrop, legend, font - 1, self.plan)
         figure = text.width(
-            words.amount(self.scenario, 2 * self.scenario.loop_time), self._big, True
+            captions.amount(self.scenario, 2 * self.scenario.loop_time), self._big, True
         )
         widest = self._caption(0.99 * self.scenario.loop_time, 0.5 * self.scenario.loop_time)
         for title, panel in zip(titles, self.panels, strict=True):
@@ -139,7 +139,7 @@ class Stage:
             title_room = head.w - figure - font // 2
             short = text.shortened(title, self._big, title_room, True, middle=True)
             below = text.write(backdrop, short, self._big, bold=True, topleft=head.topleft).bottom
-            motto = words.MOTTOES.get(title, "")
+            motto = captions.MOTTOES.get(title, "")
             if text.width(motto, small) + font // 2 < head.w - text.width(widest, small):
                 text.write(backdrop, motto, small, style.MUTED, topleft=(head.left, below))
         return backdrop
@@ -150,7 +150,7 @@ class Stage:
         """The frame at `time`, with a `note` beside the clock. The next call draws over it."""
         surface, font = self.surface, self.font
         surface.blit(self._backdrop)
-        clock = words.instant(self.scenario, time, seconds=True)
+        clock = captions.instant(self.scenario, time, seconds=True)
         clock = clock if self.scenario.time_unit == "s" else f"time {clock}"
         taken = text.write(surface, clock, font + 1, bold=True, midright=self.top.midright)
         text.write(surface, note, font, style.MUTED, midright=(taken.left - font, taken.centery))
@@ -171,12 +171,12 @@ class Stage:
         return surface
 
     def _caption(self, wait: float, held: float) -> str:
-        waited, sat, none = (words.amount(self.scenario, t).split()[0] for t in (wait, held, 0))
+        waited, sat, none = (captions.amount(self.scenario, t).split()[0] for t in (wait, held, 0))
         return "average wait" if sat == none else f"wait {waited} + held {sat}"
 
     def _draw_score(self, head: Rect, now: Moment, worst: float) -> None:
         """The cost so far, and a bar of it that is on the same scale in every panel."""
-        figure = words.amount(self.scenario, now.wait + now.held)
+        figure = captions.amount(self.scenario, now.wait + now.held)
         taken = text.write(self.surface, figure, self._big, bold=True, topright=head.topright)
         caption = self._caption(now.wait, now.held)
         text.write(self.surface, caption, self.chart.font, style.MUTED, topright=taken.bottomright)

@@ -8,15 +8,16 @@ from typing import NamedTuple
 from pygame import Rect, Surface, draw
 
 from busenv.evaluation.bench import applies
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.evaluation.measures import measure
 from busenv.output import text_table
-from busenv.policy import Recipe
-from busenv.registry import POLICIES, find_policy
+from busenv.policies.base import PolicySetup
+from busenv.policies.lookup import find_policy
+from busenv.policies.registry import POLICIES
 from busenv.scenario import Scenario
 from busenv.scenario.text import printable
 from busenv.trace import Trace
-from busenv.viewer import style, text, words
+from busenv.viewer import captions, style, text
 
 YOU = "You"
 _NOT_RIVALS = ("planner", "random")  # one is too slow to wait for, and the other no yardstick
@@ -29,22 +30,24 @@ class Standing(NamedTuple):
     cost: float
 
 
-def try_out(recipe: Recipe, scenario: Scenario) -> None:
+def try_out(setup: PolicySetup, scenario: Scenario) -> None:
     """Raise now, and not after the round, if a policy cannot play a scenario."""
-    next(play(recipe, scenario, horizon=scenario.loop_time / 100))
+    next(run_episodes(setup, scenario, horizon=scenario.loop_time / 100))
 
 
-def usual_rivals(scenario: Scenario) -> dict[str, Recipe]:
+def usual_rivals(scenario: Scenario) -> dict[str, PolicySetup]:
     """The built-in policies that have a meaning on a scenario."""
     names = [name for name in POLICIES if name not in _NOT_RIVALS and applies(name, scenario)]
-    return {words.label(name): find_policy(name, scenario) for name in names}
+    return {captions.label(name): find_policy(name, scenario) for name in names}
 
 
-def standings(yours: Trace, rivals: Mapping[str, Recipe], seed: int) -> list[Standing]:
+def standings(yours: Trace, rivals: Mapping[str, PolicySetup], seed: int) -> list[Standing]:
     """Best first. Every rival's buses start where the player's did."""
     traces = {YOU: yours}
-    for title, recipe in rivals.items():
-        episodes = play(recipe, yours.scenario, [seed], {"positions": None}, horizon=yours.end)
+    for title, setup in rivals.items():
+        episodes = run_episodes(
+            setup, yours.scenario, [seed], {"positions": None}, horizon=yours.end
+        )
         traces[title] = next(episodes)
     rows = []
     for title, trace in traces.items():
@@ -65,7 +68,9 @@ def _ordinal(place: int) -> str:
 
 
 def table(scenario: Scenario, rows: list[Standing]) -> str:
-    cells = [[printable(row.title), *(words.amount(scenario, t) for t in row[1:])] for row in rows]
+    cells = [
+        [printable(row.title), *(captions.amount(scenario, t) for t in row[1:])] for row in rows
+    ]
     return text_table(("policy", "wait", "held", "cost"), cells)
 
 
@@ -97,6 +102,6 @@ def draw_standings(surface: Surface, scenario: Scenario, rows: list[Standing]) -
         text.write(surface, title, font, bold=yours, midleft=(inner.left, y))
         for colour, cost in ((style.HOLD, row.cost), (style.PASSENGER, row.wait)):
             surface.fill(colour, (left, y - font // 2, 0.5 * inner.w * cost / worst, font))
-        figure = words.amount(scenario, row.cost)
+        figure = captions.amount(scenario, row.cost)
         text.write(surface, figure, font, bold=yours, midright=(inner.right, y))
     text.write(surface, "R play again    Q quit", font, style.MUTED, midbottom=inner.midbottom)

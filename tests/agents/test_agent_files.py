@@ -9,7 +9,7 @@ import busenv
 from busenv.agents.agent import SHIPPED, SavedAgent
 from busenv.evaluation.bench import bench
 from busenv.evaluation.score import Protocol
-from busenv.scenario import builtin
+from busenv.scenario import Scenario, builtin
 
 CLASSICAL = "schedule min-headway forward-headway simple-control even-headway self-equalising"
 
@@ -18,7 +18,7 @@ def test_an_agent_ships_for_each_scenario_with_its_command():
     assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 2_000_000
     for name in builtin.NAMES:
         agent = SavedAgent.load(SHIPPED / f"{name}.npz")
-        assert agent.task.scenario.fingerprint == builtin.get(name).fingerprint
+        assert agent.task.scenario.fingerprint == Scenario.load(name).fingerprint
         assert agent.command.startswith(f"busenv train {name} --steps")
 
 

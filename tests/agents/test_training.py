@@ -37,7 +37,7 @@ def test_the_demo_trains_and_gives_a_measured_verdict(command):
 
 
 def test_the_verdict_follows_the_measurements():
-    from busenv.agents.demo import verdict
+    from busenv.cli.demo import verdict
 
     protocol = Protocol.make("paper-mixed", 5)
     b = score("B", protocol)
@@ -52,7 +52,7 @@ def test_the_numpy_agent_acts_as_the_torch_one(env):
     task = settings.task(busenv.Scenario.load("city"))
     model = build_model(task, settings).learn(1024)
     torch.nn.init.normal_(model.policy.choose.weight)
-    agent = SavedAgent(model.policy.export(), task).recipe().build(model.env)
+    agent = SavedAgent(model.policy.export(), task).setup().build(model.env)
     observations = model.rollout_buffer.observations.reshape(-1, task.observation_size)
     actions = agent.predict(observations)[0]
     assert len(np.unique(actions)) > 1
@@ -98,7 +98,7 @@ def test_a_stopped_run_is_usable_and_resumes(command, how):
     assert steps()[-1] >= 24_000
 
 
-def test_fault_12_an_agent_keeps_its_custom_scenario_and_is_not_silent_on_another(tmp_path):
+def test_an_agent_keeps_its_custom_scenario_and_is_not_silent_on_another(tmp_path):
     custom = busenv.Scenario.paper(n_buses=3, spike_period=120, spike_size=30)
     train(custom, tmp_path, Settings(**TINY), extras=False)
     assert SavedAgent.load(tmp_path).task.scenario == custom

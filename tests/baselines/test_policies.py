@@ -7,9 +7,9 @@ import pytest
 import busenv
 from busenv import Feature, Scenario
 from busenv.evaluation.bench import applies
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.evaluation.score import Protocol, score
-from busenv.registry import POLICIES
+from busenv.policies.registry import POLICIES
 
 RULES = [name for name in POLICIES if name not in ("random", "planner", "ppo")]
 BEST_KNOWN = {
@@ -75,7 +75,9 @@ def test_b_waits_for_a_late_train():
 
 
 def test_c_separates_buses_that_start_together():
-    visits = next(play("C", Scenario.paper(spike_size=0), options={"positions": [0, 0]})).visits
+    visits = next(
+        run_episodes("C", Scenario.paper(spike_size=0), options={"positions": [0, 0]})
+    ).visits
     gaps = np.diff(np.sort(visits["departure"][visits["stop"] == 0]))
     assert gaps[~np.isnan(gaps)][-10:] == pytest.approx(100 / 1.9, rel=0.02)
 
@@ -96,7 +98,7 @@ def test_the_planner_and_those_measured_against_it(scenario, best):
 
 
 def test_the_planner_finds_the_optimum_of_a_problem_small_enough_to_enumerate():
-    from busenv.baselines.search import search
+    from busenv.baselines.beam_search import search
 
     start = {"positions": [90, 40], "first_spike": 25}
     every = gym.make_vec("busenv/BusLoop-v0", 4**7, horizon=140, decision_interval=20)
@@ -166,7 +168,7 @@ def test_each_classical_formula_by_hand(name, features, expected):
 
 
 def test_schedule_keeps_each_bus_to_an_even_timetable():
-    visits = next(play("schedule:slack=0.5", "campus-no-trains")).visits
+    visits = next(run_episodes("schedule:slack=0.5", "campus-no-trains")).visits
     gaps = np.diff(visits["departure"][visits["stop"] == 5][-8:-1])
     assert gaps == pytest.approx(1.5 * H, abs=3)
 
@@ -180,7 +182,7 @@ def test_on_a_clock_a_rule_sees_the_headway_of_buses_that_arrive_together():
     rule, protocol = "forward-headway:alpha=1,slack=0", Protocol.make("paper-mixed", 1, horizon=600)
     seen = []
     for settings in ({}, {"env": "loop", "decision_interval": 0.1}):
-        visits = next(protocol.play(rule, options={"positions": [99, 99]}, **settings)).visits
+        visits = next(protocol.traces(rule, options={"positions": [99, 99]}, **settings)).visits
         seen.append(np.sort(visits["departure"][:2]))
     assert seen[0][1] - seen[0][0] > 30
     assert seen[1] == pytest.approx(seen[0], abs=0.1)

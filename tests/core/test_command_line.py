@@ -6,7 +6,7 @@ import pytest
 from busenv import errors
 from busenv.cli.main import COMMANDS
 from busenv.output import atomic, csv_text
-from busenv.registry import POLICIES
+from busenv.policies.registry import POLICIES
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -8,7 +8,7 @@ import pytest
 from random_scenarios import HOLDING, LOOP, make, random_episode, random_scenario
 
 from busenv import Scenario, Stop, Trains
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 
 
 def uncontrolled(*stops, horizon, seed=0, **settings):
@@ -115,7 +115,7 @@ def test_poisson_rates_change_over_the_day():
 
 
 def test_random_starts_are_uniform_and_independent():
-    traces = list(play("staggered", "paper-mixed", range(1200), horizon=300))
+    traces = list(run_episodes("staggered", "paper-mixed", range(1200), horizon=300))
     phases = np.array([trace.train_arrivals(0)[0] for trace in traces]) / 300
     starts = np.array([[rows[0] for rows in trace.by_bus] for trace in traces])
     positions = (50 * starts["stop"] - starts["arrives_at"]) % 100 / 100
@@ -135,12 +135,14 @@ def assert_same_luck(first, second):
 
 @pytest.mark.parametrize("name", ["campus", "city"])
 def test_under_one_seed_policies_meet_the_same_passengers_trains_and_traffic(name):
-    free, *controlled = (next(play(p, name, [5])) for p in ("bunched", "even-headway", "random"))
+    free, *controlled = (
+        next(run_episodes(p, name, [5])) for p in ("bunched", "even-headway", "random")
+    )
     for trace in controlled:
         assert trace.visits["hold"].sum() > 100
         assert_same_luck(free, trace)
     with pytest.raises(AssertionError):
-        assert_same_luck(free, next(play("bunched", name, [6])))
+        assert_same_luck(free, next(run_episodes("bunched", name, [6])))
 
 
 def test_the_luck_is_the_same_in_both_envs_on_random_scenarios():

@@ -7,7 +7,7 @@ import pytest
 from random_scenarios import HOLDING, make
 
 from busenv import Scenario, Stop
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.evaluation.measures import measure
 from busenv.evaluation.score import Protocol, score
 
@@ -20,7 +20,7 @@ def waits_and_theory(policy):
     fast = {"boarding_rate": 1000, "alighting_rate": None, "door_time": 0, "capacity": None}
     station = campus.stops[0]  # nobody boards there, so holding there shortens nobody's wait
     stops = (station, *(replace(stop, control=False) for stop in campus.stops[1:]))
-    trace = next(play(policy, replace(campus, stops=stops, **fast), horizon=1e6))
+    trace = next(run_episodes(policy, replace(campus, stops=stops, **fast), horizon=1e6))
     visits, theory, spreads = trace.visits, [], []
     for stop in range(1, len(stops)):
         headways = np.diff(visits["arrival"][visits["stop"] == stop])

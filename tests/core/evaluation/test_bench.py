@@ -60,7 +60,7 @@ def test_json_has_intervals_paired_differences_and_gaps(command):
     assert c["cost"] == pytest.approx(c["wait"] + c["held"])
     paired = np.subtract(c["episode_costs"], planner["episode_costs"])
     assert c["difference"] == pytest.approx(paired.mean())
-    assert c["difference_ci95"] == pytest.approx(3.1824 * paired.std(ddof=1) / 2)
+    assert c["difference_ci95"] == pytest.approx(3.1824463 * paired.std(ddof=1) / 2)
     assert b["gap_to_planner"] == pytest.approx(b["cost"] / planner["cost"] - 1)
 
 

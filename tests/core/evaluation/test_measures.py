@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from busenv import Scenario, Stop
-from busenv.evaluation.episodes import play
-from busenv.evaluation.intervals import mean_and_ci95, student_t
+from busenv.evaluation.episodes import run_episodes
+from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.measures import cost, measure
 from busenv.evaluation.score import Protocol, score
 
@@ -30,13 +30,17 @@ def test_left_behind_counts_each_passenger_once():
 
 def test_even_buses_have_no_headway_spread():
     stops = [Stop(name=name, link_time=60) for name in "abcd"]
-    figures = measure(next(play("A", Scenario(stops=stops, n_buses=3, horizon=2000)))).figures
+    figures = measure(
+        next(run_episodes("A", Scenario(stops=stops, n_buses=3, horizon=2000)))
+    ).figures
     assert (figures["headway_cv"], figures["bunching"], figures["cost"]) == pytest.approx((0, 0, 0))
     assert np.isnan(figures["sync"])
 
 
 def test_the_warm_up_is_left_out():
-    trace = next(play("B", "paper-mixed", options={"positions": [10, 60], "first_spike": 5}))
+    trace = next(
+        run_episodes("B", "paper-mixed", options={"positions": [10, 60], "first_spike": 5})
+    )
     assert cost(trace, 1500) == pytest.approx(53.409, abs=1e-3)
     assert abs(cost(trace) - 53.409) > 0.5
 
@@ -59,7 +63,5 @@ def test_an_episode_does_not_depend_on_the_others():
 
 
 def test_intervals_follow_students_t():
-    assert [student_t(n) for n in (2, 6, 10, 49)] == pytest.approx(
-        [4.3027, 2.4469, 2.2281, 2.0096], abs=1e-3
-    )
-    assert mean_and_ci95([1, 2, 3, float("nan")]) == pytest.approx((2, 4.3027 / 3**0.5))
+    assert mean_and_ci95([0, 2] * 25) == pytest.approx((1, 2.0095752 / 7))
+    assert mean_and_ci95([1, 2, 3, float("nan")]) == pytest.approx((2, 4.3026527 / 3**0.5))

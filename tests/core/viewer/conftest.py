@@ -4,7 +4,7 @@ from dataclasses import replace
 import pygame
 import pytest
 
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.scenario import Scenario
 from busenv.scenario.stops import Stop, Trains
 
@@ -39,7 +39,7 @@ def scenarios():
 
 @pytest.fixture(scope="session")
 def paper():
-    return {name: next(play(name, "paper-mixed", horizon=900)) for name in "ABC"}
+    return {name: next(run_episodes(name, "paper-mixed", horizon=900)) for name in "ABC"}
 
 
 @pytest.fixture

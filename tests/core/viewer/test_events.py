@@ -4,7 +4,7 @@ from pygame import Event
 
 from busenv.cli.main import main
 from busenv.engine.layout import HELD
-from busenv.registry import find_policy
+from busenv.policies.lookup import find_policy
 from busenv.scenario import Scenario
 from busenv.viewer.game import Game
 from busenv.viewer.pace import pace

@@ -8,7 +8,7 @@ from PIL import Image
 
 from busenv.cli.main import main
 from busenv.errors import BusEnvError
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.viewer.diagram import plot
 from busenv.viewer.recording import record
 from busenv.viewer.stage import Stage
@@ -55,7 +55,7 @@ def test_an_interrupted_recording_leaves_the_old_file(paper, tmp_path, monkeypat
 
 def test_panels_must_share_a_scenario(paper):
     with pytest.raises(BusEnvError, match="one scenario"):
-        record({**paper, "x": next(play("A", "paper-spike", horizon=100))}, "a.png")
+        record({**paper, "x": next(run_episodes("A", "paper-spike", horizon=100))}, "a.png")
 
 
 def test_the_diagram_marks_holds_and_trains(paper):
@@ -72,7 +72,7 @@ def test_the_diagram_marks_holds_and_trains(paper):
 def test_dollars_in_a_diagram_stay_text(scenarios, tmp_path, name, mark):
     route = scenarios["one stop"]
     route = replace(route, stops=[replace(route.stops[0], name=r"$\nope$")], time_unit="$^^$")
-    plot({r"$\frac$": next(play("A", route, horizon=300))}, name)
+    plot({r"$\frac$": next(run_episodes("A", route, horizon=300))}, name)
     assert mark in (tmp_path / name).read_bytes()[:400]
 
 
@@ -85,7 +85,9 @@ def test_watch_records_and_trace_exports(capsys):
     assert main(["trace", "--policy", "B", "--seed", "4", "--out", "v.csv"]) == 0
     with open("v.csv") as file:
         holds = [float(row["hold"]) for row in csv.DictReader(file)]
-    assert holds == pytest.approx(next(play("B", "paper-mixed", [4])).visits["hold"], abs=1e-5)
+    assert holds == pytest.approx(
+        next(run_episodes("B", "paper-mixed", [4])).visits["hold"], abs=1e-5
+    )
     assert main(["trace", "--policy", "A", "--policy", "A", "--end", "300", "--out", "d.svg"]) == 0
     assert capsys.readouterr().out.count("Wrote") == 3
 

@@ -4,8 +4,8 @@ import numpy as np
 import pygame
 import pytest
 
-from busenv.evaluation.episodes import play
-from busenv.viewer import style, text, words
+from busenv.evaluation.episodes import run_episodes
+from busenv.viewer import captions, style, text
 from busenv.viewer.loop import lanes
 from busenv.viewer.plan import Plan
 from busenv.viewer.stage import SMALLEST, Stage, default_size
@@ -23,7 +23,7 @@ def share(surface, colour):
 def test_no_name_is_covered_or_cut_off(scenarios, name, panels, size):
     scenario = scenarios[name]
     stage = Stage(scenario, ["A title that is far too long for any panel " * 9] * panels, size)
-    stage.draw([Timeline.of(next(play("A", scenario, horizon=1500)))] * panels, 1400)
+    stage.draw([Timeline.of(next(run_episodes("A", scenario, horizon=1500)))] * panels, 1400)
     plan, area = stage.plan, pygame.Rect((0, 0), stage.plan.size)
     boxes = [place.box for place in plan.places.values()]
     occupied = np.concatenate([plan.route.samples(2), *plan.queues.values()]).tolist()
@@ -79,7 +79,7 @@ def test_the_map_shows_the_crowd_and_the_hold(paper):
 
 
 def test_the_card_counts_down_to_a_timetables_last_train(monkeypatch):
-    trace, written, write = next(play("A", "city")), [], text.write
+    trace, written, write = next(run_episodes("A", "city")), [], text.write
     stage, last = Stage(trace.scenario, [""], (960, 544)), trace.train_arrivals(0)[-1]
     monkeypatch.setattr(text, "write", lambda *a, **k: written.append(a[1]) or write(*a, **k))
     timeline = Timeline.of(trace)
@@ -104,7 +104,12 @@ def test_text_is_shortened_to_fit():
 
 
 def test_titles_and_times(scenarios):
-    assert words.labels(["A", "bunched", "ppo", "x"]) == ["A bunched", "A bunched (2)", "PPO", "x"]
+    assert captions.labels(["A", "bunched", "ppo", "x"]) == [
+        "A bunched",
+        "A bunched (2)",
+        "PPO",
+        "x",
+    ]
     city = scenarios["city"]
-    hours = [words.instant(city, time) for time in words.ticks(city, 0, 10800, 3)]
+    hours = [captions.instant(city, time) for time in captions.ticks(city, 0, 10800, 3)]
     assert hours == ["07:00", "08:00", "09:00"]

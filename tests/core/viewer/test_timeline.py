@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from busenv.engine.layout import DRIVING
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.viewer.paths import milestones, paths
 from busenv.viewer.timeline import Timeline
 
@@ -29,7 +29,7 @@ def test_any_instant_in_any_order_matches_the_engine(name):
 
 
 def test_rows_read_in_pieces_give_the_same_timeline():
-    trace = next(play("even-headway", "campus"))
+    trace = next(run_episodes("even-headway", "campus"))
     whole, pieces = Timeline.of(trace), Timeline(trace.scenario)
     edges = [-1, *np.linspace(0, trace.end, 37)]
     for first, last in zip(edges, edges[1:], strict=False):
@@ -64,7 +64,7 @@ def test_paths_agree_with_the_visits(paper):
 
 
 def test_a_loop_of_one_stop_has_a_line_for_each_lap(scenarios):
-    trace = next(play("A", replace(scenarios["one stop"], n_buses=1)))
+    trace = next(run_episodes("A", replace(scenarios["one stop"], n_buses=1)))
     lines = list(Timeline.of(trace).paths(0, trace.end).lines())
     assert len(lines) == (trace.bus_rows["status"] == DRIVING).sum() - (
         trace.bus_rows["status"][-1] == DRIVING

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import argparse
 
+from busenv.baselines.parameter_search import tune
+from busenv.baselines.tunable import Tunable
 from busenv.cli import options
 from busenv.errors import unknown
 from busenv.evaluation.bench import applies
 from busenv.evaluation.score import MAX_EPISODES
-from busenv.evaluation.tuned import with_parameters, write_tuned
-from busenv.lookup import resolve
 from busenv.output import check_free
-from busenv.registry import POLICIES
+from busenv.policies.parameter_file import with_parameters, write_tuned
+from busenv.policies.registry import POLICIES, policy_class
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
-
-from .tunable import Tunable
-from .tuning import tune
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    kinds = {name: resolve(target) for name, target in POLICIES.items()}
+    kinds = {name: policy_class(name) for name in POLICIES}
     rules = {name: kind for name, kind in kinds.items() if issubclass(kind, Tunable)}
     for name in args.policy or ():
         if name not in rules:

@@ -1,4 +1,4 @@
-"""Faults that users of other environments have reported. The viewer and agents test the rest."""
+"""Seeds, resets, copies and workers behave as trainers expect."""
 
 import copy
 import os
@@ -57,7 +57,7 @@ def steps(env, count=40):
 
 @both_envs
 @pytest.mark.parametrize("make", [single, vector])
-def test_1_two_instances_with_one_seed_stepped_in_turn_agree(make, env_id):
+def test_two_instances_with_one_seed_stepped_in_turn_agree(make, env_id):
     first, second = make(env_id), make(env_id)
     assert_equal(first.reset(seed=3), second.reset(seed=3))
     for action in actions_for(first):
@@ -66,7 +66,7 @@ def test_1_two_instances_with_one_seed_stepped_in_turn_agree(make, env_id):
 
 @both_envs
 @pytest.mark.parametrize("make", [single, vector])
-def test_2_a_plain_reset_after_a_seeded_one_gives_a_new_episode(make, env_id):
+def test_a_plain_reset_after_a_seeded_one_gives_a_new_episode(make, env_id):
     def three_episodes():
         env = make(env_id)
         return [(env.reset(seed=seed), steps(env, 10))[1][-1][0] for seed in (0, None, None)]
@@ -79,7 +79,7 @@ def test_2_a_plain_reset_after_a_seeded_one_gives_a_new_episode(make, env_id):
 @both_envs
 @variants
 @pytest.mark.parametrize("make", [single, vector])
-def test_3_a_reset_in_mid_episode_keeps_nothing(make, env_id, extras):
+def test_a_reset_in_mid_episode_keeps_nothing(make, env_id, extras):
     used, fresh = make(env_id, **extras), make(env_id, **extras)
     used.reset(seed=9, options={"positions": [5, 5, 700, 20], "first_spike": 3})
     steps(used, 9)
@@ -97,7 +97,7 @@ def test_3_a_reset_in_mid_episode_keeps_nothing(make, env_id, extras):
         partial(busenv.sb3_env, num_envs=1, **SHORT),
     ],
 )
-def test_4_what_the_caller_kept_never_changes(make, env_id):
+def test_what_the_caller_kept_never_changes(make, env_id):
     env, kept, copies = make(env_id), [], []
     batched = isinstance(env, VecMonitor)
     calls = [partial(env.step, np.array([a]) if batched else a) for a in actions_for(env)]
@@ -107,7 +107,7 @@ def test_4_what_the_caller_kept_never_changes(make, env_id):
     assert data_equivalence(kept, copies, exact=True)
 
 
-def test_4_nor_does_it_in_pettingzoo():
+def test_what_the_caller_kept_never_changes_in_pettingzoo():
     env = busenv.parallel_env()
     kept = [env.reset(seed=0), env.state(), env.step({"bus_0": 1, "bus_1": 0}), env.state()]
     copies = copy.deepcopy(kept)
@@ -128,7 +128,7 @@ def masked(infos):
 @both_envs
 @variants
 @pytest.mark.parametrize("mode", AutoresetMode)
-def test_5_the_native_vector_env_equals_sync_vector_env(env_id, mode, extras):
+def test_the_native_vector_env_equals_sync_vector_env(env_id, mode, extras):
     native = vector(env_id, autoreset_mode=mode, **extras)
     sync = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **SHORT, **extras)
     assert isinstance(sync, gym.vector.SyncVectorEnv) and type(native) is not type(sync)
@@ -158,7 +158,7 @@ def test_5_the_native_vector_env_equals_sync_vector_env(env_id, mode, extras):
 @pytest.mark.parametrize(
     ("env_id", "settings"), [(LOOP, {}), (HOLDING, {}), (HOLDING, {"hold_levels": 3})]
 )
-def test_6_the_adapter_equals_dummy_vec_env_so_time_limits_bootstrap(env_id, settings, extras):
+def test_the_adapter_equals_dummy_vec_env_so_time_limits_bootstrap(env_id, settings, extras):
     settings = {**SHORT, **settings, **extras}
     native = busenv.sb3_env(env_id, 3, **settings)
     dummy = VecMonitor(DummyVecEnv([partial(gym.make, env_id, **settings)] * 3))
@@ -181,7 +181,7 @@ def test_6_the_adapter_equals_dummy_vec_env_so_time_limits_bootstrap(env_id, set
 @variants
 @pytest.mark.parametrize("make", [single, vector])
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_7_a_copy_made_in_mid_episode_continues_identically(clone, make, env_id, extras):
+def test_a_copy_made_in_mid_episode_continues_identically(clone, make, env_id, extras):
     env = make(env_id, **extras)
     env.reset(seed=2)
     steps(env, 7)
@@ -192,7 +192,7 @@ def test_7_a_copy_made_in_mid_episode_continues_identically(clone, make, env_id,
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "env_id"), [("spawn", LOOP), ("forkserver", HOLDING)])
-def test_8_workers_find_the_id_under_spawn_and_forkserver(method, env_id):
+def test_workers_find_the_id_under_spawn_and_forkserver(method, env_id):
     makers = [partial(gym.make, f"busenv:{env_id}")]
     workers, here = gym.vector.AsyncVectorEnv(makers, context=method), gym.make_vec(env_id, 1)
     try:
@@ -220,7 +220,7 @@ print(sys.modules["busenv.engine.kernel"].__file__)
 
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
-def test_11_import_works_for_a_user_with_a_read_only_install_and_home():
+def test_import_works_for_a_user_with_a_read_only_install_and_home():
     with tempfile.TemporaryDirectory() as name:  # pytest's own folders are closed to other users
         home, no_cache = Path(name).resolve(), shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(busenv.__file__).parent, home / "busenv", ignore=no_cache)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import whole
-from busenv.policy import BuiltInPolicy, Recipe
+from busenv.policies.base import BuiltInPolicy, PolicySetup
 from busenv.scenario import Scenario
 
 
@@ -23,8 +23,8 @@ class Random(BuiltInPolicy):
         self._generator = np.random.default_rng(whole("seed", seed, least=0))
 
     @classmethod
-    def recipe(cls, scenario: Scenario, **parameters: float) -> Recipe:
-        return Recipe(partial(cls, **parameters))
+    def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
+        return PolicySetup(partial(cls, **parameters))
 
     def act(self, observations: NDArray[Any]) -> NDArray[Any]:
         task, shape = self.task, self.task.views(observations).shape[:2]

@@ -13,12 +13,11 @@ from typing import Any
 
 from tqdm import tqdm
 
+from busenv.baselines import figures, formula_checks
+from busenv.baselines.formula_checks import PAPER, SETTINGS, Comparison, Setting, Verdict
 from busenv.cli.options import add_force, add_seed, count
 from busenv.output import check_free, text_table
-from busenv.registry import LETTERS
-
-from . import figures, validation
-from .validation import PAPER, SETTINGS, Comparison, Setting, Verdict
+from busenv.policies.registry import LETTERS
 
 _LETTER = {name: letter for letter, name in LETTERS.items()}
 MAX_PHASES = 64
@@ -35,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--phases",
         type=count(1, MAX_PHASES),
-        default=validation.PHASES,
+        default=formula_checks.PHASES,
         metavar="N",
         help="spike phases to average over (default: %(default)s)",
     )
@@ -94,9 +93,10 @@ def _verdict_row(verdict: Verdict) -> list[str]:
 def report(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict], phases: int) -> str:
     """A table for each setting and capacity, then the verdicts."""
     intro = (
-        f"Mean wait at T={validation.LOOP_TIME}, Ts={validation.SPIKE_PERIOD}, "
-        f"P={validation.SPIKE_SIZE}, over {phases} spike phases. A starts with the fleet together."
-        "\n'locked 11:4': the motion repeats after 11 laps and 4 spikes, a resonance that the "
+        f"Mean wait at T={formula_checks.LOOP_TIME}, Ts={formula_checks.SPIKE_PERIOD}, "
+        f"P={formula_checks.SPIKE_SIZE}, over {phases} spike phases. "
+        "A starts with the fleet together.\n"
+        "'locked 11:4': the motion repeats after 11 laps and 4 spikes, a resonance that the "
         "formulas exclude."
     )
     groups = groupby(comparisons, lambda each: (each.case.setting, each.case.capacity))
@@ -135,9 +135,11 @@ def run(args: argparse.Namespace) -> int:
         for name in (figures.NAMES if args.out else ())
         if name != "simulation" or PAPER in settings
     }
-    cases = tqdm(validation.cases(settings), "simulating", leave=False, disable=None, unit="case")
-    comparisons = [validation.compare(case, args.phases, args.seed) for case in cases]
-    verdicts = list(validation.judge(comparisons))
+    cases = tqdm(
+        formula_checks.cases(settings), "simulating", leave=False, disable=None, unit="case"
+    )
+    comparisons = [formula_checks.compare(case, args.phases, args.seed) for case in cases]
+    verdicts = list(formula_checks.judge(comparisons))
     if args.json:
         print(json.dumps(_as_json(comparisons, verdicts), indent=2))
     else:

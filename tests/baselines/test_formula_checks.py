@@ -10,11 +10,12 @@ import pytest
 from PIL import Image
 
 from busenv import Scenario
-from busenv.baselines import figures, validate, validation
+from busenv.baselines import figures, formula_checks
+from busenv.baselines.formula_checks import PAPER, SETTINGS, Case, Comparison, compare, judge
 from busenv.baselines.formulas import predict
-from busenv.baselines.validation import PAPER, SETTINGS, Case, Comparison, compare, judge
+from busenv.cli import validate
 from busenv.cli.main import main
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.evaluation.score import Protocol, score
 
 
@@ -84,10 +85,10 @@ def test_it_draws_three_figures_and_overwrites_none(paper_run, capsys):
 
 
 @pytest.mark.parametrize("name", ["three-buses", "four-buses", "many-stops"])
-@pytest.mark.parametrize("policy", validation.TOLERANCES)
+@pytest.mark.parametrize("policy", formula_checks.TOLERANCES)
 def test_other_settings(name, policy):
     comparison = compare(Case(SETTINGS[name], 66, 0.05, policy), phases=4)
-    assert abs(comparison.error) <= validation.TOLERANCES[policy].worst
+    assert abs(comparison.error) <= formula_checks.TOLERANCES[policy].worst
 
 
 def test_the_tables_label_locking_and_breakdown(tiny, capsys):
@@ -98,9 +99,9 @@ def test_the_tables_label_locking_and_breakdown(tiny, capsys):
 
 def test_a_simulation_that_is_off_fails(tiny, monkeypatch, capsys):
     def slower(policy, scenario, *args, **settings):
-        return play(policy, scenario.vary(boarding_rate=0.95), *args, **settings)
+        return run_episodes(policy, scenario.vary(boarding_rate=0.95), *args, **settings)
 
-    monkeypatch.setattr(validation, "play", slower)
+    monkeypatch.setattr(formula_checks, "run_episodes", slower)
     assert main([*tiny, "--phases", "2"]) == 1
     assert "checks FAILED" in capsys.readouterr().out
 
@@ -125,7 +126,7 @@ def test_staggered_buses_can_lock_and_then_beat_their_formula():
 
 def test_near_resonance_is_labelled():
     """At this rate a period holds 2.749925 laps: the phase drifts, too slowly to even out."""
-    row = [compare(Case(PAPER, None, 0.10005, policy), 8) for policy in validation.TOLERANCES]
+    row = [compare(Case(PAPER, None, 0.10005, policy), 8) for policy in formula_checks.TOLERANCES]
     assert row[0].locked is None
     assert "A near resonance" in validate.report(row, [], 8)
 

@@ -6,18 +6,17 @@ import argparse
 import textwrap
 from pathlib import Path
 
+from busenv.agents.behaviour import ADRIFT, GATHER, PAPER_B, PART, STAGGERED, behaviour
+from busenv.agents.settings import Settings
+from busenv.baselines.formulas import predict
 from busenv.cli import options
 from busenv.errors import require
 from busenv.evaluation.score import Protocol, Score, score
 from busenv.evaluation.tables import figure, with_interval
-from busenv.lookup import resolve
 from busenv.output import fresh_folder, text_table
-from busenv.registry import LETTERS
+from busenv.policies.registry import LETTERS
 from busenv.scenario.builtin import DEFAULT
-from busenv.viewer import words
-
-from .behaviour import ADRIFT, GATHER, PAPER_B, PART, STAGGERED, behaviour
-from .settings import Settings
+from busenv.viewer import captions
 
 STEPS = 400_000
 _ANSWERS = {
@@ -57,7 +56,6 @@ def verdict(agent: Score, b: Score, n_buses: int) -> str:
 
 
 def _table(scores: dict[str, Score], protocol: Protocol) -> str:
-    predict = resolve("busenv.baselines.formulas:predict")
     rows = [
         [
             label,
@@ -90,11 +88,11 @@ def run(args: argparse.Namespace) -> int:
     require("train", "stable_baselines3", "torch")
     out = Path(args.out or fresh_folder("runs/demo"))
     print(f"Training PPO on {DEFAULT} for {args.steps:,} steps.", flush=True)
-    from .training import train
+    from busenv.agents.training import train
 
     train(DEFAULT, out, Settings(steps=args.steps, seed=args.seed), progress=True)
     protocol = Protocol.make(DEFAULT, seed=args.seed)
-    scores = {words.label(name): score(name, protocol) for name in LETTERS.values()}
+    scores = {captions.label(name): score(name, protocol) for name in LETTERS.values()}
     scores["PPO"] = score(out, protocol)
     notes = (
         f"For each passenger, over {protocol.episodes} episodes after warm-up, ± a 95% interval. "

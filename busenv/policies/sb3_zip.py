@@ -10,10 +10,10 @@ from typing import Any
 
 from gymnasium import spaces
 
-from busenv.engine.features import N_FEATURES
 from busenv.envs.wrappers import holds_from
 from busenv.errors import BusEnvError, require
-from busenv.policy import Policy, Recipe, batch_of
+from busenv.features import N_FEATURES
+from busenv.policies.base import Policy, PolicySetup, batch_of
 
 # The key that tells each algorithm's file from those after it.
 _ALGORITHMS = {
@@ -63,7 +63,7 @@ class _Unnumbered:
         return holds_from(number, self.n_buses), state
 
 
-def recipe_from(path: Path) -> Recipe:
+def setup_from(path: Path) -> PolicySetup:
     """The model's spaces tell which env it plays in."""
     model = _load(path)
     observations, actions = model.observation_space, model.action_space
@@ -93,4 +93,4 @@ def recipe_from(path: Path) -> Recipe:
         policy: Policy = _Unnumbered(model, fleet) if numbered else model
         return policy
 
-    return Recipe(build, settings)
+    return PolicySetup(build, settings)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
+import pkgutil
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -12,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from busenv.errors import BusEnvError
-from busenv.lookup import resolve
-from busenv.policy import Policy, Recipe
+from busenv.policies.base import Policy, PolicySetup
 
 
 class FunctionPolicy:
@@ -41,7 +41,7 @@ def _import(target: str) -> Any:
     if folder not in sys.path:  # a console script, unlike `python`, leaves the working folder out
         sys.path.append(folder)
     try:
-        return resolve(f"{module}:{attribute}")
+        return pkgutil.resolve_name(f"{module}:{attribute}")
     except Exception as error:  # importing runs the user's code, which can raise anything
         raise BusEnvError(
             f"cannot load '{target}': {type(error).__name__}: {error}. module:attr names "
@@ -67,10 +67,10 @@ def _build(thing: Any, env: Any) -> Policy:
     )
 
 
-def user_recipe(source: Any) -> Recipe:
-    """The recipe for "module:attr", or for the object itself.
+def user_setup(source: Any) -> PolicySetup:
+    """The setup for "module:attr", or for the object itself.
 
     An attribute `env_settings`, such as {"env": "holding"}, chooses the env that it is scored in.
     """
     thing = _import(source) if isinstance(source, str) else source
-    return Recipe(partial(_build, thing), getattr(thing, "env_settings", {}), batched=False)
+    return PolicySetup(partial(_build, thing), getattr(thing, "env_settings", {}), batched=False)

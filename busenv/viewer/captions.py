@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from busenv.registry import LETTERS
+from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario
 from busenv.scenario.text import clock, printable
 

@@ -42,7 +42,7 @@ def tune(
     def cost_of(parameters: Parameters, protocol: Protocol = full) -> float:
         key = (protocol.episodes, *sorted(parameters.items()))
         if key not in known:
-            traces = protocol.play(rule.recipe(scenario, **parameters))
+            traces = protocol.traces(rule.setup(scenario, **parameters))
             known[key] = float(np.mean([cost(trace, protocol.warmup) for trace in traces]))
         return known[key]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from busenv.evaluation.episodes import play
+from busenv.evaluation.episodes import run_episodes
 from busenv.evaluation.measures import measure
 from busenv.scenario import Scenario
 from busenv.trace import Trace
@@ -189,7 +189,7 @@ def compare(case: Case, phases: int = PHASES, seed: int = 0) -> Comparison:
     first_spikes = (np.arange(phases) + 0.5) * SPIKE_PERIOD / phases
     seeds, options = range(seed, seed + phases), {"first_spike": first_spikes}
     waits, bunching, cycles = [], [], []
-    for trace in play(case.policy, scenario, seeds, options, horizon=horizon):
+    for trace in run_episodes(case.policy, scenario, seeds, options, horizon=horizon):
         figures = measure(trace, WARMUP_PERIODS * SPIKE_PERIOD).figures
         waits.append(figures["wait"])
         bunching.append(figures["bunching"])

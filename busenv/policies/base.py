@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.features import N_FEATURES
 from busenv.errors import BusEnvError
+from busenv.features import N_FEATURES
 
 if TYPE_CHECKING:
     from busenv.envs.batch import Batch
@@ -30,7 +30,7 @@ class Policy(Protocol):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PolicySetup:
     """How to build a policy, and how it is scored when nobody chooses an env for it.
 
     Attributes:

@@ -8,14 +8,13 @@ import sys
 from dataclasses import asdict, replace
 from typing import Any
 
+from busenv.agents.study import summary, workers
+from busenv.agents.study.plan import NOISES, PRESETS, TWO_VISITS, Cell, Effort, sweep
+from busenv.agents.study.store import Store
 from busenv.cli import options
 from busenv.evaluation.score import MAX_EPISODES
 from busenv.evaluation.tables import markdown_table
 from busenv.output import text_table, write_text
-
-from . import summary, workers
-from .plan import NOISES, PRESETS, TWO_VISITS, Cell, Effort, sweep
-from .store import Store
 
 MAX_FLEET = 8  # the planner's
 
@@ -78,7 +77,7 @@ def _plan(args: argparse.Namespace) -> tuple[tuple[Cell, ...], Effort]:
 
 
 def _report(store: Store, results: summary.Results) -> None:
-    from .picture import draw_map
+    from busenv.agents.study.picture import draw_map
 
     table, lines = summary.overview(results), summary.headlines(results)
     page = markdown_table(*table) + "".join(f"\n{line}\n" for line in lines)

@@ -10,15 +10,14 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from busenv.agents.run_folder import RunFolder
+from busenv.agents.settings import Settings
 from busenv.cli import options
 from busenv.errors import BusEnvError, require
 from busenv.output import fresh_folder
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS
-
-from .run_folder import RunFolder
-from .settings import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -78,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
         stem = f"{Path(args.scenario or DEFAULT).stem}-seed{settings.seed}"
         out = args.out or fresh_folder(Path("runs", stem))
 
-    from .training import resume, train
+    from busenv.agents.training import resume, train
 
     where = shlex.quote(str(out))
     try:

@@ -5,9 +5,8 @@ from pathlib import Path
 from busenv import Scenario
 from busenv.baselines.tunable import Tunable
 from busenv.evaluation.bench import applies
-from busenv.evaluation.tuned import read_tuned
-from busenv.lookup import resolve
-from busenv.registry import POLICIES
+from busenv.policies.parameter_file import read_tuned
+from busenv.policies.registry import POLICIES, policy_class
 from busenv.scenario import builtin
 
 
@@ -27,7 +26,7 @@ def test_tuning_beats_the_defaults_on_other_seeds(command):
 def test_every_rule_ships_tuned_for_every_scenario():
     import busenv.baselines
 
-    tuned = read_tuned(Path(busenv.baselines.__file__).with_name("tuned.json"))
-    rules = [name for name, target in POLICIES.items() if issubclass(resolve(target), Tunable)]
-    for scenario in map(builtin.get, builtin.NAMES):
+    tuned = read_tuned(Path(busenv.baselines.__file__).with_name("shipped_parameters.json"))
+    rules = [name for name in POLICIES if issubclass(policy_class(name), Tunable)]
+    for scenario in map(Scenario.load, builtin.NAMES):
         assert set(tuned[scenario.fingerprint]) == {r for r in rules if applies(r, scenario)}

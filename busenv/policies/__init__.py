@@ -1,0 +1,1 @@
+"""What a policy is, and finding one by name, file or folder."""

@@ -1,0 +1,44 @@
+"""The built-in policies by name.
+
+They live in `baselines` and `agents`, which import this package. So they are named here by
+"module:attr" strings, and each is imported when it is first used.
+"""
+
+from __future__ import annotations
+
+import pkgutil
+from pathlib import Path
+from typing import Any
+
+from busenv.policies.base import PolicySetup
+
+# Each class has `setup(scenario, **parameters)`, a docstring and a dict of `defaults`.
+POLICIES = {
+    "bunched": "busenv.baselines.paper:Bunched",
+    "synchronised": "busenv.baselines.paper:Synchronised",
+    "staggered": "busenv.baselines.paper:Staggered",
+    "synchronised-laps": "busenv.baselines.paper:SynchronisedLaps",
+    "meet-the-train": "busenv.baselines.meet_the_train:MeetTheTrain",
+    "schedule": "busenv.baselines.classical:Schedule",
+    "min-headway": "busenv.baselines.classical:MinHeadway",
+    "forward-headway": "busenv.baselines.classical:ForwardHeadway",
+    "simple-control": "busenv.baselines.classical:SimpleControl",
+    "even-headway": "busenv.baselines.classical:EvenHeadway",
+    "self-equalising": "busenv.baselines.classical:SelfEqualising",
+    "random": "busenv.baselines.random_policy:Random",
+    "planner": "busenv.baselines.planner:Planner",
+    "ppo": "busenv.agents.agent:Shipped",
+}
+LETTERS = {"A": "bunched", "B": "synchronised", "C": "staggered"}
+_AGENT_READER = "busenv.agents.agent:setup_from"
+
+
+def policy_class(name: str) -> Any:
+    """The class of a policy in `POLICIES`."""
+    return pkgutil.resolve_name(POLICIES[name])
+
+
+def saved_agent(path: Path) -> PolicySetup:
+    """The agent in a run folder or an agent file."""
+    setup: PolicySetup = pkgutil.resolve_name(_AGENT_READER)(path)
+    return setup

@@ -1,0 +1,68 @@
+"""Imports point one way, and form no circle."""
+
+import ast
+import graphlib
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [  # each may import only itself and those before it
+    *("version", "errors", "output", "features", "scenario", "gtfs", "task", "engine", "trace"),
+    *("envs", "policies", "registry", "evaluation", "viewer", "baselines", "agents", "cli"),
+]
+# `env.render()` and `trace.plot()` are released, and must draw. They import the viewer when called.
+DRAWING = {
+    ("busenv.envs.batch", "busenv.viewer.renderer"),
+    ("busenv.trace", "busenv.viewer.diagram"),
+}
+
+
+def name_of(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(parts if parts[0] == "busenv" else ("busenv", *parts)).removesuffix(".__init__")
+
+
+FILES = {
+    name_of(path): path
+    for folder in ("busenv", "baselines", "agents")
+    for path in (ROOT / folder).rglob("*.py")
+}
+
+
+def imported_by(module):
+    """Every import of our own code, the late ones and those for type checkers too."""
+    package = module.split(".") + ["__init__"] * (FILES[module].stem == "__init__")
+    for node in ast.walk(ast.parse(FILES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in FILES)
+        elif isinstance(node, ast.ImportFrom):
+            source = ".".join([*package[: -node.level or 0], *filter(None, [node.module])])
+            for alias in node.names if source in FILES else ():
+                yield inner if (inner := f"{source}.{alias.name}") in FILES else source
+
+
+IMPORTS = {a: {b for b in imported_by(a) if (a, b) not in DRAWING} for a in FILES}
+
+
+def test_imports_point_one_way():
+    def layer(module):
+        return LAYERS.index(module.split(".")[1])
+
+    inner = {a: targets for a, targets in IMPORTS.items() if not re.match(r"busenv($|\.__)", a)}
+    assert "busenv.engine.kernel" in inner["busenv.envs.batch"]
+    assert [(a, b) for a in inner for b in inner[a] if layer(b) > layer(a)] == []
+
+
+def test_imports_form_no_circle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(FILES)
+
+
+def test_only_the_registry_and_gymnasium_find_code_by_strings():
+    pattern = re.compile(r'"busenv(\.\w+)+:')
+    found = {module for module, path in FILES.items() if pattern.search(path.read_text("utf-8"))}
+    assert found == {"busenv", "busenv.policies.registry"}
+
+
+def test_every_command_is_in_cli():
+    users = {module for module, path in FILES.items() if "argparse" in path.read_text("utf-8")}
+    assert {module.split(".")[1] for module in users} == {"cli"}
