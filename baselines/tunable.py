@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from busenv.policies.base import PolicySetup
-from busenv.policies.parameter_file import Tuned, read_tuned, with_parameters
+from busenv.policies.parameters import Tuned, read_tuned, with_parameters
 from busenv.scenario import Scenario, builtin
 
 from .rule import Rule

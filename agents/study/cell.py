@@ -14,7 +14,7 @@ from busenv.baselines.formulas import predict
 from busenv.baselines.parameter_search import tune
 from busenv.errors import BusEnvError
 from busenv.evaluation.score import Protocol, Score, score
-from busenv.policies.parameter_file import with_parameters
+from busenv.policies.parameters import with_parameters
 from busenv.policies.registry import LETTERS, policy_class
 
 from ..behaviour import behaviour

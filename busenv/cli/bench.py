@@ -15,7 +15,7 @@ from busenv.evaluation import suite, tables
 from busenv.evaluation.bench import FORMAT_VERSION, PLANNER, Bench, applies, bench
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
 from busenv.output import check_free, write_text
-from busenv.policies.parameter_file import read_tuned, with_parameters
+from busenv.policies.parameters import read_tuned, with_parameters
 from busenv.policies.registry import POLICIES
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS, Task

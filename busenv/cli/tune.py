@@ -11,7 +11,7 @@ from busenv.errors import unknown
 from busenv.evaluation.bench import applies
 from busenv.evaluation.score import MAX_EPISODES
 from busenv.output import check_free
-from busenv.policies.parameter_file import with_parameters, write_tuned
+from busenv.policies.parameters import with_parameters, write_tuned
 from busenv.policies.registry import POLICIES, policy_class
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT

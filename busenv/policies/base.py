@@ -38,12 +38,18 @@ class PolicySetup:
         settings: Arguments of `Task.make` for the env that it plays in.
         batched: It can play many episodes at once, given only their `Batch`.
         together: On a scenario with random starts, it starts with the fleet together.
+        parameters: All that it runs with, for reports.
+        tuned: Which of those were tuned for this scenario. None if it cannot be tuned.
+        notes: What else a report should say about it.
     """
 
     build: Callable[[Any], Policy]
     settings: Mapping[str, Any] = field(default_factory=dict)
     batched: bool = True
     together: bool = False
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    tuned: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def batch_of(env: Any) -> Batch:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from gymnasium import spaces
 
@@ -12,37 +12,19 @@ from busenv.envs.wrappers import number_from
 from busenv.errors import BusEnvError, UnknownName, unknown
 from busenv.policies import sb3_zip
 from busenv.policies.base import Policy, PolicySetup, batch_of
-from busenv.policies.registry import LETTERS, POLICIES, policy_class, saved_agent
+from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, saved_agent
 from busenv.policies.user_code import user_setup
 from busenv.scenario import Scenario
 
 PolicyLike = Any  # a name, a path, "module:attr", or what that would name
 
 
-def _parse_parameters(spec: str, text: str) -> dict[str, float]:
-    try:
-        pairs = (pair.split("=") for pair in text.split(","))
-        return {key.strip(): float(value) for key, value in pairs}
-    except ValueError:
-        raise BusEnvError(
-            f"cannot read the parameters in '{spec}'; write them as name:key=number,key=number"
-        ) from None
-
-
-def find_policy(spec: PolicyLike, scenario: Scenario, **parameters: float) -> PolicySetup:
+def find_policy(spec: PolicyLike, scenario: Scenario, **parameters: Any) -> PolicySetup:
     """The setup for a policy on a scenario."""
     if isinstance(spec, PolicySetup):
         return spec
-    if isinstance(spec, str):
-        name, _, rest = spec.partition(":")
-        name = LETTERS.get(name, name)
-        if name in POLICIES and (not rest or "=" in rest):
-            kind = policy_class(name)
-            parameters = {**(_parse_parameters(spec, rest) if rest else {}), **parameters}
-            for key in parameters:
-                if key not in kind.defaults:
-                    raise unknown(f"parameter of {name}", key, kind.defaults)
-            return cast(PolicySetup, kind.setup(scenario, **parameters))
+    if builtin_name(spec):
+        return builtin_setup(spec, scenario, parameters)
     if parameters:
         raise BusEnvError(f"only built-in policies take parameters, and {spec!r} is not one")
     if not isinstance(spec, str | os.PathLike):
@@ -71,7 +53,7 @@ class _Numbered:
         return number_from(holds), state
 
 
-def make_policy(policy: PolicyLike, env: Any, **parameters: float) -> Policy:
+def make_policy(policy: PolicyLike, env: Any, **parameters: Any) -> Policy:
     """A policy for `env`, with Stable-Baselines3's `predict`.
 
     Args:

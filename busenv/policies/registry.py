@@ -10,7 +10,10 @@ import pkgutil
 from pathlib import Path
 from typing import Any
 
+from busenv.errors import unknown
 from busenv.policies.base import PolicySetup
+from busenv.policies.parameters import Parameters, parse_parameters
+from busenv.scenario import Scenario
 
 # Each class has `setup(scenario, **parameters)`, a docstring and a dict of `defaults`.
 POLICIES = {
@@ -36,6 +39,27 @@ _AGENT_READER = "busenv.agents.agent:setup_from"
 def policy_class(name: str) -> Any:
     """The class of a policy in `POLICIES`."""
     return pkgutil.resolve_name(POLICIES[name])
+
+
+def builtin_name(spec: object) -> str | None:
+    """The name in `POLICIES` that "B" or "min-headway:fraction=1" stands for, if any."""
+    name, _, rest = spec.partition(":") if isinstance(spec, str) else ("", "", "")
+    name = LETTERS.get(name, name)
+    return name if name in POLICIES and (not rest or "=" in rest) else None
+
+
+def builtin_setup(
+    spec: str, scenario: Scenario, given: Parameters, tuned: Parameters | None = None
+) -> PolicySetup:
+    """A built-in policy. `tuned` replaces the tuned parameters that ship with it."""
+    name = builtin_name(spec) or spec
+    kind, parameters = policy_class(name), parse_parameters(spec) | given
+    for key in parameters:
+        if key not in kind.defaults:
+            raise unknown(f"parameter of {name}", key, kind.defaults)
+    extra = () if tuned is None else (tuned,)
+    setup: PolicySetup = kind.setup(scenario, *extra, **parameters)
+    return setup
 
 
 def saved_agent(path: Path) -> PolicySetup:

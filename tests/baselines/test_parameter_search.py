@@ -5,7 +5,7 @@ from pathlib import Path
 from busenv import Scenario
 from busenv.baselines.tunable import Tunable
 from busenv.evaluation.bench import applies
-from busenv.policies.parameter_file import read_tuned
+from busenv.policies.parameters import read_tuned
 from busenv.policies.registry import POLICIES, policy_class
 from busenv.scenario import builtin
 

@@ -1,0 +1,82 @@
+"""A built-in policy's parameters: as text after its name, and in the file of tuned ones."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from busenv.errors import BusEnvError, check_format
+from busenv.output import PathLike, write_text
+
+FORMAT_VERSION = 2
+STOPS = "stops"  # the one parameter that is a list: the indices of the stops to hold at
+Parameters = dict[str, Any]
+Tuned = dict[str, dict[str, Parameters]]  # by the scenario's fingerprint, then by rule
+# Version 1 had no `after_boarding`. These rules always timed a hold from the end of boarding.
+_ALWAYS_AFTER_BOARDING = ("forward-headway", "simple-control", "self-equalising")
+
+
+def parse_parameters(spec: str) -> Parameters:
+    """The parameters in "name:key=number,stops=0+6"."""
+    text = spec.partition(":")[2]
+    try:
+        pairs = [[part.strip() for part in pair.split("=")] for pair in text.split(",") if text]
+        parameters = {
+            key: tuple(map(int, value.split("+"))) if key == STOPS else float(value)
+            for key, value in pairs
+        }
+    except ValueError:
+        raise BusEnvError(
+            f"cannot read the parameters in '{spec}'; write them as name:key=number,key=number, "
+            f"and a list of stops as {STOPS}=0+6"
+        ) from None
+    if len(parameters) < len(pairs):
+        raise BusEnvError(f"'{spec}' gives a parameter twice; keep one")
+    return parameters
+
+
+def parameters_text(parameters: Mapping[str, Any]) -> str:
+    """The inverse of `parse_parameters`, without the name."""
+
+    def text(value: Any) -> str:
+        return "+".join(map(str, value)) if isinstance(value, tuple) else f"{value:.12g}"
+
+    return ",".join(f"{key}={text(value)}" for key, value in parameters.items())
+
+
+def write_tuned(path: PathLike, entries: list[dict[str, Any]], overwrite: bool) -> None:
+    document = {"format_version": FORMAT_VERSION, "scenarios": entries}
+    write_text(path, json.dumps(document, indent=1) + "\n", overwrite)
+
+
+def _stored(rule: str, values: Mapping[str, Any], version: int) -> Parameters:
+    parameters: Parameters = {
+        key: tuple(value) if key == STOPS else float(value) for key, value in values.items()
+    }
+    if version == 1 and rule in _ALWAYS_AFTER_BOARDING:
+        parameters["after_boarding"] = 1.0
+    return parameters
+
+
+def read_tuned(path: PathLike) -> Tuned:
+    try:
+        document = json.loads(Path(path).read_bytes())
+        check_format(document, FORMAT_VERSION)
+        return {
+            entry["fingerprint"]: {
+                name: _stored(name, rule["parameters"], document["format_version"])
+                for name, rule in entry["rules"].items()
+            }
+            for entry in document["scenarios"]
+        }
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise BusEnvError(
+            f"{path} is not a file of tuned parameters ({error}); make one with 'busenv tune --out'"
+        ) from None
+
+
+def with_parameters(name: str, parameters: Mapping[str, Any]) -> str:
+    """A policy as `--policy` takes it."""
+    return f"{name}:{parameters_text(parameters)}"
