@@ -1,69 +1,153 @@
-"""Searching for each rule's best parameters, on seeds that no test uses."""
+"""Searching for a rule's best parameters and control points, on seeds that no test uses.
+
+Costs are noisy, they jump where laps lock to the trains, and control points are a set. So gradients
+and simplexes do not help. The search has three steps:
+
+1. It samples the whole range evenly.
+2. It lets a population drift towards its best quarter, on new episodes each time, which averages
+   the noise out. This is the cross-entropy method.
+3. It varies the best few candidates, which finds narrow optima.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from itertools import product
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from busenv.evaluation.measures import cost
+from busenv.evaluation.bench import applies
+from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import TUNING_SEEDS, Protocol
+from busenv.policies.parameters import STOPS, Parameters
+from busenv.policies.registry import POLICIES, policy_class
 from busenv.scenario import Scenario
 
+from .candidates import Candidates
+from .race import Race
 from .tunable import Tunable
 
-Parameters = dict[str, float]
-GRID = {1: 9, 2: 5}  # points along each axis, by the number of axes
-FINALISTS = 3
-REFINEMENTS = 4
+DEFAULT_EPISODES = 96
+DRIFTS, VARIATIONS = 10, 4  # rounds of each
+STAGES = 1 + DRIFTS + VARIATIONS  # of one rule, for showing progress
+SAMPLES, POPULATION, CHILDREN = 128, 40, 24  # on a route like `campus`, for each parameter
+PARENTS = 6
+_USUAL_EVENTS = 1700  # in an episode of that route
+_NO_LOSS = 0.002  # a simpler candidate is preferred while it costs at most this share more
 
 
-def _spacings(rule: type[Tunable], scenario: Scenario) -> list[Parameters]:
-    """Values of `every`: from all the control stops down to only the first."""
-    if "every" not in rule.defaults:
-        return [{}]
-    controls = max(sum(stop.control for stop in scenario.stops), 1)
-    return [{"every": n} for n in sorted({1, *(-(-controls // points) for points in (1, 2, 3, 6))})]
+@dataclass(frozen=True)
+class Found:
+    """A rule's best parameters, and their mean cost on the tuning episodes."""
+
+    parameters: Parameters
+    cost: float
 
 
-def tune(
-    rule: type[Tunable], scenario: Scenario, episodes: int = 48, seed: int = 0
-) -> tuple[Parameters, float]:
-    """A rule's best parameters and their cost on the tuning episodes.
+def _parents(ranked: Sequence[Parameters]) -> list[Parameters]:
+    """The best two, and then the best with other control points, so that the search stays wide."""
+    leaders = {candidate.get(STOPS): candidate for candidate in reversed(ranked)}
+    chosen = [*ranked[:2], *(c for c in ranked if leaders[c.get(STOPS)] is c), *ranked]
+    return list({id(candidate): candidate for candidate in chosen}.values())[:PARENTS]
 
-    A coarse grid runs on a quarter of the episodes for each spacing of control points. A pattern
-    search on all of them then refines the best point of the best few spacings.
+
+def _simplified(best: Parameters, candidates: Candidates, race: Race) -> Parameters:
+    """Leave out what makes no difference that the episodes can show."""
+    target = race.costs([best])[0]
+    while options := [option for option in candidates.simpler(best) if option != best]:
+        for option in options:
+            loss, half_width = mean_and_ci95((race.costs([option])[0] - target).tolist())
+            if loss <= min(np.fmax(half_width, 0), _NO_LOSS * target.mean()) + 1e-9:
+                best = option
+                break
+        else:
+            break
+    return best
+
+
+class Tuner:
+    """Tunes rules on one scenario.
+
+    Args:
+        protocol: Gives the scenario and the window to measure. Its seeds are not used.
+        episodes: How many tuning episodes the best candidates meet.
+        seed: Chooses those episodes and the search's own draws.
+        threads: By default one for each core. The result does not depend on it.
+        effort: A factor on the number of candidates.
     """
-    full = Protocol.make(scenario, episodes, TUNING_SEEDS + seed)
-    rough = replace(full, episodes=-(-episodes // 4))
-    known: dict[tuple[object, ...], float] = {}
 
-    def cost_of(parameters: Parameters, protocol: Protocol = full) -> float:
-        key = (protocol.episodes, *sorted(parameters.items()))
-        if key not in known:
-            traces = protocol.traces(rule.setup(scenario, **parameters))
-            known[key] = float(np.mean([cost(trace, protocol.warmup) for trace in traces]))
-        return known[key]
+    def __init__(
+        self,
+        protocol: Protocol,
+        episodes: int = DEFAULT_EPISODES,
+        seed: int = 0,
+        threads: int | None = None,
+        effort: float = 1.0,
+    ) -> None:
+        self.protocol = replace(protocol, episodes=episodes, seed=TUNING_SEEDS + seed)
+        self.threads = threads or min(os.cpu_count() or 1, 8)
+        scenario = protocol.scenario
+        events = scenario.demand.events * protocol.horizon / scenario.horizon
+        self.effort = effort * float(np.clip((_USUAL_EVENTS / events) ** 0.5, 0.15, 2))
+        self.first_round = 2
+        if scenario.deterministic:  # its optima are narrow, but one episode tells much
+            self.effort, self.first_round = 3 * self.effort, 1
+        self._found: dict[type[Tunable], Found] = {}
 
-    def refine(best: Parameters) -> Parameters:
-        for level in range(1, REFINEMENTS + 1):
-            for _ in range(3):
-                start = best
-                for name, (low, high) in rule.search.items():
-                    stride = (high - low) / (GRID[len(rule.search)] - 1) / 2**level
-                    moves = (max(best[name] + sign * stride, low) for sign in (-1, 1))
-                    best = min([best, *({**best, name: round(v, 4)} for v in moves)], key=cost_of)
-                if best == start:
-                    break
-        return best
+    def tune(
+        self,
+        rule: type[Tunable],
+        fixed: Parameters | None = None,
+        progress: Callable[[], object] = int,
+    ) -> Found:
+        """Search all but the `fixed` parameters. `progress` is called `STAGES` times."""
+        if fixed:
+            return self._search(rule, fixed, progress)
+        if rule in self._found:
+            for _ in range(STAGES):
+                progress()
+        else:
+            self._found[rule] = self._search(rule, {}, progress)
+        return self._found[rule]
 
-    axes = [np.linspace(*ends, GRID[len(rule.search)]).round(4) for ends in rule.search.values()]
-    grid = [dict(zip(rule.search, map(float, point), strict=True)) for point in product(*axes)]
-    starts = [
-        min((point | spacing for point in grid), key=lambda p: cost_of(p, rough))
-        for spacing in _spacings(rule, scenario)
-    ]
-    finalists = sorted(starts, key=cost_of)[:FINALISTS]
-    best = min([*map(refine, finalists), rule.defaults], key=cost_of)
-    return best, cost_of(best)
+    def _search(self, rule: type[Tunable], fixed: Parameters, done: Callable[[], object]) -> Found:
+        candidates = Candidates(rule, self.protocol, fixed)
+        race, first = Race(rule, self.protocol, self.threads), self.first_round
+        effort = self.effort * max(len(candidates.ranges), 1)
+        best = [candidates.make({})]
+        for simpler, (values, names) in rule.includes.items():  # so it is never worse than those
+            theirs = self.tune(simpler).parameters
+            best.append(candidates.make({names.get(k, k): v for k, v in theirs.items()} | values))
+
+        field = list(candidates.spread(max(round(SAMPLES * effort), 32)))
+        best += race.run(field, first, keep=3)
+        done()
+
+        costs, size = (
+            race.costs(field, first).mean(axis=1),
+            max(round(POPULATION * effort**0.5), 32),
+        )
+        for left in reversed(range(DRIFTS)):
+            field = candidates.like([field[at] for at in np.argsort(costs)[: size // 4]], size)
+            costs = race.fresh_costs(field, 2 * first)
+            best += field[:1] if left in (0, 2) else []
+            done()
+
+        for reach in np.geomspace(0.2, 0.02, VARIATIONS):
+            best = race.rank(best)
+            parents, count = _parents(best), max(round(CHILDREN * effort), PARENTS)
+            field = [candidates.near(parents[at % len(parents)], reach) for at in range(count)]
+            best += race.run(field, first, keep=2)
+            best += race.run(candidates.other_points(best[0]), 4 * first, keep=1)
+            done()
+
+        chosen = _simplified(race.rank(best)[0], candidates, race)
+        return Found(chosen, float(race.costs([chosen]).mean()))
+
+
+def tunable_rules(scenario: Scenario | None = None) -> dict[str, type[Tunable]]:
+    """The built-in rules that have parameters to tune, and a meaning on `scenario`."""
+    kinds = {name: policy_class(name) for name in POLICIES}
+    rules = {name: kind for name, kind in kinds.items() if issubclass(kind, Tunable)}
+    return {name: rule for name, rule in rules.items() if not scenario or applies(name, scenario)}

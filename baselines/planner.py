@@ -50,7 +50,7 @@ class Planner(BuiltInPolicy):
 
     @classmethod
     def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
-        return PolicySetup(partial(cls, **parameters))
+        return PolicySetup(partial(cls, **parameters), parameters=cls.defaults | parameters)
 
     def plan(self, number: int = 0) -> NDArray[Any]:
         """The actions from now on, as [step, bus], for one environment of the batch."""

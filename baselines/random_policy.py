@@ -24,7 +24,7 @@ class Random(BuiltInPolicy):
 
     @classmethod
     def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
-        return PolicySetup(partial(cls, **parameters))
+        return PolicySetup(partial(cls, **parameters), parameters=cls.defaults | parameters)
 
     def act(self, observations: NDArray[Any]) -> NDArray[Any]:
         task, shape = self.task, self.task.views(observations).shape[:2]

@@ -1,40 +1,76 @@
-"""Rules with parameters that `busenv tune` can search."""
+"""The base of rules with parameters that `busenv tune` can search."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from busenv.policies.base import PolicySetup
-from busenv.policies.parameters import Tuned, read_tuned, with_parameters
+from busenv.policies.parameters import STOPS, Parameters, Tuned, read_tuned, with_parameters
 from busenv.scenario import Scenario, builtin
 
 from .rule import Rule
 
+SHIPPED = Path(__file__).with_name("shipped_parameters.json")
+PLACES = ("every", STOPS)  # two ways to say where a rule holds; one replaces the other
+
 
 @cache
-def _tuned() -> Tuned:
+def _shipped() -> Tuned:
     """What `busenv tune` found for the built-in scenarios."""
-    return read_tuned(Path(__file__).with_name("shipped_parameters.json"))
+    return read_tuned(SHIPPED)
+
+
+def overlay(base: Parameters, given: Parameters) -> Parameters:
+    """`base`, changed by `given`."""
+    replaced = PLACES if any(name in given for name in PLACES) else ()
+    return {name: value for name, value in base.items() if name not in replaced} | given
 
 
 class Tunable(Rule):
-    """On a built-in scenario, a rule that is given no parameters takes its tuned ones."""
+    """A rule that takes tuned values, where there are some, for the parameters not given."""
 
     name: ClassVar[str]
     search: ClassVar[dict[str, tuple[float, float]]]  # the range that tuning starts from
+    switches: ClassVar[tuple[str, ...]] = ()  # the parameters that are 0 or 1
+    # Simpler rules that this one includes: the values that make it so, and the names that differ.
+    includes: ClassVar[dict[type[Tunable], tuple[Parameters, dict[str, str]]]] = {}
 
     @classmethod
-    def _tuned_for(cls, scenario: Scenario) -> dict[str, float]:
-        return _tuned().get(scenario.fingerprint, {}).get(cls.name, {})
+    def _shipped_for(cls, scenario: Scenario) -> Parameters:
+        return _shipped().get(scenario.fingerprint, {}).get(cls.name, {})
 
     @classmethod
-    def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
-        return super().setup(scenario, **(parameters or cls._tuned_for(scenario)))
+    def setup(
+        cls, scenario: Scenario, tuned: Parameters | None = None, /, **given: Any
+    ) -> PolicySetup:
+        tuned = cls._shipped_for(scenario) if tuned is None else tuned
+        setup = super().setup(scenario, **overlay(tuned, given))
+        used = setup.parameters
+        return replace(
+            setup,
+            tuned=tuple(name for name in used if name in tuned and used[name] == tuned[name]),
+            notes=tuple(
+                f"with these parameters it is {name}" for name in cls.reduces_to(used)[-1:]
+            ),
+        )
+
+    @classmethod
+    def reduces_to(cls, parameters: Any) -> list[str]:
+        """The simpler rules that these parameters make of it, the simplest last."""
+        return [
+            rule.name
+            for rule, (values, _) in cls.includes.items()
+            if all(parameters[name] == value for name, value in values.items())
+        ]
 
     @classmethod
     def details(cls) -> list[str]:
-        tuned = {name: cls._tuned_for(Scenario.load(name)) for name in builtin.NAMES}
+        tuned = {name: cls._shipped_for(Scenario.load(name)) for name in builtin.NAMES}
         lines = [f"  {name:18}{with_parameters(cls.name, p)}" for name, p in tuned.items() if p]
-        return ["Without parameters, on a built-in scenario, it takes the tuned ones:", *lines]
+        return [
+            "On a built-in scenario, parameters that you leave out are these tuned ones:",
+            *lines,
+        ]

@@ -6,6 +6,7 @@ import contextlib
 import csv
 import io
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,6 +14,11 @@ from pathlib import Path
 from busenv.errors import BusEnvError
 
 PathLike = str | os.PathLike[str]
+# Not every dialect takes a backslash before the first kind. It includes what makes a bare link.
+_MARKDOWN_ENTITIES = re.compile(r"[&<>~$@]|:(?=//)|(?<=www)\.|^=", re.IGNORECASE)
+_MARKDOWN_MARKS = re.compile(
+    r"[\\`*\[\]|{}]|(?<!&)#|(?<![^\W_])_|_(?![^\W_])|^[-+](?=[-+ ])|^\d+[.)](?= |$)"
+)
 
 
 def check_free(path: PathLike, overwrite: bool = False) -> Path:
@@ -59,12 +65,32 @@ def fresh_folder(stem: PathLike) -> Path:
     return path
 
 
+def printable(text: str) -> str:
+    """`text` on one line, without characters that a terminal would act on."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def markdown_text(text: str) -> str:
+    """`text` on one line, in which Markdown finds no link, heading, emphasis or HTML."""
+    text = _MARKDOWN_ENTITIES.sub(lambda found: f"&#{ord(found[0])};", printable(text).strip())
+    return _MARKDOWN_MARKS.sub(lambda found: f"{found[0][:-1]}\\{found[0][-1]}", text)
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The first column flush left, and the others flush right."""
+    lines = [[*map(markdown_text, row)] for row in (header, *rows)]
+    lines.insert(1, ["---", *["---:"] * (len(header) - 1)])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A CSV table in which no text cell can be taken for a spreadsheet formula."""
+    """A CSV table in which no text cell can be taken for a formula, or for a terminal's command."""
 
     def defuse(cell: object) -> object:
-        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if risky else cell
+        if not isinstance(cell, str):
+            return cell
+        cell = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", cell)
+        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(defuse, row) for row in [header, *rows])
@@ -73,7 +99,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
     """Aligned columns for a terminal: the first `left` flush left, the others flush right."""
-    lines = [header, *rows]
+    lines = [[*map(printable, line)] for line in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
         "  ".join(

@@ -102,7 +102,7 @@ class Task:
                 f"an episode would have more than {MAX_STEPS:.0e} steps; "
                 "lengthen decision_interval or shorten the horizon"
             )
-        if self.event_driven and not any(stop.control for stop in self.scenario.stops):
+        if self.event_driven and not self.scenario.control_stops:
             raise BusEnvError(
                 f"'{self.scenario.name}' has no control stop, so there is no holding time to "
                 "choose; set control = true at a stop"

@@ -11,18 +11,20 @@ from typing import Any
 import numpy as np
 
 from busenv.baselines.formulas import predict
-from busenv.baselines.parameter_search import tune
+from busenv.baselines.parameter_search import Tuner, tunable_rules
 from busenv.errors import BusEnvError
+from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol, Score, score
-from busenv.policies.parameters import with_parameters
-from busenv.policies.registry import LETTERS, policy_class
+from busenv.policies.lookup import find_policy
+from busenv.policies.parameters import parameters_text
+from busenv.policies.registry import LETTERS
 
 from ..behaviour import behaviour
 from ..settings import Settings
 from .plan import Cell, Effort
 
 FIGURES = ("cost", "cost_ci95", "wait", "held", "sync", "laps_per_train", "headway_cv", "bunching")
-RULE = "meet-the-train"
+RULE, BEST_RULE = "meet-the-train", "best rule"
 _ONE_AT_A_TIME = threading.Lock()  # torch's and NumPy's random states belong to the whole process
 
 Row = dict[str, Any]
@@ -35,15 +37,26 @@ def _formula(policy: str, protocol: Protocol) -> float:
         return math.nan
 
 
+def rule_scores(protocol: Protocol, episodes: int) -> list[Score]:
+    """The scripted rules, tuned in this cell, and last the one that did best in tuning."""
+    scenario, tuner = protocol.scenario, Tuner(protocol, episodes, threads=1)
+    setups = {
+        name: find_policy(name, scenario) for name in (*LETTERS.values(), "synchronised-laps")
+    }
+    for name, rule in tunable_rules(scenario).items():
+        setups[name] = rule.setup(scenario, tuner.tune(rule).parameters)
+    scores = {name: score(setup, protocol, name) for name, setup in setups.items()}
+    best = min(setups, key=lambda name: episode_costs(setups[name], tuner.protocol).mean())
+    return [*scores.values(), replace(scores[best], policy=BEST_RULE, notes=[best])]
+
+
 def _scores(protocol: Protocol, effort: Effort) -> list[tuple[Score, int | None]]:
     from ..training import train
 
     scenario, few = protocol.scenario, -(-effort.episodes // 5)
     scores: list[tuple[Score, int | None]] = [
-        (score(name, protocol), None) for name in (*LETTERS.values(), "synchronised-laps")
+        (result, None) for result in rule_scores(protocol, effort.episodes)
     ]
-    tuned, _ = tune(policy_class(RULE), scenario, few)
-    scores.append((score(with_parameters(RULE, tuned), protocol, RULE), None))
     if scenario.deterministic:
         scores.append((score("planner", replace(protocol, episodes=few)), None))
     for seed in range(effort.seed, effort.seed + effort.seeds):
@@ -75,6 +88,8 @@ def run_cell(cell: Cell, effort: Effort) -> list[Row]:
                 "seed": seed,
                 "behaviour": behaviour(result.figures, by_name[LETTERS["B"]].figures, cell.n_buses),
                 **{k: None if math.isnan(v) else round(float(v), 4) for k, v in figures.items()},
+                "rule": result.notes[0] if result.policy == BEST_RULE else None,
+                "parameters": parameters_text(result.parameters),
             }
         )
     return rows

@@ -10,7 +10,7 @@ from busenv.output import csv_text
 from busenv.policies.registry import LETTERS
 
 from ..behaviour import GATHER, PAPER_B
-from .cell import RULE, Row
+from .cell import BEST_RULE, RULE, Row
 from .plan import Cell
 from .store import FORMAT_VERSION
 
@@ -35,12 +35,13 @@ def best_of_paper(rows: list[Row], column: str) -> str | None:
 
 def as_csv(results: Results) -> str:
     rows = [{**row, "format_version": FORMAT_VERSION} for cell in results.values() for row in cell]
-    return csv_text(list(rows[0]), (list(row.values()) for row in rows))
+    header = list({name: None for row in rows for name in row})  # older cells have fewer
+    return csv_text(header, ([row.get(name) for name in header] for row in rows))
 
 
 def overview(results: Results) -> tuple[list[str], list[list[str]]]:
     """A line for each cell: each policy's cost, and what the planner and PPO's seeds do."""
-    policies = {**LETTERS, RULE: RULE, "planner": "planner", "PPO": "ppo"}
+    policies = {**LETTERS, RULE: RULE, BEST_RULE: BEST_RULE, "planner": "planner", "PPO": "ppo"}
     lines = []
     for cell, rows in results.items():
         costs = (cost_of(rows, policy) for policy in policies.values())
@@ -49,11 +50,12 @@ def overview(results: Results) -> tuple[list[str], list[list[str]]]:
             [
                 cell.name,
                 *("-" if cost is None else f"{cost:.2f}" for cost in costs),
+                next((row["rule"] for row in rows_of(rows, BEST_RULE)), "-"),
                 next((row["behaviour"] for row in rows_of(rows, "planner")), "-"),
                 ", ".join(f"{name} {count}" for name, count in seen.most_common()),
             ]
         )
-    return ["cell", *policies, "planner does", "PPO's seeds do"], lines
+    return ["cell", *policies, "best rule is", "planner does", "PPO's seeds do"], lines
 
 
 def _shares(values: list[float]) -> str:
@@ -74,12 +76,12 @@ def headlines(results: Results) -> list[str]:
         f"and in every seed in {sum(map(all, gathering))} of {len(exact)} deterministic cells. "
         f"{runs.count(PAPER_B)} runs are the paper's B itself."
     ]
-    for letter, name in LETTERS.items():
+    for letter, name in {**LETTERS, "the best rule": BEST_RULE}.items():
         pairs = [(cost_of(rows, "ppo") or 0, cost_of(rows, name)) for rows in exact]
         if savings := [1 - own / theirs for own, theirs in pairs if theirs]:
             lines.append(f"PPO's cost is below {letter}'s by a median of {_shares(savings)}.")
-    for label, name in (("PPO", "ppo"), (RULE, RULE)):
+    for label, name in (("PPO", "ppo"), (RULE, RULE), ("the best rule", BEST_RULE)):
         cells = [[row["gap_to_planner"] for row in rows_of(rows, name)] for rows in exact]
-        if gaps := [median(gaps) for gaps in cells if None not in gaps]:
+        if gaps := [median(gaps) for gaps in cells if gaps and None not in gaps]:
             lines.append(f"The median gap from the planner to {label} is {_shares(gaps)}.")
     return lines

@@ -10,13 +10,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from busenv.cli import options
+from busenv.cli.terminal import tell
 from busenv.errors import BusEnvError, unknown
 from busenv.evaluation import suite, tables
-from busenv.evaluation.bench import FORMAT_VERSION, PLANNER, Bench, applies, bench
+from busenv.evaluation.bench import FORMAT_VERSION, PLANNER, Bench, applies, bench, numbered
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
-from busenv.output import check_free, write_text
-from busenv.policies.parameters import read_tuned, with_parameters
-from busenv.policies.registry import POLICIES
+from busenv.output import check_free, printable, write_text
+from busenv.policies.lookup import PolicyLike
+from busenv.policies.parameters import Parameters, parse_parameters, read_tuned
+from busenv.policies.registry import POLICIES, builtin_name, builtin_setup
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS, Task
 
@@ -53,7 +55,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--reference", metavar="P", help="the policy to pair differences with (default: the best)"
     )
-    parser.add_argument("--tuned", metavar="FILE", help="parameters from 'busenv tune --out'")
+    tuning = parser.add_mutually_exclusive_group()
+    tuning.add_argument(
+        "--tune",
+        action="store_true",
+        help="first tune each rule's parameters, except those given, on separate episodes",
+    )
+    tuning.add_argument("--tuned", metavar="FILE", help="parameters from 'busenv tune --out'")
     parser.add_argument(
         "--suite",
         nargs="?",
@@ -107,29 +115,49 @@ def _protocols(args: argparse.Namespace) -> list[Protocol]:
     return suite.protocols(args.suite)
 
 
-def _policies(args: argparse.Namespace, protocol: Protocol) -> dict[str, str]:
-    names = args.policy or [
-        name
-        for name in POLICIES
-        if (args.suite or name != PLANNER) and applies(name, protocol.scenario)
-    ]
-    tuned = read_tuned(args.tuned).get(protocol.scenario.fingerprint) if args.tuned else {}
-    if tuned is None:
+def _tuned_now(specs: list[str], protocol: Protocol, seed: int) -> dict[str, Parameters]:
+    from busenv.baselines.parameter_search import Tuner, tunable_rules
+    from busenv.cli.tune import tune_each
+
+    rules = tunable_rules(protocol.scenario)
+    specs = [spec for spec in dict.fromkeys(specs) if builtin_name(spec) in rules]
+    for spec in specs:  # a slip in the last one must not cost the time of the others
+        builtin_setup(spec, protocol.scenario, {})
+    found = list(tune_each(Tuner(protocol, seed=seed), specs))
+    return {
+        spec: {k: v for k, v in result.parameters.items() if k not in parse_parameters(spec)}
+        for spec, result in zip(specs, found, strict=True)
+    }
+
+
+def _tuned_before(specs: list[str], protocol: Protocol, file: str) -> dict[str, Parameters]:
+    stored = read_tuned(file).get(protocol.scenario.fingerprint)
+    if stored is None:
         raise BusEnvError(
-            f"{args.tuned} was not tuned on '{protocol.scenario.name}' as it is now; "
+            f"{file} was not tuned on '{protocol.scenario.name}' as it is now; "
             "run 'busenv tune' on it again"
         )
-    labels = [
-        f"{name} #{names[:index].count(name) + 1}" if name in names[:index] else name
-        for index, name in enumerate(names)
+    return {spec: stored[name] for spec in specs if (name := builtin_name(spec)) in stored}
+
+
+def _policies(args: argparse.Namespace, protocol: Protocol) -> dict[str, PolicyLike]:
+    scenario, tuned = protocol.scenario, {}
+    specs = args.policy or [
+        name for name in POLICIES if (args.suite or name != PLANNER) and applies(name, scenario)
     ]
-    specs = [with_parameters(name, tuned[name]) if name in tuned else name for name in names]
-    return dict(zip(labels, specs, strict=True))
+    if args.tune:
+        tuned = _tuned_now(specs, protocol, args.seed or 0)
+    elif args.tuned:
+        tuned = _tuned_before(specs, protocol, args.tuned)
+    return {
+        label: builtin_setup(spec, scenario, {}, tuned[spec]) if spec in tuned else spec
+        for label, spec in zip(numbered(specs), specs, strict=True)
+    }
 
 
 def _show_progress(line: str) -> None:
     if sys.stderr.isatty():
-        print(f"\r\033[K{line}", end="", file=sys.stderr, flush=True)
+        print(f"\r\033[K{printable(line)}", end="", file=sys.stderr, flush=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -153,11 +181,13 @@ def run(args: argparse.Namespace) -> int:
             benches.append(bench(policies, protocol, args.reference, _show_progress, **settings))
     _show_progress("")
     failed = [result for each in benches for result in each.scores if result.error]
-    if len(failed) == 1 and sum(len(each.scores) for each in benches) == 1 and not args.json:
-        raise BusEnvError(f"{failed[0].policy}: {failed[0].error}")
+    alone = len(failed) == 1 and sum(len(each.scores) for each in benches) == 1 and not args.json
+    for result in failed:
+        if alone or args.json or args.csv or result.traceback:
+            tell("error", f"{result.policy}: {result.error}", result.traceback)
+    if alone:
+        return 2
     print(formats[".json" if args.json else ".csv" if args.csv else ".txt"](benches), end="")
     for path in args.out:
         write_text(path, formats[Path(path).suffix.lower()](benches), args.force)
-    for result in failed if args.json or args.csv else ():
-        print(f"busenv: error: {result.policy}: {result.error}", file=sys.stderr)
     return 1 if failed else 0

@@ -12,10 +12,9 @@ from busenv.gtfs import Assumed, import_gtfs, list_routes
 from busenv.gtfs.calendar import spell
 from busenv.gtfs.importer import DEFAULT_WALK
 from busenv.gtfs.settings import RIDERS_A_LAP
-from busenv.output import check_free, text_table
+from busenv.output import check_free, printable, text_table
 from busenv.scenario.limits import MAX_BUSES
 from busenv.scenario.summary import describe
-from busenv.scenario.text import printable
 
 _ASSUMED_HELP = {
     "per_hour": "passengers who walk up to each stop in an hour",

@@ -9,7 +9,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Protocol
 
+from busenv.cli.terminal import tell
 from busenv.errors import BusEnvError, unknown
+from busenv.policies.tracebacks import user_traceback
 from busenv.version import __version__
 
 COMMANDS = {
@@ -117,16 +119,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # a stop's name must not crash a legacy console
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"busenv: warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             args = _parse(sys.argv[1:] if argv is None else argv)
             return _load(args.command).run(args)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (BusEnvError, OSError) as error:
-        print(f"busenv: error: {error}", file=sys.stderr)
+        tell("error", error, user_traceback(error) if error.__cause__ else "")
         return 2
     except KeyboardInterrupt:
         print("busenv: interrupted", file=sys.stderr)

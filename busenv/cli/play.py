@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     scenario = Scenario.load(args.scenario)
-    if not any(stop.control for stop in scenario.stops):
+    if not scenario.control_stops:
         raise BusEnvError(
             f"'{scenario.name}' has no stop where a bus can be held; set control = true at one"
         )

@@ -7,6 +7,7 @@ import inspect
 
 from busenv.errors import unknown
 from busenv.output import text_table
+from busenv.policies.parameters import parameters_text
 from busenv.policies.registry import LETTERS, POLICIES, policy_class
 
 
@@ -29,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     kind = policy_class(name)
     print(f"{name}\n\n{inspect.getdoc(kind)}")
     if kind.defaults:
-        defaults = ",".join(f"{key}={value:g}" for key, value in kind.defaults.items())
+        defaults = parameters_text({k: value for k, value in kind.defaults.items() if value != ()})
         print(f"\nWith its default parameters: --policy {name}:{defaults}")
     if hasattr(kind, "details"):
         print("", *kind.details(), sep="\n")

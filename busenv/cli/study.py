@@ -13,8 +13,7 @@ from busenv.agents.study.plan import NOISES, PRESETS, TWO_VISITS, Cell, Effort, 
 from busenv.agents.study.store import Store
 from busenv.cli import options
 from busenv.evaluation.score import MAX_EPISODES
-from busenv.evaluation.tables import markdown_table
-from busenv.output import text_table, write_text
+from busenv.output import markdown_table, text_table, write_text
 
 MAX_FLEET = 8  # the planner's
 

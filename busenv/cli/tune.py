@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator, Sequence
 
-from busenv.baselines.parameter_search import tune
-from busenv.baselines.tunable import Tunable
+from busenv.baselines.parameter_search import DEFAULT_EPISODES, STAGES, Found, Tuner, tunable_rules
 from busenv.cli import options
-from busenv.errors import unknown
-from busenv.evaluation.bench import applies
-from busenv.evaluation.score import MAX_EPISODES
-from busenv.output import check_free
-from busenv.policies.parameters import with_parameters, write_tuned
-from busenv.policies.registry import POLICIES, policy_class
+from busenv.cli.terminal import progress_bar
+from busenv.errors import BusEnvError, unknown
+from busenv.evaluation.bench import check_applies
+from busenv.evaluation.score import MAX_EPISODES, Protocol
+from busenv.output import check_free, printable
+from busenv.policies.parameters import parse_parameters, with_parameters, write_tuned
+from busenv.policies.registry import builtin_name, builtin_setup, policy_class
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 
@@ -26,39 +27,80 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"names from 'busenv scenarios' or TOML files (default: {DEFAULT})",
     )
     parser.add_argument(
-        "--policy", action="append", metavar="P", help="a rule to tune; repeatable (default: all)"
+        "--policy",
+        action="append",
+        metavar="P",
+        help="a rule to tune; parameters given with it stay fixed; repeatable (default: all)",
     )
     parser.add_argument(
         "--episodes",
         type=options.count(1, MAX_EPISODES),
-        default=48,
+        default=DEFAULT_EPISODES,
         metavar="N",
-        help="tuning episodes; they share no seed with 'busenv bench' (default: 48)",
+        help="episodes for the best candidates; they share no seed with 'busenv bench' "
+        "(default: %(default)s)",
+    )
+    parser.add_argument(
+        "--effort",
+        type=options.count(1, 100),
+        default=1,
+        metavar="N",
+        help="try about this many times as many candidates (default: 1)",
     )
     options.add_seed(parser)
     parser.add_argument("--out", metavar="FILE", help="save the result for 'busenv bench --tuned'")
     options.add_force(parser)
 
 
-def run(args: argparse.Namespace) -> int:
-    kinds = {name: policy_class(name) for name in POLICIES}
-    rules = {name: kind for name, kind in kinds.items() if issubclass(kind, Tunable)}
-    for name in args.policy or ():
-        if name not in rules:
+def tune_each(tuner: Tuner, specs: Sequence[str]) -> Iterator[Found]:
+    """Tune the rules in turn, with a progress bar. Parameters that a spec gives stay fixed."""
+    with progress_bar("tuning", STAGES * len(specs)) as bar:
+        for spec in specs:
+            name = spec.partition(":")[0]
+            bar.set_description(f"tuning {name}", refresh=False)
+            found = tuner.tune(policy_class(name), parse_parameters(spec), bar.update)
+            with bar.external_write_mode():
+                yield found
+
+
+def _check(specs: Sequence[str], scenarios: Sequence[Scenario]) -> None:
+    rules, names = tunable_rules(), [spec.partition(":")[0] for spec in specs]
+    for spec, name in zip(specs, names, strict=True):
+        if builtin_name(spec) not in rules:
             raise unknown("tunable rule", name, rules)
+        if names.count(name) > 1:
+            raise BusEnvError(
+                f"{name} is given twice, and has one set of tuned parameters; keep one"
+            )
+        for scenario in scenarios:
+            check_applies(builtin_setup(spec, scenario, {}), scenario)
+
+
+def run(args: argparse.Namespace) -> int:
     scenarios = [Scenario.load(source) for source in args.scenarios]
+    _check(args.policy or (), scenarios)
     if args.out:
         check_free(args.out, args.force)
     entries = []
     for scenario in scenarios:
-        print(f"{scenario.name}: cost on {args.episodes} tuning episodes, and the policy to pass")
-        found = {}
-        for name in args.policy or [name for name in rules if applies(name, scenario)]:
-            parameters, cost = tune(rules[name], scenario, args.episodes, args.seed)
-            found[name] = {"parameters": parameters, "cost": round(cost, 3)}
-            print(f"{cost:10.2f}  {with_parameters(name, parameters)}", flush=True)
+        title = printable(scenario.name)
+        print(
+            f"{title}: cost on {args.episodes} tuning episodes, and the policy to pass", flush=True
+        )
+        tuner = Tuner(Protocol.make(scenario), args.episodes, args.seed, effort=args.effort)
+        specs, rules = args.policy or list(tunable_rules(scenario)), {}
+        for spec, found in zip(specs, tune_each(tuner, specs), strict=True):
+            name = spec.partition(":")[0]
+            rules[name] = {"parameters": found.parameters, "cost": round(found.cost, 3)}
+            notes = "".join(
+                f"  ({n})" for n in builtin_setup(name, scenario, found.parameters).notes
+            )
+            print(
+                f"{found.cost:10.2f}  {with_parameters(name, found.parameters)}{notes}", flush=True
+            )
         about = {"name": scenario.name, "fingerprint": scenario.fingerprint}
-        entries.append({**about, "episodes": args.episodes, "seed": args.seed, "rules": found})
+        search = {name: getattr(args, name) for name in ("episodes", "effort", "seed")}
+        entries.append({**about, **search, "rules": rules})
     if args.out:
         write_tuned(args.out, entries, args.force)
     return 0

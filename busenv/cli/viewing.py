@@ -6,10 +6,12 @@ import argparse
 import re
 
 from busenv.cli import options
+from busenv.cli.terminal import tell
 from busenv.errors import BusEnvError, number
 from busenv.evaluation.episodes import run_episodes
 from busenv.policies.base import PolicySetup
 from busenv.policies.lookup import find_policy
+from busenv.policies.parameters import described
 from busenv.scenario import Scenario
 from busenv.task import Task
 from busenv.trace import Trace
@@ -56,6 +58,10 @@ def add_look(parser: argparse.ArgumentParser) -> None:
 def setups(policies: list[str], scenario: Scenario) -> dict[str, PolicySetup]:
     """Each policy under its title."""
     found = [find_policy(policy, scenario) for policy in policies]
+    for policy, setup in zip(policies, found, strict=True):
+        if setup.parameters or setup.notes:
+            facts = described(setup.parameters, setup.tuned), *setup.notes
+            tell(policy, "; ".join(filter(None, facts)))
     return dict(zip(captions.labels(policies), found, strict=True))
 
 

@@ -46,7 +46,7 @@ def _usual_policies(scenario: Scenario) -> list[str]:
     station = scenario.main_station
     if scenario.start == "random" and station is not None and scenario.stops[station].control:
         return ["bunched", "synchronised", "staggered"]
-    return ["bunched", "even-headway"] if any(s.control for s in scenario.stops) else ["bunched"]
+    return ["bunched", "even-headway"] if scenario.control_stops else ["bunched"]
 
 
 def run(args: argparse.Namespace) -> int:

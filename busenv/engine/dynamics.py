@@ -22,7 +22,7 @@ from busenv.engine.layout import (
 from busenv.engine.movement import NEGLIGIBLE, arrive, depart
 from busenv.engine.order import gap_behind
 from busenv.engine.passengers import admit, expect_walker, join_queue, walkers_stop
-from busenv.engine.record import record_bus, record_stop
+from busenv.engine.record import log_is_full, record_bus, record_stop
 
 
 @part
@@ -172,10 +172,15 @@ def handle(loop: Loop, index: int, walkers: float) -> None:
 
 
 @part
-def advance(loop: Loop, until: float) -> None:
-    """Run up to `until`, or until a bus asks for a holding time. What is due at `until` waits."""
+def advance(loop: Loop, until: float) -> bool:
+    """Run up to `until`, or until a bus asks for a holding time. What is due at `until` waits.
+
+    It returns False if it had to pause before that, for want of room in the trace.
+    """
     env, first = loop.env, loop.agenda[ROOT]
-    while env.asking == NOBODY:
+    while not log_is_full(loop):
+        if env.asking != NOBODY:
+            return True
         index, walkers = first.stop, 0.0
         if env.next_walker < min(first.time, until):
             flow(env, env.next_walker)
@@ -192,8 +197,9 @@ def advance(loop: Loop, until: float) -> None:
             flow(env, first.time)
         else:
             flow(env, until)
-            return
+            return True
         handle(loop, index, walkers)
+    return False
 
 
 @part

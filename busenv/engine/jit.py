@@ -28,7 +28,11 @@ def entry(function: F) -> F:
     """Compile a function that Python calls, cached on disk wherever a folder is writable."""
     # Numba's cache watches only the function's own file. A digest of the whole engine in the
     # name makes it notice the others.
-    files = {*Path(__file__).parent.glob("*.py"), Path(features.__file__), Path(getfile(function))}
+    files = {
+        *Path(__file__).parent.glob("*.py"),
+        *Path(getfile(function)).parent.glob("*.py"),
+        Path(features.__file__),
+    }
     sources = b"".join(path.read_bytes() for path in sorted(files))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
     try:

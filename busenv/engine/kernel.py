@@ -16,8 +16,9 @@ STEP = 1  # step the environments that are running
 RESTART = 2  # restart those that have finished
 CHECK = 4  # first check the actions
 RECORD = 8  # open a trace with the state as it is
+RESUME = 16  # go on with a step or a restart that paused
 
-DONE, BAD_ACTION = range(2)
+DONE, BAD_ACTION = -1, -2
 ACTION_SLOP = 1e-6  # how far outside [-1, 1] rounding may put a holding action
 
 # The rows of `Outcome.numbers`.
@@ -62,7 +63,7 @@ def _act(loop: Loop, action: Records) -> None:
 
 
 @part
-def _report(loop: Loop, stepped: bool, began: float, outcome: Outcome) -> None:
+def _report(loop: Loop, stepped: bool, outcome: Outcome) -> None:
     env, route, numbers, column = loop.env, loop.route, outcome.numbers, loop.number
     cost = env.waiting_time + route.held_weight * env.held_time if stepped else env.charged
     numbers[REWARD, column], env.charged = (env.charged - cost) * route.per_passenger, cost
@@ -73,7 +74,7 @@ def _report(loop: Loop, stepped: bool, began: float, outcome: Outcome) -> None:
     numbers[HELD_TIME, column] = env.held_time
     numbers[LEFT_BEHIND, column] = env.left_behind
     if route.event_driven:
-        numbers[ELAPSED, column] = env.time - began
+        numbers[ELAPSED, column] = env.time - env.began
         numbers[BUS, column] = env.asked
         numbers[STOP, column] = loop.buses[env.asked].stop
     outcome.finished[column] = env.finished
@@ -94,6 +95,7 @@ def run(
     """Do `job` for a range of environments.
 
     With CHECK, one bad action anywhere in the batch returns BAD_ACTION, with nothing changed.
+    If the trace runs out of room, it returns the number of the environment that paused.
     """
     if job & CHECK and not _valid(actions, parameters.routes[0].event_driven):
         return BAD_ACTION
@@ -121,12 +123,17 @@ def run(
             continue
         if job & RECORD:
             record_all(loop)
-        began = env.time
-        if stepping:
-            _act(loop, actions[number])
-        if stepping or restarting:
+        resuming = job == RESUME
+        if resuming:
+            stepping = env.steps > 0
+        else:
+            env.began = env.time
+            if stepping:
+                _act(loop, actions[number])
+        if stepping or restarting or resuming:
             until = NEVER if route.event_driven else env.steps * route.decision_interval
-            advance(loop, route.horizon if until > route.horizon - route.tie else until)
+            if not advance(loop, route.horizon if until > route.horizon - route.tie else until):
+                return number
             env.finished = stepping and env.time >= route.horizon
-        _report(loop, stepping, began, outcome)
+        _report(loop, stepping, outcome)
     return DONE

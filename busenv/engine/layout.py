@@ -17,11 +17,11 @@ NEVER = np.inf
 DRIVING, UNLOADING, BOARDING, RESTING, HELD = range(5)
 
 
-def _record(**fields: str) -> np.dtype[Any]:
+def record_type(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-ROUTE = _record(
+ROUTE = record_type(
     loop_time="f8",
     boarding_rate="f8",
     alighting_time="f8",  # for one passenger
@@ -47,7 +47,7 @@ ROUTE = _record(
     ask_again="?",
 )
 
-SITE = _record(  # what is fixed about a stop
+SITE = record_type(  # what is fixed about a stop
     position="f8",
     link_time="f8",
     link_sigma="f8",  # of the logarithm of the link time
@@ -76,8 +76,9 @@ SITE = _record(  # what is fixed about a stop
     all_alight="?",
 )
 
-ENV = _record(
+ENV = record_type(
     time="f8",
+    began="f8",  # the time at the start of this step
     arrived="f8",
     boarded="f8",
     waiting_time="f8",
@@ -100,7 +101,7 @@ ENV = _record(
     finished="?",
 )
 
-STOP = _record(
+STOP = record_type(
     updated="f8",  # the time at which the amounts below were true
     queue="f8",
     arrived="f8",
@@ -131,7 +132,7 @@ STOP = _record(
     last_coming="i4",
 )
 
-BUS = _record(
+BUS = record_type(
     load="f8",
     room="f8",  # how many more it can board in this visit
     intake="f8",  # the rate at which it boards
@@ -161,10 +162,10 @@ BUS = _record(
     undecided="?",
 )
 
-SLOT = _record(time="f8", stop="i8")  # of the agenda
+SLOT = record_type(time="f8", stop="i8")  # of the agenda
 
 # The trace. Every quantity is linear in time from one row of a stop, or of a bus, to its next.
-STOP_ROW = _record(
+STOP_ROW = record_type(
     time="f8",
     jump="f8",  # passengers who arrived at this instant
     arrived="f8",
@@ -177,7 +178,7 @@ STOP_ROW = _record(
     stop="i4",
     env="i4",
 )
-BUS_ROW = _record(
+BUS_ROW = record_type(
     time="f8",
     load="f8",
     intake="f8",
@@ -217,7 +218,7 @@ class Log(NamedTuple):
 
     stop_rows: Records
     bus_rows: Records
-    used: Records  # rows of each that were written, or would have been
+    used: Records  # rows of each that were written
 
 
 class Loop(NamedTuple):

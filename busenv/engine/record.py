@@ -1,4 +1,4 @@
-"""Writing the trace. Rows that do not fit are only counted; the caller retries with more room."""
+"""Writing the trace. The engine pauses when it is nearly full, and the caller adds room."""
 
 from __future__ import annotations
 
@@ -9,13 +9,21 @@ STOP_ROWS, BUS_ROWS = range(2)
 
 
 @part
+def log_is_full(loop: Loop) -> bool:
+    """Whether the rows of one more event, and then of a restart, might not fit."""
+    log, margin = loop.log, 2 * (len(loop.stops) + len(loop.buses))
+    return len(log.stop_rows) > 0 and bool(
+        log.used[STOP_ROWS] + margin > len(log.stop_rows)
+        or log.used[BUS_ROWS] + margin > len(log.bus_rows)
+    )
+
+
+@part
 def record_stop(loop: Loop, index: int, jump: float) -> None:
     log = loop.log
-    if len(log.stop_rows) == 0:
-        return
-    log.used[STOP_ROWS] += 1
-    if log.used[STOP_ROWS] <= len(log.stop_rows):
-        row, stop = log.stop_rows[log.used[STOP_ROWS] - 1], loop.stops[index]
+    if log.used[STOP_ROWS] < len(log.stop_rows):
+        row, stop = log.stop_rows[log.used[STOP_ROWS]], loop.stops[index]
+        log.used[STOP_ROWS] += 1
         row.env, row.stop, row.time = loop.number, index, stop.updated
         row.jump, row.arrived, row.queue = jump, stop.arrived, stop.queue
         row.inflow, row.boarding, row.left_behind = stop.inflow, stop.boarding, stop.left_behind
@@ -25,11 +33,9 @@ def record_stop(loop: Loop, index: int, jump: float) -> None:
 @part
 def record_bus(loop: Loop, index: int, time: float) -> None:
     log = loop.log
-    if len(log.bus_rows) == 0:
-        return
-    log.used[BUS_ROWS] += 1
-    if log.used[BUS_ROWS] <= len(log.bus_rows):
-        row, bus = log.bus_rows[log.used[BUS_ROWS] - 1], loop.buses[index]
+    if log.used[BUS_ROWS] < len(log.bus_rows):
+        row, bus = log.bus_rows[log.used[BUS_ROWS]], loop.buses[index]
+        log.used[BUS_ROWS] += 1
         row.env, row.bus, row.time = loop.number, index, time
         row.status, row.stop, row.load, row.intake = bus.status, bus.stop, bus.load, bus.intake
         row.boarded, row.alighted, row.ready_at = bus.boarded, bus.alighted, bus.ready_at

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from busenv.engine import kernel
 from busenv.engine.agenda import slots_for
-from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, STEP, Outcome
+from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, RESUME, STEP, Outcome
 from busenv.engine.layout import (
     BUS,
     BUS_ROW,
@@ -31,7 +32,7 @@ from busenv.errors import BusEnvError, whole
 from busenv.scenario.limits import MAX_BATCH_BYTES, MAX_TRACE_ROWS
 from busenv.task import Task
 
-_FIRST_LOG_ROWS = 4096
+_SPARE_LOG_ROWS = 4096
 
 
 def _log(stop_rows: int = 0, bus_rows: int = 0) -> Log:
@@ -67,8 +68,7 @@ def _compiled() -> Callable[..., int]:
     if numba.config.DISABLE_JIT:
         return kernel.run
     example = Simulation(Task.make())
-    arguments = (example.parameters, example.state, example.log, example.actions)
-    signature = tuple(map(numba.typeof, (*arguments, example.new_outcome(), 0, 0, 0)))
+    signature = tuple(map(numba.typeof, (*example.arrays, example.new_outcome(), 0, 0, 0)))
     dispatcher: Any = kernel.run
     compiled: Callable[..., int] = dispatcher.compile(signature)
     return compiled
@@ -152,52 +152,71 @@ class Simulation:
 
     def step_first(self, count: int, outcome: Outcome) -> None:
         """Step only the first `count` environments, unrecorded and unchecked, for a search."""
-        arguments = self.parameters, self.state, self.log, self.actions, outcome
-        _compiled()(*arguments, STEP, 0, min(count, self.size))
+        _compiled()(*self.arrays, outcome, STEP, 0, min(count, self.size))
 
     def run(self, job: int, outcome: Outcome) -> int:
         """Call the kernel for the whole batch. `outcome` must come from `new_outcome`."""
-        if self.recording:
-            return self._run_recorded(job, outcome)
         call = _compiled()
+        if self.recording:
+            first = 0
+            while (status := call(*self.arrays, outcome, job, first, self.size)) >= 0:
+                self.resume(status, outcome)
+                job, first = job & ~CHECK, status + 1
+            return status
         if self.threads == 1:
             return call(
                 self.parameters, self.state, self.log, self.actions, outcome, job, 0, self.size
             )
-        work = partial(call, self.parameters, self.state, self.log, self.actions, outcome)
+        work = partial(call, *self.arrays, outcome)
         if work(job, 0, 0) == BAD_ACTION:  # an empty range only checks the actions
             return BAD_ACTION
         spread(partial(work, job & ~CHECK), self.size, self.threads)
         return DONE
 
-    def _run_recorded(self, job: int, outcome: Outcome) -> int:
-        before, used = self.copy_state(), self.log.used.copy()
-        while True:
-            log = self.log
-            status = _compiled()(
-                self.parameters, self.state, log, self.actions, outcome, job, 0, self.size
-            )
-            stop_rows, bus_rows = log.used.tolist()
-            if stop_rows <= len(log.stop_rows) and bus_rows <= len(log.bus_rows):
-                return status
-            self.restore_state(before)
-            log.used[:] = used
-            if stop_rows + bus_rows > MAX_TRACE_ROWS:
-                raise BusEnvError(
-                    f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows; "
-                    "record a shorter horizon"
-                )
-            self.log = _log(max(2 * stop_rows, 1), max(2 * bus_rows, 1))
-            self.log.stop_rows[: used[0]] = log.stop_rows[: used[0]]
-            self.log.bus_rows[: used[1]] = log.bus_rows[: used[1]]
-            self.log.used[:] = used
+    @property
+    def arrays(self) -> tuple[Parameters, State, Log, Records]:
+        """The kernel's first four arguments."""
+        return self.parameters, self.state, self.log, self.actions
+
+    def resume(self, number: int, outcome: Outcome) -> None:
+        """Give the trace more room, and finish the step of the environment that paused."""
+        while self.log.used.sum() <= MAX_TRACE_ROWS:
+            self._make_room()
+            if _compiled()(*self.arrays, outcome, RESUME, number, number + 1) == DONE:
+                return
+        self.recording, self.log = False, _log()
+        _compiled()(*self.arrays, outcome, RESUME, number, number + 1)
+        raise BusEnvError(
+            f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows; record a shorter horizon"
+        )
+
+    def _make_room(self) -> None:
+        """Room for as many rows again, and for every environment to restart."""
+        places = self.state.stops.shape[1] + self.state.buses.shape[1]
+        written, used = self.recorded(), self.log.used
+        more = np.minimum(used, MAX_TRACE_ROWS - used.sum())
+        self.log = _log(*(used + more + (self.size + 2) * places + _SPARE_LOG_ROWS))
+        self.log.used[:] = used
+        for rows, kept in zip(self.log, written, strict=False):
+            _raw(rows[: len(kept)])[:] = _raw(kept)
 
     def start_recording(self) -> None:
         """Keep a trace from now on. `restart` clears an environment's part of it."""
         if not self.recording:
-            self.recording, self.log = True, _log(_FIRST_LOG_ROWS, _FIRST_LOG_ROWS)
+            self.recording, self.log = True, _log()
+            self._make_room()
             if self.state.envs["key"].any():  # an episode is under way
                 self.run(kernel.RECORD, self.new_outcome())
+
+    @contextmanager
+    def ending_at(self, time: float, outcome: Outcome) -> Iterator[None]:
+        """Inside the block, episodes finish at `time`. After it they go on to their horizon."""
+        routes, envs = self.parameters.routes, self.state.envs
+        routes["horizon"] = time
+        yield
+        routes["horizon"], envs["finished"] = self.task.horizon, False
+        envs["steps"] -= 1  # take the rest of the step that was cut, with the same actions
+        self.run(STEP, outcome)
 
     def recorded(self) -> tuple[Records, Records]:
         """The stop rows and the bus rows of the trace, as views."""

@@ -17,6 +17,7 @@ from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import Protocol, Score, score
 from busenv.policies.base import PolicySetup
 from busenv.policies.lookup import PolicyLike, find_policy
+from busenv.policies.tracebacks import user_traceback
 from busenv.scenario import Scenario
 from busenv.version import __version__
 
@@ -66,6 +67,9 @@ class Bench:
             "error": result.error,
             "wait_by_stop": [_known(value) for value in result.wait_by_stop],
             "episode_costs": result.costs,
+            "parameters": dict(result.parameters),
+            "tuned": None if result.tuned is None else set(result.tuned) == set(result.parameters),
+            "tuned_parameters": list(result.tuned or ()),
         }
 
     def as_dict(self) -> dict[str, Any]:
@@ -87,19 +91,38 @@ def _known(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def check_applies(setup: PolicySetup, scenario: Scenario) -> None:
+    """Raise if a built-in policy has no meaning on a scenario."""
+    setup.build(Batch(task_for(setup, scenario)))
+
+
 def applies(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy has a meaning on a scenario."""
     try:
-        setup = find_policy(name, scenario)
-        setup.build(Batch(task_for(setup, scenario)))
+        check_applies(find_policy(name, scenario), scenario)
     except BusEnvError:
         return False
     return True
 
 
+def numbered(labels: Sequence[str]) -> list[str]:
+    """Labels that differ, even for a policy that is given twice."""
+    repeats = [labels[:index].count(label) for index, label in enumerate(labels)]
+    return [f"{a} #{n + 1}" if n else a for a, n in zip(labels, repeats, strict=True)]
+
+
+def _note_twins(scores: Sequence[Score]) -> None:
+    """Say where a policy has collapsed into another, so that two rows are one result."""
+    for index, result in enumerate(scores):
+        for other in scores[:index]:
+            if np.allclose(result.costs, other.costs, rtol=1e-6, atol=0):
+                result.notes.append(f"it has the same cost as {other.policy} in every episode")
+                break
+
+
 def _failed(label: str, error: BaseException) -> Score:
     cause = str(error) if isinstance(error, BusEnvError) else f"{type(error).__name__}: {error}"
-    return Score(label, error=cause)
+    return Score(label, error=cause, traceback=user_traceback(error))
 
 
 def bench(
@@ -118,7 +141,10 @@ def bench(
         starting: Called with each label before its policy plays.
         **settings: Arguments of `Task.make` that overrule each policy's own env.
     """
-    named = policies if isinstance(policies, Mapping) else {str(spec): spec for spec in policies}
+    if not isinstance(policies, Mapping):
+        specs = list(policies)
+        policies = dict(zip(numbered([str(spec) for spec in specs]), specs, strict=True))
+    named = policies
     if reference is not None and reference not in named:
         raise BusEnvError(f"the reference '{reference}' is not among the policies: {list(named)}")
     setups: dict[str, PolicySetup | Score] = {}
@@ -142,5 +168,6 @@ def bench(
             result = _failed(label, error)
         scores.append(result)
     finished = [result for result in scores if not result.error]
+    _note_twins(finished)
     chosen = [result for result in finished if result.policy == reference] or finished
     return Bench(protocol, scores, min(chosen, key=lambda result: result["cost"], default=None))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from busenv.engine.kernel import Outcome
 from busenv.envs.batch import Batch
 from busenv.envs.single import env_for
 from busenv.errors import BusEnvError
@@ -33,15 +34,35 @@ def task_for(setup: PolicySetup, scenario: Scenario, **settings: Any) -> Task:
     return Task.make(scenario, **{**setup.settings, **chosen})
 
 
+@runtime_checkable
+class SelfRunning(Protocol):
+    """A policy that can run whole episodes in compiled code."""
+
+    def run_to_end(self, batch: Batch, outcome: Outcome) -> bool:
+        """Do so and fill `outcome`, or return False if it cannot in this env."""
+
+
+def start_options(setup: PolicySetup, scenario: Scenario) -> dict[str, Any]:
+    """`reset`'s options for a policy."""
+    return {"positions": [0.0] * scenario.n_buses} if starts_together(setup, scenario) else {}
+
+
+def run_to_end(policy: Any, batch: Batch, outcome: Outcome) -> Outcome:
+    """Step a batch from `outcome` until all its episodes have finished."""
+    if isinstance(policy, SelfRunning) and policy.run_to_end(batch, outcome):
+        return outcome
+    while not outcome.finished.all():
+        actions, _ = policy.predict(outcome.observations, deterministic=True)
+        outcome = batch.step(actions, (batch.size,))
+    return outcome
+
+
 def _run_batch(
     setup: PolicySetup, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
 ) -> list[Trace]:
     batch = Batch(task, len(seeds), record=True)
     outcome = batch.reset(seeds, options)
-    policy = setup.build(batch)
-    while not outcome.finished.all():
-        actions, _ = policy.predict(outcome.observations, deterministic=True)
-        outcome = batch.step(actions, (batch.size,))
+    run_to_end(setup.build(batch), batch, outcome)
     return batch.traces()
 
 
@@ -83,14 +104,15 @@ def run_episodes(
     """
     scenario = Scenario.load(scenario)
     setup = find_policy(policy, scenario)
-    task, options = task_for(setup, scenario, **settings), dict(options or {})
+    task, options = (
+        task_for(setup, scenario, **settings),
+        start_options(setup, scenario) | dict(options or {}),
+    )
     if task.demand.events > _MOST_EVENTS:
         raise BusEnvError(
             f"an episode would hold about {task.demand.events:.2g} events, and at most "
             f"{_MOST_EVENTS:.0e} can be recorded for measuring or drawing; shorten the horizon"
         )
-    if starts_together(setup, scenario):
-        options.setdefault("positions", [0.0] * scenario.n_buses)
     if not setup.batched:
         yield from _run_singly(setup, task, seeds, options)
         return

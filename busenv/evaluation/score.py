@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -65,9 +65,12 @@ class Protocol:
         count = whole("episodes", episodes, most=MAX_EPISODES)
         return cls(scenario, count, whole("seed", seed, least=0, most=2**63), warmup, task.horizon)
 
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.episodes)
+
     def traces(self, policy: PolicyLike, **settings: Any) -> Iterator[Trace]:
-        seeds = range(self.seed, self.seed + self.episodes)
-        return run_episodes(policy, self.scenario, seeds, horizon=self.horizon, **settings)
+        return run_episodes(policy, self.scenario, self.seeds, horizon=self.horizon, **settings)
 
     play = traces  # its released name
 
@@ -80,8 +83,11 @@ class Score:
         figures: The mean of each measure over the episodes, with `…_ci95` half-widths.
         costs: Each episode's cost, for paired comparisons.
         unbounded: Queues, or the loads of held buses, kept growing.
+        parameters: What it ran with.
+        tuned: Which of those were tuned for this scenario. None if it cannot be tuned.
         notes: How it was run, where that is not obvious.
         error: Why there is no result, if there is none.
+        traceback: Where the policy's own code raised that error.
         example: The first episode.
     """
 
@@ -93,6 +99,9 @@ class Score:
     notes: list[str] = field(default_factory=list)
     error: str | None = None
     example: Trace | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    tuned: tuple[str, ...] | None = None
+    traceback: str = ""
 
     def __getitem__(self, name: str) -> float:
         return self.figures.get(name, math.nan)
@@ -109,7 +118,8 @@ def _keeps_growing(episodes: list[Measures], task: Task) -> bool:
 def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: Any) -> Score:
     """Play and measure a policy. `settings` overrule the env that it would choose."""
     setup = find_policy(policy, protocol.scenario)
-    result, episodes = Score(label or str(policy)), []
+    result = Score(label or str(policy), notes=list(setup.notes))
+    result.parameters, result.tuned, episodes = setup.parameters, setup.tuned, []
     for trace in protocol.traces(setup, **settings):
         result.example = result.example or trace
         episodes.append(measure(trace, protocol.warmup))

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
-from busenv.output import csv_text, text_table
+from busenv.output import csv_text, markdown_table, markdown_text, printable, text_table
+from busenv.policies.parameters import described, parameters_text, tuning_text
 
 
 def figure(value: float, pattern: str = ".2f") -> str:
@@ -56,9 +57,12 @@ def grid(bench: Bench, only: Sequence[str] = ()) -> tuple[list[str], list[list[s
 
 
 def remarks(bench: Bench) -> list[str]:
+    """What each policy ran with, and anything else that a reader must know."""
     lines = []
     for result in bench.scores:
-        lines += [f"{result.policy}: {note}." for note in result.notes]
+        facts = [described(result.parameters, result.tuned), *result.notes]
+        if any(facts):
+            lines.append(f"{result.policy}: {'; '.join(filter(None, facts))}.")
         if result.unbounded:
             lines.append(
                 f"{result.policy}: UNBOUNDED. Its queues or held loads keep growing, so its "
@@ -66,6 +70,11 @@ def remarks(bench: Bench) -> list[str]:
             )
         if result.error:
             lines.append(f"{result.policy}: FAILED. {result.error}")
+    if any(result.tuned == () for result in bench.scores):
+        lines.append(
+            "A rule that is not tuned for this scenario can cost far more than it need. "
+            "Add --tune to compare with the rules at their best."
+        )
     return lines
 
 
@@ -77,38 +86,32 @@ LEGEND = (
 
 
 def as_text(benches: Sequence[Bench]) -> str:
-    blocks = [
-        "\n".join(
-            [f"{b.protocol.scenario.name}: {method(b)}", "", text_table(*grid(b)), "", *remarks(b)]
-        ).rstrip()
-        for b in benches
-    ]
+    blocks = []
+    for bench in benches:
+        title = printable(f"{bench.protocol.scenario.name}: {method(bench)}")
+        notes = "\n".join(map(printable, remarks(bench)))
+        blocks.append(f"{title}\n\n{text_table(*grid(bench))}\n\n{notes}".rstrip())
     return "\n\n".join([*blocks, LEGEND.replace("; median", ";\nmedian")]) + "\n"
-
-
-def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    def line(texts: Sequence[str]) -> str:
-        escaped = (text.replace("|", "\\|").replace("<", "&lt;") for text in texts)
-        return f"| {' | '.join(escaped)} |\n"
-
-    return line(header) + line(["---", *["---:"] * (len(header) - 1)]) + "".join(map(line, rows))
 
 
 def as_markdown(benches: Sequence[Bench]) -> str:
     columns = ("policy", "cost", "paired diff.", "gap", "wait", "held", "sync", "p95", "CV")
     blocks = []
     for bench in benches:
-        title = f"## {bench.protocol.scenario.name}\n\n{method(bench)}.\n\n".replace("<", "&lt;")
-        notes = "".join(f"\n{line}\n" for line in remarks(bench)).replace("<", "&lt;")
-        blocks.append(title + markdown_table(*grid(bench, columns)) + notes)
+        name, how = markdown_text(bench.protocol.scenario.name), markdown_text(method(bench))
+        notes = "".join(f"- {markdown_text(line)}\n" for line in remarks(bench))
+        table = markdown_table(*grid(bench, columns))
+        blocks.append(f"## {name}\n\n{how}.\n\n{table}" + (notes and f"\n{notes}"))
     return "\n".join(blocks)
 
 
 def as_csv(benches: Sequence[Bench]) -> str:
     rows = [
-        {"scenario": bench.protocol.scenario.name, **row, "notes": "; ".join(row["notes"])}
+        {"scenario": bench.protocol.scenario.name, **bench.row(result)}
+        | {"parameters": parameters_text(result.parameters), "notes": "; ".join(result.notes)}
+        | {"tuned": tuning_text(result.parameters, result.tuned)}
         for bench in benches
-        for row in map(bench.row, bench.scores)
+        for result in bench.scores
     ]
     fullest = max(rows, key=len)
     header = [name for name, value in fullest.items() if not isinstance(value, list)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -41,9 +41,25 @@ def parameters_text(parameters: Mapping[str, Any]) -> str:
     """The inverse of `parse_parameters`, without the name."""
 
     def text(value: Any) -> str:
-        return "+".join(map(str, value)) if isinstance(value, tuple) else f"{value:.12g}"
+        if isinstance(value, tuple | list):
+            return "+".join(map(text, value))
+        return f"{value:.12g}" if isinstance(value, float) else str(value)
 
     return ",".join(f"{key}={text(value)}" for key, value in parameters.items())
+
+
+def tuning_text(parameters: Mapping[str, Any], tuned: Sequence[str] | None) -> str:
+    """Whether the parameters were tuned, in words. Empty for a policy that cannot be tuned."""
+    if tuned is None:
+        return ""
+    others = ", ".join(name for name in parameters if name not in tuned)
+    return "not tuned" if not tuned else f"tuned, except {others}" if others else "tuned"
+
+
+def described(parameters: Mapping[str, Any], tuned: Sequence[str] | None) -> str:
+    """The parameters, and whether they were tuned."""
+    state = tuning_text(parameters, tuned)
+    return parameters_text(parameters) + (f" ({state})" if state else "")
 
 
 def write_tuned(path: PathLike, entries: list[dict[str, Any]], overwrite: bool) -> None:

@@ -119,6 +119,16 @@ class ScenarioData:
         return self.positions[-1] + self.stops[-1].link_time
 
     @cached_property
+    def control_stops(self) -> tuple[int, ...]:
+        """The indices of the stops where a bus may be held."""
+        return tuple(index for index, stop in enumerate(self.stops) if stop.control)
+
+    @cached_property
+    def stations(self) -> tuple[int, ...]:
+        """The indices of the stops that trains feed."""
+        return tuple(index for index, stop in enumerate(self.stops) if stop.trains)
+
+    @cached_property
     def main_station(self) -> int | None:
         """The index of the stop that trains bring most passengers to; None without trains."""
         riders = {

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import textwrap
 
-from busenv.output import text_table
+from busenv.output import printable, text_table
 from busenv.scenario.model import Scenario
 from busenv.scenario.stops import Trains
-from busenv.scenario.text import clock, printable
+from busenv.scenario.text import clock
 from busenv.scenario.writing import WIDTH
 
 

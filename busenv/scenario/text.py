@@ -109,11 +109,6 @@ def fold(text: str) -> str:
     return " ".join(visible.casefold().replace("\u2019", "'").split())
 
 
-def printable(text: str) -> str:
-    """`text` on one line, without characters that a terminal would act on."""
-    return "".join(char if char.isprintable() else " " for char in text)
-
-
 def clock(seconds: float) -> str:
     """HH:MM, with :SS where they are not zero. Hours go on past 24, as in a timetable."""
     minutes, rest = divmod(round(seconds), 60)

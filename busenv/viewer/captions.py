@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from busenv.evaluation.bench import numbered
+from busenv.output import printable
 from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario
-from busenv.scenario.text import clock, printable
+from busenv.scenario.text import clock
 
 _LABELS = {name: f"{letter} {name}" for letter, name in LETTERS.items()} | {"ppo": "PPO"}
 MOTTOES = {
@@ -25,9 +27,7 @@ def label(policy: str) -> str:
 
 def labels(policies: Iterable[str]) -> list[str]:
     """Titles that differ, even for a policy that is given twice."""
-    titles = [label(policy) for policy in policies]
-    repeats = [titles[:index].count(title) for index, title in enumerate(titles)]
-    return [f"{t} ({n + 1})" if n else t for t, n in zip(titles, repeats, strict=True)]
+    return numbered([label(policy) for policy in policies])
 
 
 def amount(scenario: Scenario, time: float) -> str:

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from busenv.errors import BusEnvError
-from busenv.output import PathLike, atomic, check_free
-from busenv.scenario.text import printable
+from busenv.output import PathLike, atomic, check_free, printable
 from busenv.trace import Trace
 from busenv.viewer import captions, style
 from busenv.viewer.paths import checked_span, milestones, named_stops, paths

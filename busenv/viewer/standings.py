@@ -10,12 +10,11 @@ from pygame import Rect, Surface, draw
 from busenv.evaluation.bench import applies
 from busenv.evaluation.episodes import run_episodes
 from busenv.evaluation.measures import measure
-from busenv.output import text_table
+from busenv.output import printable, text_table
 from busenv.policies.base import PolicySetup
 from busenv.policies.lookup import find_policy
 from busenv.policies.registry import POLICIES
 from busenv.scenario import Scenario
-from busenv.scenario.text import printable
 from busenv.trace import Trace
 from busenv.viewer import captions, style, text
 

@@ -15,7 +15,7 @@ import matplotlib
 import pygame
 from PIL import Image, ImageDraw, ImageFont
 
-from busenv.scenario.text import printable
+from busenv.output import printable
 from busenv.viewer import style
 
 _LONGEST = 300  # characters; more than any line has room for

@@ -1,0 +1,68 @@
+"""The base of the built-in rules, whose formulas are in `compiled.departures`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from busenv.engine.kernel import DONE, Outcome
+from busenv.envs.batch import Batch
+
+from .compiled.departures import POINT, RULE, Formula
+from .compiled.run import Rules, departures, follow
+from .compiled.view import SEEN, scales_of
+from .rule import Array, BusView, Rule
+
+
+class CompiledRule(Rule):
+    """Subclasses name their `formula`, and fill in `constants` and `points` for it."""
+
+    formula: ClassVar[Formula]
+
+    def __init__(self, env: Any, **parameters: Any) -> None:
+        super().__init__(env, **parameters)
+        self.constants = np.zeros(1, RULE)
+        self.points = np.zeros(len(self.scenario.stops), POINT)
+        named = {name: v for name, v in self.parameters.items() if name in (RULE.fields or ())}
+        self.set(formula=self.formula, **named)
+
+    def set(self, **constants: float) -> None:
+        for name, value in constants.items():
+            self.constants[name] = value
+
+    def leave_in(self, bus: BusView) -> Array:
+        waits = np.empty(bus.records.shape)
+        departures(bus.records.reshape(-1), self.constants, self.points, waits.reshape(-1))
+        return waits
+
+    def run_to_end(self, batch: Batch, outcome: Outcome) -> bool:
+        return RuleMix([self], [0] * batch.size).run_to_end(batch, outcome)
+
+
+class RuleMix:
+    """Several rules in one batch: environment i follows `rules[followed[i]]`."""
+
+    def __init__(self, rules: Sequence[CompiledRule], followed: Sequence[int]) -> None:
+        self.table = Rules(
+            np.concatenate([rule.constants for rule in rules]),
+            np.stack([rule.points for rule in rules]),
+            np.array(followed, np.int64),
+            scales_of(rules[0].task),
+            np.zeros(1, SEEN),
+        )
+
+    def run_to_end(self, batch: Batch, outcome: Outcome) -> bool:
+        """Finish every episode, if this is the env that rules are scored in."""
+        if not batch.task.ask_again or batch.task.hold_levels:
+            return False
+        simulation, first = batch.simulation, 0
+        control = simulation.parameters.sites["control"]
+        allowed = control.copy()
+        try:
+            while (first := follow(*simulation.arrays, outcome, self.table, first)) != DONE:
+                simulation.resume(first, outcome)
+        finally:
+            control[...] = allowed
+        return True

@@ -1,0 +1,157 @@
+"""The rules that keep buses evenly spaced.
+
+They hold only at their control points. `stops` lists those by index, as in stops=0+6. Or `every`
+takes each n-th control stop, from the first. `slack`, where a rule has it, is the time added to a
+lap for holding, as a share of the planned lap. With `after_boarding` at 0, a hold counts from the
+bus's arrival plus the planned dwell. At 1 it counts from the end of boarding.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from busenv.errors import BusEnvError, number, whole
+from busenv.policies.parameters import STOPS, Parameters
+from busenv.scenario import Scenario
+
+from .compiled.departures import Formula
+from .compiled_rule import CompiledRule
+from .tunable import Tunable, overlay
+
+
+def _checked_stops(scenario: Scenario, given: Any) -> tuple[int, ...]:
+    stops = tuple(sorted({whole(STOPS, stop, least=0) for stop in np.ravel(given).tolist()}))
+    if wrong := set(stops) - set(scenario.control_stops):
+        allowed = ", ".join(map(str, scenario.control_stops[:40])) or "none"
+        raise BusEnvError(
+            f"{STOPS} has {min(wrong)}, which is not the index of a control stop of "
+            f"'{scenario.name}'; choose from: {allowed}"
+        )
+    return stops
+
+
+def control_points(scenario: Scenario, parameters: Parameters) -> tuple[int, ...]:
+    """The stops that complete parameters hold at."""
+    return parameters.get(STOPS) or scenario.control_stops[:: int(parameters["every"])]
+
+
+class HeadwayRule(CompiledRule, Tunable):
+    """A rule that holds at control points."""
+
+    def __init__(self, env: Any, **parameters: Any) -> None:
+        super().__init__(env, **parameters)
+        scenario, demand = self.scenario, self.scenario.demand
+        points = np.array(control_points(scenario, self.parameters), int)
+        slack = self.parameters.get("slack", 0.0)
+        self.set(
+            stretch=1 + slack,
+            headway=demand.headway * (1 + slack),
+            slack_time=slack * scenario.lap_time / max(len(points), 1),
+            crowd=demand.rates.sum() * demand.headway or 1.0,
+        )
+        self.points["holds"][points] = True
+        self.points["dwell"] = demand.dwells
+        if len(points):
+            owner = points[np.searchsorted(points, np.arange(len(self.points)), "right") - 1]
+            self.points["beta"] = np.bincount(owner, demand.rates, len(self.points))
+            self.points["beta"] /= scenario.boarding_rate
+
+    @classmethod
+    def complete(cls, scenario: Scenario, parameters: Parameters) -> Parameters:
+        parameters = dict(parameters)
+        stops = _checked_stops(scenario, parameters.pop(STOPS, ()))
+        if stops and "every" in parameters:
+            raise BusEnvError(f"every and {STOPS} both say where to hold; give one of them")
+        values = {k: v for k, v in (cls.defaults | parameters).items() if k != STOPS}
+        values = {name: number(name, value) for name, value in values.items()}
+        whole("every", values["every"])
+        for name in cls.switches:
+            whole(name, values[name], least=0, most=1)
+        return overlay(values, {STOPS: stops}) if stops else values
+
+    @classmethod
+    def details(cls) -> list[str]:
+        return [(__doc__ or "").partition("\n\n")[2], *super().details()]
+
+
+class Schedule(HeadwayRule):
+    """Never leave before the timetable, which spaces the fleet evenly."""
+
+    name, formula = "schedule", Formula.SCHEDULE
+    defaults = {"slack": 0.05, "every": 1, STOPS: ()}
+    search = {"slack": (0.0, 0.8)}
+
+
+class MinHeadway(HeadwayRule):
+    """Leave no sooner than `fraction` of the planned headway after the last bus."""
+
+    name, formula = "min-headway", Formula.MIN_HEADWAY
+    defaults = {"fraction": 0.8, "every": 1, STOPS: ()}
+    search = {"fraction": (0.0, 2.0)}
+
+
+class ForwardHeadway(HeadwayRule):
+    """Daganzo (2009): hold for slack + alpha * (planned headway - headway ahead).
+
+    With `after_boarding`, as published, alpha is raised by beta: the dwell that a unit of extra
+    headway brings.
+    """
+
+    name, formula = "forward-headway", Formula.FORWARD_HEADWAY
+    defaults = {"alpha": 0.2, "slack": 0.01, "after_boarding": 0, "every": 1, STOPS: ()}
+    search = {"alpha": (0.0, 2.0), "slack": (0.0, 0.6)}
+    switches = ("after_boarding",)
+
+
+class SimpleControl(HeadwayRule):
+    """Xuan, Argote and Daganzo (2011): carry only `alpha` of a bus's lateness to the next point.
+
+    It holds for slack - (1 - alpha) * lateness. With `after_boarding`, as published, it adds
+    beta * (planned headway - headway ahead).
+    """
+
+    name, formula = "simple-control", Formula.SIMPLE_CONTROL
+    defaults = {"alpha": 0.6, "slack": 0.05, "after_boarding": 0, "every": 1, STOPS: ()}
+    search = {"alpha": (0.0, 1.0), "slack": (0.0, 0.8)}
+    switches = ("after_boarding",)
+    includes = {Schedule: ({"alpha": 0.0, "after_boarding": 0.0}, {})}
+
+
+class EvenHeadway(HeadwayRule):
+    """Cats and others (2011): leave midway between the last departure and the next bus's arrival.
+
+    A bus is never held past `alpha` planned headways after that departure.
+    """
+
+    name, formula = "even-headway", Formula.EVEN_HEADWAY
+    defaults = {"alpha": 1.0, "every": 1, STOPS: ()}
+    search = {"alpha": (0.0, 2.0)}
+
+
+class SelfEqualising(HeadwayRule):
+    """Bartholdi and Eisenstein (2012): hold for `alpha` times the headway behind.
+
+    Departures are also at least `separation` planned headways apart. The method is meant for a
+    few control points, so by default only the first control stop is one.
+    """
+
+    name, formula = "self-equalising", Formula.SELF_EQUALISING
+    defaults = {"alpha": 0.3, "separation": 0.5, "after_boarding": 0, "every": 10_000, STOPS: ()}
+    search = {"alpha": (0.0, 1.0), "separation": (0.0, 1.6)}
+    switches = ("after_boarding",)
+    includes = {MinHeadway: ({"alpha": 0.0}, {"fraction": "separation"})}
+
+
+class LoadAware(HeadwayRule):
+    """Keep a least headway that is shorter for a loaded bus, whose riders would all be held.
+
+    A bus leaves no sooner than (`fraction` - `load_weight` * load / crowd) planned headways after
+    the last bus. The crowd is the passengers who come to the whole route in one headway.
+    """
+
+    name, formula = "load-aware", Formula.LOAD_AWARE
+    defaults = {"fraction": 1.1, "load_weight": 1.0, "every": 1, STOPS: ()}
+    search = {"fraction": (0.0, 2.2), "load_weight": (0.0, 4.0)}
+    includes = {MinHeadway: ({"load_weight": 0.0}, {})}

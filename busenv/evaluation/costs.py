@@ -1,0 +1,49 @@
+"""Only the cost of episodes, from the engine's totals. It needs no trace, so searches use it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from busenv.engine.kernel import ARRIVED, HELD_TIME, WAITING_TIME
+from busenv.envs.batch import Batch
+from busenv.evaluation.episodes import run_to_end, start_options, task_for
+from busenv.evaluation.measures import cost
+from busenv.evaluation.score import Protocol
+from busenv.policies.base import PolicySetup
+from busenv.scenario.demand import Floats
+from busenv.task import Task
+
+
+def batch_costs(setup: PolicySetup, task: Task, seeds: Sequence[int], warmup: float) -> Floats:
+    """The cost after `warmup` for each seed, with all of them in one batch."""
+    batch = Batch(task, len(seeds))
+    simulation, envs = batch.simulation, batch.simulation.state.envs
+    outcome = simulation.new_outcome()
+    with simulation.ending_at(warmup, outcome):
+        first = batch.reset(seeds, start_options(setup, task.scenario))
+        policy = setup.build(batch)
+        run_to_end(policy, batch, first)
+        before = envs["arrived"].copy(), envs["waiting_time"] + envs["held_time"]
+    totals = run_to_end(policy, batch, outcome).numbers
+    arrived = totals[ARRIVED] - before[0]
+    lost = totals[WAITING_TIME] + totals[HELD_TIME] - before[1]
+    return np.asarray(lost / np.where(arrived > 0, arrived, np.inf))
+
+
+def episode_costs(setup: PolicySetup, protocol: Protocol) -> Floats:
+    """What `score(setup, protocol).costs` would be."""
+    if not setup.batched:
+        return np.array([cost(trace, protocol.warmup) for trace in protocol.traces(setup)])
+    task = task_for(setup, protocol.scenario, horizon=protocol.horizon)
+    seeds, size = protocol.seeds, largest_batch(task)
+    parts = (seeds[first : first + size] for first in range(0, len(seeds), size))
+    return np.concatenate([batch_costs(setup, task, part, protocol.warmup) for part in parts])
+
+
+def largest_batch(task: Task) -> int:
+    """How many environments to run at once, so that they take some tens of megabytes at most."""
+    stops, buses = len(task.scenario.stops), task.scenario.n_buses
+    riders = stops * buses // 25 if task.scenario.destinations else 0
+    return int(np.clip(100_000 // (stops + buses + riders), 1, 512))
