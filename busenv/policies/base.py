@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError
 from busenv.features import N_FEATURES
-
-if TYPE_CHECKING:
-    from busenv.envs.batch import Batch
+from busenv.policies.watch import Watch
+from busenv.policies.wrapping import batches_of
 
 
 @runtime_checkable
@@ -54,32 +54,28 @@ class PolicySetup:
 
 def batch_of(env: Any) -> Batch:
     """The `Batch` inside any of our envs, under any wrappers; of the first, in a list of envs."""
-    from busenv.envs.batch import Batch
-
-    inner = env
-    for _ in range(100):
-        if isinstance(inner, Batch):
-            return inner
-        known = getattr(inner, "__dict__", {})
-        inner = next((known[n] for n in ("batch", "env", "venv", "envs") if n in known), None)
-        inner = inner[0] if isinstance(inner, list) else inner
-    raise BusEnvError(
-        f"{env!r} is not a busenv env in this process; pass one from gym.make, gym.make_vec, "
-        "busenv.sb3_env or busenv.parallel_env"
-    )
+    return batches_of(env)[0]
 
 
 class BuiltInPolicy:
     """A policy that reads the built-in observation. Subclasses implement `act`."""
 
+    _watch: Watch | None = None
+
     def __init__(self, env: Any) -> None:
-        batch = batch_of(env)
-        if batch.observation is not None:
+        batch, *others = batches_of(env)
+        if any(each.observation is not None for each in (batch, *others)):
             raise BusEnvError(
                 "built-in policies and trained agents read the built-in observation; "
                 "make the env without your own"
             )
-        self.task = batch.task
+        self.task = task = batch.task
+        if any(replace(other.task, held_weight=task.held_weight) != task for other in others):
+            raise BusEnvError(
+                "these envs differ in their scenario or settings, and a policy is made for one; "
+                "call make_policy for each env"
+            )
+        self._watch = Watch(env)
 
     def act(self, observations: NDArray[Any]) -> NDArray[Any]:
         """The actions for a batch of observations."""
@@ -102,7 +98,10 @@ class BuiltInPolicy:
                 f"the observation has shape {seen.shape}, but this policy was made for an env "
                 f"whose observations have {size} numbers; pass the right env to make_policy"
             )
+        watch = self._watch if self._watch and self._watch.before(seen) else None
         actions = self.act(np.atleast_2d(seen))
+        if watch:
+            watch.after(actions)
         if seen.shape[-1] != size:  # one PettingZoo agent's view
             actions = actions[:, 0]
         return (actions[0] if seen.ndim == 1 else actions), state
