@@ -1,70 +1,101 @@
-"""Finding a policy: by name, as a saved agent, or as the user's own code."""
+"""Finding a policy: by name, as a saved agent or model, or as the user's own code."""
 
 from __future__ import annotations
 
 import os
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gymnasium import spaces
-
-from busenv.envs.wrappers import number_from
 from busenv.errors import BusEnvError, UnknownName, unknown
-from busenv.policies import sb3_zip
+from busenv.policies import zoo_folder
 from busenv.policies.base import Policy, PolicySetup, batch_of
+from busenv.policies.building import built_for, warn_of_notes
+from busenv.policies.own_settings import IN_MEMORY, Settings, split_settings
 from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, saved_agent
+from busenv.policies.sb3_model import model_setup
+from busenv.policies.sb3_zip import load_model
 from busenv.policies.user_code import user_setup
 from busenv.scenario import Scenario
 
 PolicyLike = Any  # a name, a path, "module:attr", or what that would name
 
 
-def find_policy(spec: PolicyLike, scenario: Scenario, **parameters: Any) -> PolicySetup:
-    """The setup for a policy on a scenario."""
+def is_builtin(spec: PolicyLike) -> bool:
+    """Whether it names a built-in policy. "random:act:env=holding" names code in random.py."""
+    return bool(builtin_name(spec)) and spec.partition("=")[0].count(":") < 2
+
+
+def _builtin(spec: str, scenario: Scenario, parameters: Settings) -> PolicySetup:
+    folder = Path(spec)
+    if (folder / "agent.npz").exists() or zoo_folder.files_in(folder):
+        warnings.warn(
+            f"'{spec}' is the built-in policy; write ./{spec} for the run folder of that name",
+            stacklevel=4,
+        )
+    return builtin_setup(spec, scenario, parameters)
+
+
+def _saved(path: Path, scenario: Scenario, given: Settings, env: Any) -> PolicySetup:
+    is_zip = path.suffix.lower() == ".zip" and not path.is_dir()
+    files = zoo_folder.files_in(path.parent if is_zip else path)
+    if not is_zip and files is None:
+        setup = saved_agent(path)
+        if given:
+            raise BusEnvError(f"{path} records its own settings; leave out {', '.join(given)}")
+        return setup
+    record = zoo_folder.record_in(files) if files else None
+    file = zoo_folder.model_in(files) if files and not is_zip else path
+    setup = model_setup(str(path), load_model(file), scenario, given, env, record)
+    if files and record and "stats" in record.settings.keys() - given and file.stem != files.name:
+        note = "plays with its run's latest statistics, which may be newer than this model"
+        setup = replace(setup, notes=(*setup.notes, note))
+    return setup if is_zip else replace(setup, parameters={"model": file.name, **setup.parameters})
+
+
+def _find(spec: PolicyLike, scenario: Scenario, parameters: Settings, env: Any) -> PolicySetup:
     if isinstance(spec, PolicySetup):
         return spec
-    if builtin_name(spec):
-        return builtin_setup(spec, scenario, parameters)
-    if parameters:
-        raise BusEnvError(f"only built-in policies take parameters, and {spec!r} is not one")
+    if is_builtin(spec):
+        return _builtin(spec, scenario, parameters)
     if not isinstance(spec, str | os.PathLike):
-        return user_setup(spec)
-    path = Path(spec)
-    if os.path.exists(path):
-        return sb3_zip.setup_from(path) if path.suffix.lower() == ".zip" else saved_agent(path)
-    if path.suffix in (".zip", ".npz") or (os.sep in str(spec) and ":" not in str(spec)):
-        raise BusEnvError(f"there is no run folder or agent file at {spec}; check the path")
-    if ":" in str(spec) and "=" not in str(spec):
-        return user_setup(str(spec))
+        return user_setup(spec, scenario, parameters, env)
+    target, written = split_settings(os.fspath(spec))
+    if target and os.path.exists(target) and not target.endswith(".py"):
+        return _saved(Path(target), scenario, written | parameters, env)
+    _, colon, attribute = target.rpartition(":")
+    if target.lower().endswith((".zip", ".npz")) or os.sep in attribute:
+        if not os.path.exists(target):
+            raise BusEnvError(f"there is no run folder or agent file at {target}; check the path")
+    elif colon:
+        return user_setup(target, scenario, written | parameters, env)
+    if target.endswith(".py"):
+        raise BusEnvError(f"name the policy in that file, as in {target}:my_policy")
     raise UnknownName(
-        f"{unknown('policy', str(spec).partition(':')[0], POLICIES)} "
+        f"{unknown('policy', target, POLICIES)} "
         "A run folder, a Stable-Baselines3 zip or module:attr also works."
     )
 
 
-class _Numbered:
-    """A hold/go policy in an env under `DiscreteHolds`."""
-
-    def __init__(self, policy: Policy) -> None:
-        self.policy = policy
-
-    def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
-        holds, state = self.policy.predict(observation, *args, **kwargs)
-        return number_from(holds), state
+def find_policy(spec: PolicyLike, scenario: Scenario, **parameters: Any) -> PolicySetup:
+    """The setup for a policy on a scenario, with its parameters or settings as keywords."""
+    return _find(spec, scenario, parameters, None)
 
 
 def make_policy(policy: PolicyLike, env: Any, **parameters: Any) -> Policy:
     """A policy for `env`, with Stable-Baselines3's `predict`.
 
     Args:
-        policy: A built-in name, a run folder, an agent's `.npz`, a Stable-Baselines3 `.zip`, or
-            "module:attr". A name can carry parameters: "min-headway:fraction=0.7".
-        env: Any busenv env, single or batched, wrapped or not.
-        **parameters: The same parameters as keywords.
+        policy: A built-in name, a run folder, an agent's `.npz`, a Stable-Baselines3 model or its
+            `.zip`, an RL Zoo folder, or "module:attr". A name can carry parameters, as in
+            "min-headway:fraction=0.7", and the last three settings: "model.zip:stats=stats.pkl".
+        env: Any busenv env, single or batched. Wrappers that change its observations or actions
+            are refused, except for your own code and for a model that was trained under them.
+        **parameters: The same parameters or settings as keywords.
     """
-    task = batch_of(env).task
-    setup = find_policy(policy, task.scenario, **parameters)
-    numbered = not task.event_driven and isinstance(
-        getattr(env, "action_space", None), spaces.Discrete
-    )
-    return _Numbered(setup.build(env)) if numbered and setup.batched else setup.build(env)
+    setup = _find(policy, batch_of(env).task.scenario, parameters, env)
+    built = built_for(env, setup)
+    if not is_builtin(policy):
+        warn_of_notes(str(policy) if isinstance(policy, str | os.PathLike) else IN_MEMORY, setup)
+    return built

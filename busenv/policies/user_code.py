@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
+import pickle
 import pkgutil
-import sys
+import warnings
 from collections.abc import Callable
-from functools import partial
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 
 from busenv.errors import BusEnvError
-from busenv.policies.base import Policy, PolicySetup
+from busenv.policies import own_settings, sb3_model
+from busenv.policies.adapter import Adapted, Form
+from busenv.policies.base import Policy, PolicySetup, batch_of
+from busenv.policies.building import built_for, warn_of_notes
+from busenv.policies.own_settings import Settings
+from busenv.policies.user_modules import UserModules, modules_for
+from busenv.policies.wrapping import changing_layers, names_of
+from busenv.scenario import Scenario
 
 
 class FunctionPolicy:
@@ -34,22 +45,56 @@ class FunctionPolicy:
         return self.function(observation), state
 
 
-def _import(target: str) -> Any:
-    module, _, attribute = target.rpartition(":")
-    folder, module = os.path.split(module.removesuffix(".py"))
-    folder = os.path.abspath(folder)
-    if folder not in sys.path:  # a console script, unlike `python`, leaves the working folder out
-        sys.path.append(folder)
+class _WithModules:
+    """A user's policy, whose methods run with the modules that it was loaded with."""
+
+    def __init__(self, policy: Any, modules: UserModules) -> None:
+        vars(self).update(_policy=policy, _modules=modules)
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._policy, name)
+        if name != "predict" and not inspect.ismethod(found):
+            return found
+
+        @wraps(found)
+        def method(*args: Any, **kwargs: Any) -> Any:
+            with self._modules.in_use():
+                return found(*args, **kwargs)
+
+        return method
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._policy, name, value)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> _WithModules:
+        return _WithModules(copy.deepcopy(self._policy, memo), self._modules)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._modules.in_use():
+            return _unpickled, (pickle.dumps(self._policy), self._modules)
+
+
+def _unpickled(data: bytes, modules: UserModules) -> _WithModules:
+    with modules.in_use():
+        return _WithModules(pickle.loads(data), modules)
+
+
+def _import(target: str) -> tuple[Any, UserModules | None]:
+    source, _, attribute = target.rpartition(":")
     try:
-        return pkgutil.resolve_name(f"{module}:{attribute}")
-    except Exception as error:  # importing runs the user's code, which can raise anything
+        modules = modules_for(source)
+        if modules is None:
+            return pkgutil.resolve_name(f"{os.path.basename(source)}:{attribute}"), None
+        with modules.in_use():
+            return pkgutil.resolve_name(f"{modules.name}:{attribute}"), modules
+    except (Exception, SystemExit) as error:  # importing runs the user's code
         raise BusEnvError(
-            f"cannot load '{target}': {type(error).__name__}: {error}. module:attr names "
-            "something in a module that is installed or in the working folder"
+            f"cannot load '{target}': {type(error).__name__}: {error}. Give file.py:attr, or "
+            "module:attr for a module that is installed or in the working folder"
         ) from error
 
 
-def _build(thing: Any, env: Any) -> Policy:
+def _made(thing: Any, env: Any) -> Any:
     if inspect.isclass(thing) or (callable(thing) and not hasattr(thing, "predict")):
         names = list(inspect.signature(thing).parameters)
         if not names:
@@ -57,8 +102,7 @@ def _build(thing: Any, env: Any) -> Policy:
         elif inspect.isclass(thing) or "env" in names[0]:
             thing = thing(env)
     if hasattr(thing, "predict"):
-        policy: Policy = thing
-        return policy
+        return thing
     if callable(thing):
         return FunctionPolicy(thing)
     raise BusEnvError(
@@ -67,10 +111,56 @@ def _build(thing: Any, env: Any) -> Policy:
     )
 
 
-def user_setup(source: Any) -> PolicySetup:
+def _build(name: str, thing: Any, settings: Settings, form: Form, chosen: bool, env: Any) -> Policy:
+    """`chosen` says that the user made the env, so that it tells what the policy expects."""
+    task = batch_of(env).task
+    own_settings.check_task(name, settings, task)
+    policy: Policy = _made(thing, env)
+    if sb3_model.is_model(policy):  # a factory's model needs the same checks as any other
+        setup = sb3_model.model_setup(
+            name, policy, task.scenario, settings, env if chosen else None
+        )
+        warn_of_notes(name, setup)
+        return built_for(env, setup)
+    if not form.changes_nothing:
+        return Adapted(policy, env, form)
+    if changing := names_of(changing_layers(env)):
+        warnings.warn(
+            f"{name} plays under {changing}, which changes observations or actions; check that "
+            "it expects that",
+            stacklevel=2,
+        )
+    return policy
+
+
+def _with_modules(build: Callable[[Any], Policy], modules: UserModules, env: Any) -> Any:
+    with modules.in_use():
+        return _WithModules(build(env), modules)
+
+
+def user_setup(source: Any, scenario: Scenario, given: Settings, env: Any = None) -> PolicySetup:
     """The setup for "module:attr", or for the object itself.
 
-    An attribute `env_settings`, such as {"env": "holding"}, chooses the env that it is scored in.
+    `given` overlays its attribute `env_settings`, such as {"env": "holding"}.
     """
-    thing = _import(source) if isinstance(source, str) else source
-    return PolicySetup(partial(_build, thing), getattr(thing, "env_settings", {}), batched=False)
+    thing, modules = _import(source) if isinstance(source, str) else (source, None)
+    name = source if isinstance(source, str) else own_settings.IN_MEMORY
+    with modules.in_use() if modules else nullcontext():
+        if sb3_model.is_model(thing):
+            setup = sb3_model.model_setup(name, thing, scenario, given, env)
+        else:
+            settings = own_settings.checked(own_settings.declared_by(thing) | given, scenario)
+            setup = PolicySetup(
+                partial(_build, name, thing, settings, Form.of(settings), env is not None),
+                own_settings.task_settings(settings),
+                batched=False,
+                parameters=own_settings.parameters_of(settings),
+            )
+    if modules is None:
+        return setup
+    notes = [
+        f"'import {file.stem}' gives an installed module, not {file}; rename the file to use it"
+        for file in modules.hidden_files()
+    ]
+    build = partial(_with_modules, setup.build, modules)
+    return replace(setup, build=build, notes=(*setup.notes, *notes))

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -50,21 +49,3 @@ def test_a_damaged_agent_gets_a_message(tmp_path, damage):
         file.write_bytes(source.read_bytes()[:5000] if damage == "cut" else b"hello")
     with pytest.raises(busenv.BusEnvError, match="not a readable agent"):
         SavedAgent.load(tmp_path)
-
-
-@pytest.mark.slow
-def test_stable_baselines3_zips_play_in_their_own_env_with_a_warning(command):
-    from stable_baselines3 import DQN, PPO, SAC
-
-    loop, holding = gym.make("busenv/BusLoop-v0"), gym.make("busenv/BusHolding-v0")
-    PPO("MlpPolicy", loop).save("ppo.zip")
-    DQN("MlpPolicy", busenv.DiscreteHolds(loop), buffer_size=1).save("dqn.zip")
-    SAC("MlpPolicy", holding, buffer_size=1).save("sac.zip")
-    for name in ("ppo.zip", "dqn.zip", "sac.zip"):
-        status, out, error = command("bench", "--policy", name, "--horizon", 600, "--json")
-        assert status == 0
-        assert json.loads(out)["results"][0]["cost"] > 0
-        assert "runs code from the file" in error
-    assert "does not fit 'campus'" in command("bench", "campus", "--policy", "ppo.zip")[2]
-    Path("fake.zip").write_text("no zip")
-    assert "is not a PPO" in command("bench", "--policy", "fake.zip")[2]

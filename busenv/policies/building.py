@@ -1,0 +1,37 @@
+"""Building a policy for an env that the user has made."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from gymnasium import spaces
+
+from busenv.envs.wrappers import number_from
+from busenv.policies.base import Policy, PolicySetup, batch_of
+from busenv.policies.wrapping import is_parallel, space_of
+
+
+class _Numbered:
+    """A hold/go policy in an env under `DiscreteHolds`."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+
+    def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
+        holds, state = self.policy.predict(observation, *args, **kwargs)
+        return number_from(holds), state
+
+
+def built_for(env: Any, setup: PolicySetup) -> Policy:
+    """The policy, with actions as `env` takes them. A user's own code sees to that itself."""
+    policy = setup.build(env)
+    if not setup.batched or batch_of(env).task.event_driven or is_parallel(env):
+        return policy
+    return _Numbered(policy) if isinstance(space_of(env, "action"), spaces.Discrete) else policy
+
+
+def warn_of_notes(name: str, setup: PolicySetup) -> None:
+    """Where no report will print them."""
+    for note in setup.notes:
+        warnings.warn(f"{name}: {note}", stacklevel=3)

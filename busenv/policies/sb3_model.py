@@ -1,0 +1,267 @@
+"""A Stable-Baselines3 model as a policy: in which env it plays, and what it must be shown."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from busenv.errors import BusEnvError
+from busenv.features import BOUND, N_FEATURES
+from busenv.policies import own_settings
+from busenv.policies.adapter import Adapted, Form
+from busenv.policies.base import Policy, PolicySetup, batch_of
+from busenv.policies.normalisation import looks_raw
+from busenv.policies.own_settings import OF_THE_ENV, PARALLEL, Settings, as_text, env_of, example
+from busenv.policies.training_record import TrainingRecord, record_of
+from busenv.policies.wrapping import changing_layers, is_parallel, names_of, space_of
+from busenv.scenario import Scenario
+from busenv.task import Task
+
+_DRIFT = 0.02  # how far a model's last observation may be from raw, unscaled by its own statistics
+_LOAD_IT_YOURSELF = "write a policy that does the same, and pass it as module:attr"
+
+
+def is_model(thing: Any) -> bool:
+    module = sys.modules.get("stable_baselines3.common.base_class")
+    return module is not None and isinstance(thing, module.BaseAlgorithm)
+
+
+def _record(model: Any) -> TrainingRecord:
+    record, scaler = record_of(model.get_env()), model.get_vec_normalize_env()
+    if scaler is None:
+        return record
+    return replace(record, settings={**record.settings, "stats": scaler})
+
+
+def _newest_frames(observations: Any, frames: int) -> Any:
+    return np.reshape(observations, (len(observations), frames, -1))[:, -1]
+
+
+def _saw_raw(model: Any, frames: int = 1) -> bool | None:
+    """Whether it was trained on the env's own observations. None if nothing tells."""
+    if isinstance(model._last_obs, np.ndarray):
+        return looks_raw(_newest_frames(model._last_obs, frames))
+    if not np.all(getattr(model.observation_space, "high", np.inf) == BOUND):
+        return False
+    # Off-policy algorithms fill this in with or without VecNormalize.
+    if model._last_original_obs is not None and not hasattr(model, "replay_buffer"):
+        return False
+    return None
+
+
+def _choose_env(name: str, model: Any, settings: Settings, env: Any) -> str:
+    actions = model.action_space
+    if isinstance(actions, spaces.Box):
+        return "holding"
+    size = math.prod(model.observation_space.shape) / settings.get("frames", 1)
+    if size != N_FEATURES or not isinstance(actions, spaces.Discrete):
+        return "loop"
+    if actions.n != 2:
+        return "holding"
+    if "decision_interval" in settings:
+        return PARALLEL
+    if env is not None:
+        return "holding" if batch_of(env).task.event_driven else PARALLEL
+    raise BusEnvError(
+        f"{name} sees one bus and has two actions, which fits two envs. Add env=parallel if it is "
+        "a shared PettingZoo policy, or env=holding if it was trained with hold_levels=2, as in "
+        f"{example(name, 'env', PARALLEL)}"
+    )
+
+
+def _count_frames(name: str, model: Any, settings: Settings, scenario: Scenario) -> None:
+    """Refuse a model that seems to see several observations, unless the settings say so."""
+    shape = model.observation_space.shape
+    if "frames" in settings:
+        return
+    sizes = [Task.make(scenario).observation_size]
+    if not isinstance(model.action_space, spaces.MultiDiscrete):
+        sizes.append(N_FEATURES)
+    for size in () if len(shape) == 1 and shape[0] in sizes else sizes:
+        if shape[-1] % size == 0:
+            raise BusEnvError(
+                f"{name} does not fit '{scenario.name}': its observations have shape {shape}, "
+                f"and the env's have {size} numbers. If it was trained on stacked frames, add "
+                f"frames={math.prod(shape) // size}; otherwise use the scenario it was trained on"
+            )
+
+
+def _fitted(name: str, model: Any, form: Form, task: Task) -> Form:
+    """The form, if the model's spaces are those of the task."""
+    size, actions = task.observation_size, task.action_space()
+    if form.per_bus:
+        size, actions = N_FEATURES, spaces.Discrete(2)
+    elif not task.event_driven and isinstance(model.action_space, spaces.Discrete):
+        form = replace(form, numbered=int(model.action_space.n) == 2**task.scenario.n_buses)
+    shape = model.observation_space.shape
+    if shape != form.shape(size) or not (form.numbered or model.action_space == actions):
+        raise BusEnvError(
+            f"{name} does not fit '{task.scenario.name}': it has observations of shape {shape} "
+            f"and {model.action_space}, and this env has {form.shape(size)} and {actions}. Use "
+            f"the scenario and env that it was trained on. If a wrapper changed its spaces, "
+            f"{_LOAD_IT_YOURSELF}"
+        )
+    return form
+
+
+def _scaling_notes(name: str, model: Any, settings: Settings, form: Form) -> list[str]:
+    """Refuse a model that would get observations on another scale than in its training."""
+    raw, statistics = _saw_raw(model, form.frames), form.statistics
+    if statistics is None:
+        if raw is False and "stats" not in settings:
+            raise BusEnvError(
+                f"{name} was not trained on the env's raw observations. If it was trained under "
+                f"VecNormalize, add stats=FILE with the file from VecNormalize.save, as in "
+                f"{example(name, 'stats', 'vecnormalize.pkl')}. For another wrapper, "
+                f"{_LOAD_IT_YOURSELF}. To give it raw observations all the same, add stats=none"
+            )
+        if raw is False and (model._last_obs is not None):
+            return ["was trained on scaled observations, and gets raw ones"]
+        if raw is None and model.num_timesteps and "stats" not in settings:
+            return ["does not record whether its observations were scaled; it gets raw ones"]
+        return []
+    if raw:
+        raise BusEnvError(f"{name} was trained on raw observations; leave out stats")
+    if isinstance(last := model._last_obs, np.ndarray):
+        if statistics.mean.shape != last.shape[1:]:
+            last = _newest_frames(last, form.frames)
+        if statistics.mean.shape == last.shape[1:]:
+            count = statistics.mean.size * form.frames // math.prod(model.observation_space.shape)
+            if not looks_raw(_newest_frames(statistics.unscaled(last), max(count, 1)), _DRIFT):
+                return ["its statistics were saved at another step than the model, or another run"]
+    return []
+
+
+def _record_notes(record: TrainingRecord, settings: Settings, task: Task) -> list[str]:
+    notes = list(record.notes)
+    if record.scenario is None:
+        notes.append(f"does not record its scenario; check that it is '{task.scenario.name}'")
+    elif record.scenario.fingerprint != task.scenario.fingerprint:
+        notes.append(f"was trained on another scenario, '{record.scenario.name}'")
+    if "env" in record.settings:
+        return notes
+    open_names = [n for n in OF_THE_ENV if n in task.arguments and n not in settings]
+    defaults = [as_text(n, getattr(task, n)) for n in open_names if n != "hold_levels"]
+    if isinstance(settings.get("hold_levels"), list):
+        defaults = [text for text in defaults if not text.startswith("max_hold")]
+    if defaults:
+        notes.append(f"does not record its env's settings; the default is {','.join(defaults)}")
+    return notes
+
+
+def _recorded(record: TrainingRecord, scenario: Scenario) -> Settings:
+    """The recorded settings, with the defaults that a complete record implies."""
+    if "env" not in record.settings:
+        return record.settings
+    task = Task.make(scenario, **own_settings.task_settings(record.settings))
+    implied = [name for name in OF_THE_ENV if name in task.arguments]
+    if not np.isscalar(record.settings.get("hold_levels", 0)):
+        implied.remove("max_hold")
+    return {name: getattr(task, name) for name in implied} | record.settings
+
+
+def _build(name: str, model: Any, settings: Settings, form: Form, env: Any) -> Policy:
+    task = batch_of(env).task
+    own_settings.check_task(name, settings, task)
+    if is_parallel(env) and not form.per_bus:
+        raise BusEnvError(f"{name} controls the whole fleet; play it in busenv/BusLoop-v0")
+    return Adapted(model, env, _fitted(name, model, form, task))
+
+
+def _as_it_is(name: str, model: Any, given: Settings, env: Any, changes: str) -> PolicySetup:
+    """For an env that the user has wrapped or customised as in the model's training."""
+    if doubled := given.keys() & {"stats", "frames"}:
+        raise BusEnvError(
+            f"{changes} already changes this env's observations or actions; leave out either that "
+            f"or {' and '.join(sorted(doubled))}"
+        )
+    observations, actions = space_of(env, "observation"), space_of(env, "action")
+    if observations.shape != model.observation_space.shape or actions != model.action_space:
+        raise BusEnvError(
+            f"{name} does not fit this env under {changes}: it has observations of shape "
+            f"{model.observation_space.shape} and {model.action_space}, and the env has "
+            f"{observations.shape} and {actions}. Wrap the env as it was in training"
+        )
+    last, plain = model._last_obs, batch_of(env).observation_space
+    scaled = observations != plain or any("norm_obs" in vars(w) for w in changing_layers(env))
+    if (
+        scaled
+        and isinstance(last, np.ndarray)
+        and last.shape[1:] == plain.shape
+        and looks_raw(last)
+    ):
+        raise BusEnvError(
+            f"{name} was trained on raw observations, which {changes} changes; play it in an env "
+            "without that"
+        )
+    own_settings.check_task(name, given, batch_of(env).task)
+    note = f"plays under {changes}; check that it was trained under the same"
+    return PolicySetup(lambda _: model, batched=False, notes=(note,))
+
+
+def model_setup(
+    name: str,
+    model: Any,
+    scenario: Scenario,
+    given: Settings,
+    env: Any = None,
+    record: TrainingRecord | None = None,
+) -> PolicySetup:
+    """The setup for a model. `given` overlays its record, and its spaces fill in the rest.
+
+    `env` is the one that it is about to play in, if the user has made one.
+    """
+    if any(kind.__name__ == "MaskablePPO" for kind in type(model).__mro__):
+        raise BusEnvError(
+            f"{name} needs the action masks that it was trained with, and the env has none; "
+            "write a policy that passes them to its predict, and pass that as module:attr"
+        )
+    record, given = record or _record(model), own_settings.declared_by(model) | given
+    if env is not None:
+        own = "your observation function" if batch_of(env).observation else ""
+        if changes := own or names_of(changing_layers(env)):
+            known = {k: v for k, v in _recorded(record, scenario).items() if k in OF_THE_ENV}
+            return _as_it_is(
+                name, model, own_settings.checked(known | given, scenario), env, changes
+            )
+    if record.foreign or not isinstance(model.observation_space, spaces.Box):
+        cause = record.foreign or "a wrapper that changed its observations"
+        raise BusEnvError(f"{name} was trained with {cause}; {_LOAD_IT_YOURSELF}")
+
+    recorded = _recorded(record, scenario)
+    if "hold_levels" in given and not np.isscalar(given["hold_levels"]):
+        recorded = {key: value for key, value in recorded.items() if key != "max_hold"}
+    settings = own_settings.checked(recorded | given, scenario)
+    _count_frames(name, model, settings, scenario)
+    if "env" not in settings:
+        settings["env"] = _choose_env(name, model, settings, env)
+    flat = len(model.observation_space.shape) == 1
+    if "frames" in settings:
+        settings.setdefault("padding", "zero" if flat else "reset")
+    binding = own_settings.checked(settings, scenario)
+    if env_of(settings) == "holding" and isinstance(model.action_space, spaces.Discrete):
+        settings.setdefault("hold_levels", int(model.action_space.n))  # of any lengths
+    settings = own_settings.checked(settings, scenario)
+
+    form = replace(Form.of(settings), flat=flat)
+    task = Task.make(scenario, **own_settings.task_settings(settings))
+    _fitted(name, model, form, task)
+    notes = _scaling_notes(name, model, settings, form) + _record_notes(record, settings, task)
+    notes += [
+        f"was trained with {as_text(key, recorded[key])}"
+        for key in OF_THE_ENV
+        if recorded.get(key) is not None
+        and not np.array_equal(recorded[key], settings.get(key, ()))
+    ]
+    return PolicySetup(
+        partial(_build, name, model, binding, form),
+        own_settings.task_settings(settings),
+        parameters=own_settings.parameters_of(settings),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,72 @@
+"""What is known of the env that a model was trained in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from busenv.errors import BusEnvError
+from busenv.policies.own_settings import OF_THE_ENV, PARALLEL, Settings
+from busenv.policies.wrapping import (
+    batches_of,
+    changing_layers,
+    is_parallel,
+    names_of,
+    unknown_layers,
+)
+from busenv.scenario import Scenario
+from busenv.task import Task
+
+
+@dataclass(frozen=True)
+class TrainingRecord:
+    """From an RL Zoo folder, or from the env that a model in memory still holds.
+
+    Attributes:
+        settings: The policy settings that it implies. With "env", any left out had its default.
+        scenario: Where it was trained, if that is known.
+        foreign: Names what changed its observations or actions in a way that no setting repeats.
+        notes: What a report should say about it.
+    """
+
+    settings: Settings = field(default_factory=dict)
+    scenario: Scenario | None = None
+    foreign: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def _unusual_settings(task: Task) -> Settings:
+    usual = Task.make(task.scenario, task.env)
+    changed = [name for name in OF_THE_ENV if getattr(task, name) != getattr(usual, name)]
+    settings = {name: getattr(task, name) for name in changed if name in task.arguments}
+    if "hold_levels" in settings:
+        count = len(settings["hold_levels"])
+        if task.but(hold_levels=count).hold_levels == task.hold_levels:
+            settings["hold_levels"] = count
+    return {"env": task.env, **settings}
+
+
+def record_of(env: Any) -> TrainingRecord:
+    """The record in a model's env. It is empty if that is not one of ours, in this process."""
+    try:
+        batch = batches_of(env)[0]
+    except BusEnvError:
+        return TrainingRecord()
+    settings, foreign = _unusual_settings(batch.task), []
+    if is_parallel(env):
+        settings["env"] = PARALLEL
+    for layer in changing_layers(env):
+        known = vars(layer)
+        if "norm_obs" in known:
+            settings["stats"] = layer
+        elif hasattr(known.get("stacked_obs"), "n_stack"):
+            settings["frames"] = known["stacked_obs"].n_stack
+        elif known.get("padding_type") in ("zero", "reset"):
+            settings |= {"frames": known["stack_size"], "padding": known["padding_type"]}
+        else:
+            foreign.append(layer)
+    notes: tuple[str, ...] = ()
+    if suspects := names_of(unknown_layers(env)):
+        notes = (f"was trained under {suspects}, and plays without it",)
+    own = "an observation function" if batch.observation else ""
+    return TrainingRecord(settings, batch.task.scenario, own or names_of(foreign), notes)

@@ -1,0 +1,320 @@
+"""A Stable-Baselines3 model is scored as it plays in the env that it was trained in."""
+
+import json
+import sys
+from collections import OrderedDict
+from functools import partial
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import sb3_contrib
+import torch
+import yaml
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+import busenv
+from busenv.evaluation.score import Protocol, score
+
+LOOP, HOLDING, HORIZON = "busenv/BusLoop-v0", "busenv/BusHolding-v0", 900
+SHORT = ("--episodes", 2, "--horizon", HORIZON, "--warmup", 0)
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+def make(env_id=HOLDING, **settings):
+    return gym.make(env_id, horizon=HORIZON, **settings)
+
+
+def vec(env_id=HOLDING, **settings):
+    return DummyVecEnv([partial(make, env_id, **settings)])
+
+
+def saved(env, path="model.zip", algorithm=PPO, network="MlpPolicy", steps=32, **keywords):
+    """A model that has seen a few steps, with weights so large that every input matters."""
+    if issubclass(algorithm, PPO | sb3_contrib.RecurrentPPO):
+        keywords |= {"n_steps": 32, "batch_size": 32, "n_epochs": 1}
+    model = algorithm(network, env, seed=0, **keywords)
+    if steps:
+        model.learn(steps)
+    generator = torch.Generator().manual_seed(1)
+    for weights in model.policy.parameters():
+        weights.data = torch.randn(weights.shape, generator=generator) / weights.shape[-1] ** 0.5
+    model.save(path)
+    if model.get_vec_normalize_env():
+        model.get_vec_normalize_env().training = False
+        model.get_vec_normalize_env().save("stats.pkl")
+    return model
+
+
+def cost_in(info):
+    return (info["waiting_time"] + info["held_time"]) / info["arrived"]
+
+
+def true_costs(model, env):
+    """Stable-Baselines3's own way of playing, on seeds 0 and 1."""
+    costs = []
+    for seed in (0, 1):
+        env.seed(seed)
+        observation, state, done = env.reset(), None, [False]
+        while not done[0]:
+            action, state = model.predict(observation, state, deterministic=True)
+            observation, _, done, infos = env.step(action)
+        costs.append(cost_in(infos[0]))
+    return pytest.approx(costs, rel=1e-4)
+
+
+def costs(policy, **settings):
+    return score(policy, Protocol.make("paper-mixed", 2, 0, 0, HORIZON), **settings).costs
+
+
+def refused(policy, message, **settings):
+    with pytest.raises(busenv.BusEnvError, match=message):
+        costs(policy, **settings)
+
+
+OFF_POLICY = {"algorithm": SAC, "buffer_size": 64, "policy_kwargs": {"net_arch": [16]}}
+
+
+@pytest.mark.parametrize("keywords", [{}, OFF_POLICY], ids=["PPO", "SAC"])
+def test_a_normalised_model_is_refused_without_statistics_and_right_with_them(keywords, command):
+    env = VecNormalize(vec())
+    model = saved(env, **keywords)
+    refused("model.zip", "stats=vecnormalize.pkl")
+    out = command("bench", "--policy", "model.zip:stats=stats.pkl", *SHORT, "--json")[1]
+    assert json.loads(out)["results"][0]["episode_costs"] == true_costs(model, env)
+
+
+@pytest.mark.parametrize("keywords", [{}, OFF_POLICY], ids=["PPO", "SAC"])
+@pytest.mark.parametrize("wrap", [lambda env: env, partial(VecNormalize, norm_obs=False)])
+def test_a_model_trained_on_raw_observations_needs_no_settings(keywords, wrap):
+    model = saved(wrap(vec()), **keywords)
+    assert costs("model.zip") == true_costs(model, vec())
+
+
+def test_statistics_that_are_not_the_models_are_refused_or_reported():
+    saved(VecNormalize(vec(LOOP)), "loop.zip")
+    Path("stats.pkl").rename("a,b=1.pkl")
+    saved(VecNormalize(vec()))
+    saved(vec(), "raw.zip")
+    refused("model.zip:stats=a,b=1.pkl", "give the file that was saved with it")
+    refused("raw.zip:stats=stats.pkl", "leave out stats")
+    refused("model.zip:stats=raw.zip", "cannot read the statistics")
+    with pytest.warns(UserWarning) as caught:
+        busenv.make_policy("model.zip", make(), stats="stats.pkl")
+    assert not any("another run" in str(warning.message) for warning in caught)
+    with pytest.warns(UserWarning, match="another run"):
+        busenv.make_policy("model.zip", make(), stats=VecNormalize(vec()))
+
+
+def test_a_model_trained_under_gymnasiums_normaliser_is_refused():
+    model = saved(gym.wrappers.NormalizeObservation(make()))
+    refused("model.zip", "not trained on the env's raw observations")
+    refused(model, "trained with NormalizeObservation")
+
+
+def test_a_shared_pettingzoo_policy_must_say_so_and_then_plays_for_each_bus():
+    model = saved(vec(hold_levels=2))
+    refused("model.zip", "env=parallel.*env=holding")
+    assert costs("model.zip:env=holding") == true_costs(model, vec(hold_levels=2))
+    expected = []
+    env = busenv.parallel_env(horizon=HORIZON, decision_interval=20)
+    policy = busenv.make_policy("model.zip", env)
+    for seed in (0, 1):
+        views, _ = env.reset(seed=seed)
+        while env.agents:
+            actions = {bus: model.predict(v, deterministic=True)[0] for bus, v in views.items()}
+            assert policy.predict(views, deterministic=True)[0] == actions
+            views, *_, infos = env.step(actions)
+        expected.append(cost_in(infos["bus_0"]))
+    assert costs("model.zip:env=parallel,decision_interval=20") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "settings", "text"),
+    [
+        (HOLDING, {"max_hold": 60}, "max_hold=60"),
+        (HOLDING, {"hold_levels": [0, 5, 40]}, "hold_levels=0+5+40"),
+        (
+            HOLDING,
+            {"hold_levels": 4, "max_hold": 9, "ask_again": True},
+            "max_hold=9,ask_again=true",
+        ),
+        (LOOP, {"decision_interval": 25}, "decision_interval=25"),
+    ],
+)
+def test_a_model_plays_with_its_envs_settings(env_id, settings, text):
+    model = saved(vec(env_id, **settings))
+    expected = true_costs(model, vec(env_id, **settings))
+    assert costs(model) == expected
+    assert costs(f"model.zip:{text}") == expected
+
+
+def test_settings_for_the_whole_run_still_fill_in_a_zips():
+    model = saved(vec(hold_levels=[0, 5, 40]))
+    assert costs("model.zip", hold_levels=[0, 5, 40]) == true_costs(model, model.get_env())
+
+
+def test_settings_for_the_whole_run_do_not_overrule_a_models_own():
+    model = saved(vec(LOOP, decision_interval=25))
+    refused(model, "give the policy decision_interval=10", decision_interval=10)
+    refused("model.zip:decision_interval=25", "decision_interval=25, and", decision_interval=10)
+    saved(vec(hold_levels=2))
+    refused("model.zip:env=parallel", "leave out the --env", env="holding", hold_levels=2)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: VecFrameStack(env, 3),
+        lambda env: VecFrameStack(VecNormalize(env), 3),
+        lambda env: VecNormalize(VecFrameStack(env, 3)),
+        lambda env: DummyVecEnv([lambda: gym.wrappers.FrameStackObservation(make(), 3)]),
+    ],
+    ids=["stacked", "scaled then stacked", "stacked then scaled", "by Gymnasium"],
+)
+def test_stacked_frames_are_rebuilt(wrap):
+    env = wrap(vec())
+    model, stats = saved(env), ",stats=stats.pkl" * Path("stats.pkl").exists()
+    refused("model.zip", "add frames=3")
+    assert costs(f"model.zip:frames=3{stats}") == true_costs(model, env)
+    assert costs(model) == true_costs(model, env)
+
+
+def recurrent(env):
+    small = {"lstm_hidden_size": 8, "net_arch": []}
+    return saved(env, "model.zip", sb3_contrib.RecurrentPPO, "MlpLstmPolicy", policy_kwargs=small)
+
+
+def test_a_recurrent_model_keeps_its_state():
+    model = recurrent(vec(max_hold=300))
+    assert costs("model.zip") == true_costs(model, vec())
+
+
+def test_in_a_batch_each_episode_starts_with_a_fresh_state():
+    model, env = recurrent(vec(max_hold=30)), busenv.sb3_env(HOLDING, 3, horizon=300, max_hold=30)
+    policy = busenv.make_policy("model.zip", env)
+    env.seed(0)
+    observations, state, done, apart = env.reset(), None, np.ones(3, bool), 0
+    for _ in range(40):
+        actions, state = model.predict(observations, state, done, deterministic=True)
+        assert policy.predict(observations, deterministic=True)[0] == pytest.approx(actions)
+        observations, _, done, _ = env.step(actions)
+        apart += done.any() and not done.all()
+    assert apart
+
+
+@pytest.mark.parametrize("name", ["TRPO", "QRDQN", "TQC", "CrossQ", "ARS"])
+def test_the_other_contrib_algorithms_load_as_themselves(name):
+    settings = {"hold_levels": 3} if name == "QRDQN" else {}
+    keywords = {"policy_kwargs": {"net_arch": [8]}}
+    keywords |= {} if name in ("TRPO", "ARS") else {"buffer_size": 1}
+    model = saved(vec(**settings), algorithm=getattr(sb3_contrib, name), steps=0, **keywords)
+    if name == "ARS":  # its file holds the weights a second time
+        model.weights = torch.nn.utils.parameters_to_vector(model.policy.parameters()).detach()
+        model.save("model.zip")
+    assert costs("model.zip") == true_costs(model, vec(**settings))
+
+
+def test_a_model_that_needs_masks_is_refused():
+    saved(vec(LOOP), algorithm=sb3_contrib.MaskablePPO, steps=0)
+    refused("model.zip", "action masks")
+
+
+def test_a_model_in_memory_or_in_a_module_brings_its_statistics():
+    env = VecNormalize(vec(max_hold=60))
+    model = saved(env)
+    expected = true_costs(model, env)
+    assert costs(model) == expected
+    Path("loader.py").write_text(
+        "from stable_baselines3 import PPO\nmodel = PPO.load('model.zip')\ndef f(env): return model"
+    )
+    for name in ("loader:model", "loader:f"):
+        refused(f"{name}:max_hold=60", "stats=")
+        assert costs(f"{name}:max_hold=60,stats=stats.pkl") == expected
+
+
+def test_a_model_plays_in_an_env_that_is_wrapped_as_in_training():
+    env = VecNormalize(vec())
+    model = saved(env)
+    assert true_costs(busenv.make_policy("model.zip", env), env).expected == true_costs(model, env)
+
+
+def test_observations_are_not_scaled_twice_or_for_a_model_that_saw_raw_ones():
+    env = VecNormalize(vec())
+    saved(vec(), "raw.zip")
+    with pytest.raises(busenv.BusEnvError, match="trained on raw observations"):
+        busenv.make_policy("raw.zip", env)
+    saved(env)
+    with pytest.raises(busenv.BusEnvError, match="VecNormalize already changes"):
+        busenv.make_policy("model.zip", env, stats="stats.pkl")
+
+
+def zoo_folder(env, config, env_id=HOLDING, **env_kwargs):
+    """A run as RL Zoo lays it out."""
+    files = Path("run", env_id.replace("/", "-"))
+    files.mkdir(parents=True, exist_ok=True)
+    model = saved(env, f"{files}.zip")
+    if Path("stats.pkl").exists():
+        Path("stats.pkl").rename(files / "vecnormalize.pkl")
+    args = OrderedDict(algo="ppo", env=env_id, env_kwargs=env_kwargs or None)
+    (files / "args.yml").write_text(yaml.dump(args))
+    (files / "config.yml").write_text(yaml.dump(OrderedDict(config)))
+    return model
+
+
+def test_a_zoo_folder_brings_its_settings_statistics_and_frames():
+    env = VecFrameStack(VecNormalize(vec(hold_levels=(0, 10, 60))), 2)
+    config = {
+        "normalize": True,
+        "frame_stack": 2,
+        "policy_kwargs": {"activation_fn": torch.nn.Tanh},
+    }
+    expected = true_costs(zoo_folder(env, config, hold_levels=(0, 10, 60)), env)
+    assert costs("run/busenv-BusHolding-v0.zip") == expected
+    assert costs("run") == expected
+    Path("run/busenv-BusHolding-v0.zip").rename("run/best_model.zip")
+    assert costs("run") == expected
+    with pytest.warns(UserWarning, match="latest statistics"):
+        busenv.make_policy("run", make(hold_levels=(0, 10, 60)))
+
+
+def test_a_zoo_folders_wrappers_are_repeated_or_refused():
+    env = DummyVecEnv([lambda: busenv.DiscreteHolds(make(LOOP, decision_interval=20))])
+    wrappers = ["busenv.DiscreteHolds", {"gymnasium.wrappers.TimeLimit": {"max_episode_steps": 99}}]
+    config = {"env_wrapper": wrappers, "env_kwargs": {"decision_interval": 20}}
+    model = zoo_folder(env, config, LOOP)
+    assert costs("run/busenv-BusLoop-v0.zip") == true_costs(model, env)
+    zoo_folder(env, {"env_wrapper": "rl_zoo3.wrappers.ActionRepeatWrapper"}, LOOP)
+    refused("run", "trained with rl_zoo3.wrappers.ActionRepeatWrapper")
+
+
+def test_a_zoo_folders_yaml_calls_nothing():
+    model = zoo_folder(vec(max_hold=60), {}, max_hold=60)
+    config = Path("run/busenv-BusHolding-v0/config.yml")
+    config.write_text("callback: !!python/object/apply:os.mkdir [called]")
+    assert costs("run") == true_costs(model, vec(max_hold=60))
+    assert not Path("called").exists()
+    config.write_text("[cut")
+    refused("run", "cannot read run")
+
+
+def test_stable_baselines3_zips_play_in_their_own_env_with_a_warning(command):
+    loop, holding = gym.make("busenv/BusLoop-v0"), gym.make("busenv/BusHolding-v0")
+    PPO("MlpPolicy", loop).save("ppo.zip")
+    DQN("MlpPolicy", busenv.DiscreteHolds(loop), buffer_size=1).save("dqn.zip")
+    SAC("MlpPolicy", holding, buffer_size=1).save("sac.zip")
+    for name in ("ppo.zip", "dqn.zip", "sac.zip"):
+        status, out, error = command("bench", "--policy", name, "--horizon", 600, "--json")
+        assert status == 0
+        assert json.loads(out)["results"][0]["cost"] > 0
+        assert "runs code from the file" in error
+    assert "does not fit 'campus'" in command("bench", "campus", "--policy", "ppo.zip")[2]
+    Path("fake.zip").write_text("no zip")
+    assert "is not a PPO" in command("bench", "--policy", "fake.zip")[2]
