@@ -12,7 +12,7 @@ from busenv.errors import BusEnvError, UnknownName, unknown
 from busenv.policies import zoo_folder
 from busenv.policies.base import Policy, PolicySetup, batch_of
 from busenv.policies.building import built_for, warn_of_notes
-from busenv.policies.own_settings import IN_MEMORY, Settings, split_settings
+from busenv.policies.own_settings import IN_MEMORY, Settings, parse_settings, split_settings
 from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, saved_agent
 from busenv.policies.sb3_model import model_setup
 from busenv.policies.sb3_zip import load_model
@@ -63,13 +63,13 @@ def _find(spec: PolicyLike, scenario: Scenario, parameters: Settings, env: Any) 
         return user_setup(spec, scenario, parameters, env)
     target, written = split_settings(os.fspath(spec))
     if target and os.path.exists(target) and not target.endswith(".py"):
-        return _saved(Path(target), scenario, written | parameters, env)
+        return _saved(Path(target), scenario, parse_settings(written) | parameters, env)
     _, colon, attribute = target.rpartition(":")
     if target.lower().endswith((".zip", ".npz")) or os.sep in attribute:
         if not os.path.exists(target):
             raise BusEnvError(f"there is no run folder or agent file at {target}; check the path")
     elif colon:
-        return user_setup(target, scenario, written | parameters, env)
+        return user_setup(target, scenario, parse_settings(written) | parameters, env)
     if target.endswith(".py"):
         raise BusEnvError(f"name the policy in that file, as in {target}:my_policy")
     raise UnknownName(

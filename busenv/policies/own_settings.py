@@ -47,13 +47,17 @@ def _value(name: str, text: str) -> Any:
         ) from None
 
 
-def split_settings(spec: str) -> tuple[str, Settings]:
-    """A policy and the settings after it. A path that exists may itself hold ':' and '='."""
+def split_settings(spec: str) -> tuple[str, str]:
+    """A policy and the text of its settings. A path that exists may itself hold ':' and '='."""
     ends = [*(match.start() for match in re.finditer(r":\s*\w+\s*=", spec)), len(spec)]
     end = next((end for end in reversed(ends) if _names_a_file(spec[:end])), ends[0])
+    return spec[:end], spec[end + 1 :]
+
+
+def parse_settings(written: str) -> Settings:
     texts: dict[str, str] = {}
     name = ""
-    for piece in spec[end + 1 :].split(",") if end < len(spec) else ():
+    for piece in written.split(",") if written else ():
         key, _, text = (part.strip() for part in piece.partition("="))
         if name == "stats" and key not in NAMES and not os.path.isfile(texts[name]):
             texts[name] += f",{piece}"  # a comma in the path
@@ -61,9 +65,9 @@ def split_settings(spec: str) -> tuple[str, Settings]:
         if key not in NAMES:
             raise _unknown_setting(key)
         if key in texts:
-            raise BusEnvError(f"'{spec}' gives {key} twice; keep one")
+            raise BusEnvError(f"'{written}' gives {key} twice; keep one")
         name, texts[key] = key, text
-    return spec[:end], {name: _value(name, text) for name, text in texts.items()}
+    return {name: _value(name, text) for name, text in texts.items()}
 
 
 def _unknown_setting(name: str) -> BusEnvError:

@@ -197,6 +197,11 @@ def test_code_under_a_wrapper_that_changes_observations_gets_a_warning():
         busenv.make_policy("pol.py:f", gym.wrappers.NormalizeObservation(gym.make(HOLDING)))
 
 
+def test_a_misspelt_name_with_parameters_is_not_taken_for_code():
+    with pytest.raises(busenv.BusEnvError, match="Did you mean 'min-headway'"):
+        made("min-hedway:fraction=1")
+
+
 def test_code_takes_settings_after_its_name():
     write("pol.py", "def f(view): return [0.5]")
     result = score("pol.py:f:max_hold=20,env=holding", Protocol.make("paper-mixed", 1, 0, 0, 900))
