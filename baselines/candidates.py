@@ -120,9 +120,11 @@ class Candidates:
         return [best, *(self.make(best | {STOPS: points}) for points in sets if points)]
 
     def simpler(self, best: Parameters) -> Iterator[Parameters]:
-        """`best` as each rule that it includes, and with one control point fewer."""
+        """`best` as each rule that it includes, without one term, and without one control point."""
         for values, _ in self.rule.includes.values():
             yield self.make(best | values)
+        for name, (low, _) in self.ranges.items():
+            yield self.make(best | {name: low})
         points = best.get(STOPS, ())
         for stop in points if 1 < len(points) <= 12 else ():
             yield self.make(best | {STOPS: tuple(other for other in points if other != stop)})

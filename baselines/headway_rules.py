@@ -53,6 +53,7 @@ class HeadwayRule(CompiledRule, Tunable):
         )
         self.points["holds"][points] = True
         self.points["dwell"] = demand.dwells
+        self.points["walk_ups"] = demand.walk_ups
         if len(points):
             owner = points[np.searchsorted(points, np.arange(len(self.points)), "right") - 1]
             self.points["beta"] = np.bincount(owner, demand.rates, len(self.points))
@@ -89,7 +90,7 @@ class MinHeadway(HeadwayRule):
 
     name, formula = "min-headway", Formula.MIN_HEADWAY
     defaults = {"fraction": 0.8, "every": 1, STOPS: ()}
-    search = {"fraction": (0.0, 2.0)}
+    search = {"fraction": (0.0, 2.4)}
 
 
 class ForwardHeadway(HeadwayRule):
@@ -114,7 +115,7 @@ class SimpleControl(HeadwayRule):
 
     name, formula = "simple-control", Formula.SIMPLE_CONTROL
     defaults = {"alpha": 0.6, "slack": 0.05, "after_boarding": 0, "every": 1, STOPS: ()}
-    search = {"alpha": (0.0, 1.0), "slack": (0.0, 0.8)}
+    search = {"alpha": (0.0, 1.1), "slack": (0.0, 0.8)}
     switches = ("after_boarding",)
     includes = {Schedule: ({"alpha": 0.0, "after_boarding": 0.0}, {})}
 
@@ -139,7 +140,7 @@ class SelfEqualising(HeadwayRule):
 
     name, formula = "self-equalising", Formula.SELF_EQUALISING
     defaults = {"alpha": 0.3, "separation": 0.5, "after_boarding": 0, "every": 10_000, STOPS: ()}
-    search = {"alpha": (0.0, 1.0), "separation": (0.0, 1.6)}
+    search = {"alpha": (0.0, 1.0), "separation": (0.0, 2.0)}
     switches = ("after_boarding",)
     includes = {MinHeadway: ({"alpha": 0.0}, {"fraction": "separation"})}
 
@@ -153,5 +154,5 @@ class LoadAware(HeadwayRule):
 
     name, formula = "load-aware", Formula.LOAD_AWARE
     defaults = {"fraction": 1.1, "load_weight": 1.0, "every": 1, STOPS: ()}
-    search = {"fraction": (0.0, 2.2), "load_weight": (0.0, 4.0)}
+    search = {"fraction": (0.0, 3.0), "load_weight": (0.0, 6.0)}
     includes = {MinHeadway: ({"load_weight": 0.0}, {})}

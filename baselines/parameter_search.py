@@ -90,9 +90,9 @@ class Tuner:
         scenario = protocol.scenario
         events = scenario.demand.events * protocol.horizon / scenario.horizon
         self.effort = effort * float(np.clip((_USUAL_EVENTS / events) ** 0.5, 0.15, 2))
-        self.first_round = 2
+        self.samples, self.first_round = SAMPLES, 2
         if scenario.deterministic:  # its optima are narrow, but one episode tells much
-            self.effort, self.first_round = 3 * self.effort, 1
+            self.effort, self.samples, self.first_round = 2 * self.effort, 4 * SAMPLES, 1
         self._found: dict[type[Tunable], Found] = {}
 
     def tune(
@@ -120,7 +120,7 @@ class Tuner:
             theirs = self.tune(simpler).parameters
             best.append(candidates.make({names.get(k, k): v for k, v in theirs.items()} | values))
 
-        field = list(candidates.spread(max(round(SAMPLES * effort), 32)))
+        field = list(candidates.spread(max(round(self.samples * effort), 32)))
         best += race.run(field, first, keep=3)
         done()
 

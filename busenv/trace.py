@@ -22,7 +22,10 @@ VISIT = np.dtype([("bus", "i4"), ("stop", "i4"), *((name, "f8") for name in _AMO
 
 def group(rows: Records, key: str, count: int) -> list[Records]:
     """Copies of `rows` for each value of `key` from 0 to `count`, in their order."""
-    ordered = np.take(rows, np.argsort(rows[key], kind="stable"))
+    if count == 1:
+        return [rows.copy()]
+    keys = rows[key].astype(np.uint16) if count < 2**16 else rows[key]  # short keys sort by radix
+    ordered = np.take(rows, np.argsort(keys, kind="stable"))
     return np.split(ordered, np.searchsorted(ordered[key], np.arange(1, count)))
 
 

@@ -25,6 +25,7 @@ from .plan import Cell, Effort
 
 FIGURES = ("cost", "cost_ci95", "wait", "held", "sync", "laps_per_train", "headway_cv", "bunching")
 RULE, BEST_RULE = "meet-the-train", "best rule"
+_FULL_EFFORT = 40  # a study with fewer episodes also tunes its rules less
 _ONE_AT_A_TIME = threading.Lock()  # torch's and NumPy's random states belong to the whole process
 
 Row = dict[str, Any]
@@ -39,7 +40,8 @@ def _formula(policy: str, protocol: Protocol) -> float:
 
 def rule_scores(protocol: Protocol, episodes: int) -> list[Score]:
     """The scripted rules, tuned in this cell, and last the one that did best in tuning."""
-    scenario, tuner = protocol.scenario, Tuner(protocol, episodes, threads=1)
+    scenario = protocol.scenario
+    tuner = Tuner(protocol, episodes, threads=1, effort=min(episodes / _FULL_EFFORT, 1))
     setups = {
         name: find_policy(name, scenario) for name in (*LETTERS.values(), "synchronised-laps")
     }

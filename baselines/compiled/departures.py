@@ -49,6 +49,7 @@ RULE = record_type(  # a rule's parameters and what follows from them; each rule
 POINT = record_type(  # what a rule knows of each stop
     dwell="f8",  # planned
     beta="f8",  # the extra dwell up to the next control point, for a unit of extra headway
+    walk_ups="f8",  # their mean rate
     train_dwell="f8",  # the time for one bus to board a train's riders
     holds="?",  # it is one of the rule's control points
     station="?",
@@ -135,6 +136,13 @@ def load_aware_gap(bus: Record, rule: Record) -> float:
 
 
 @part
+def spaced_while_filling(bus: Record, rule: Record, stop: Record, gap: float) -> float:
+    """`spaced`, for a gap that shrinks as walk-ups board the held bus."""
+    shrinking = rule.load_weight * stop.walk_ups / rule.crowd * rule.headway
+    return float(spaced(bus, max(gap, 0.0)) / (1 + shrinking))
+
+
+@part
 def train_aware(bus: Record, rule: Record, stop: Record) -> float:
     train_comes = stop.station and not bus.met_train and bus.train_in_sight
     follower = bus.ready + bus.headway_behind
@@ -145,7 +153,7 @@ def train_aware(bus: Record, rule: Record, stop: Record) -> float:
     extra = bus.train_in - max(bus.ready, bus.last_departure + gap)
     if train_comes and rule.window > 0 and extra < rule.window * gap:
         return UNTIL_THE_TRAIN
-    return spaced(bus, gap)
+    return spaced_while_filling(bus, rule, stop, gap)
 
 
 @part
@@ -172,7 +180,7 @@ def leave_in(bus: Record, rule: Record, stop: Record) -> float:
     if formula == Formula.SELF_EQUALISING.value:
         return self_equalising(bus, rule, stop)
     if formula == Formula.LOAD_AWARE.value:
-        return spaced(bus, max(load_aware_gap(bus, rule), 0.0))
+        return spaced_while_filling(bus, rule, stop, load_aware_gap(bus, rule))
     if formula == Formula.TRAIN_AWARE.value:
         return train_aware(bus, rule, stop)
     return 0.0

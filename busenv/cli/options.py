@@ -10,7 +10,8 @@ from busenv.scenario.builtin import DEFAULT
 
 POLICY_HELP = (
     "a name from 'busenv policies' (with parameters: name:key=value,key=value), a run folder, "
-    "a Stable-Baselines3 zip, or module:attr"
+    "a Stable-Baselines3 zip, an RL Zoo folder, or module:attr (the last three with settings: "
+    "model.zip:env=holding,max_hold=60,stats=FILE)"
 )
 
 

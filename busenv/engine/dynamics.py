@@ -22,7 +22,7 @@ from busenv.engine.layout import (
 from busenv.engine.movement import NEGLIGIBLE, arrive, depart
 from busenv.engine.order import gap_behind
 from busenv.engine.passengers import admit, expect_walker, join_queue, walkers_stop
-from busenv.engine.record import log_is_full, record_bus, record_stop
+from busenv.engine.record import log_is_full, record_bus_change, record_stop, record_stop_change
 
 
 @part
@@ -144,7 +144,7 @@ def plan(loop: Loop, index: int) -> float:
             held_buses += 1
             held_load += bus.load
             held_growth += bus.intake
-        record_bus(loop, here, now)
+        record_bus_change(loop, here)
         rank, here = rank + 1, bus.next
 
     env.boarding += boarding - stop.boarding
@@ -168,7 +168,7 @@ def handle(loop: Loop, index: int, walkers: float) -> None:
         arrive(loop, stop)
     release(loop, index)
     schedule(loop.agenda, index, plan(loop, index))
-    record_stop(loop, index, jump)
+    record_stop_change(loop, index, jump)
 
 
 @part

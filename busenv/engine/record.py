@@ -28,6 +28,8 @@ def record_stop(loop: Loop, index: int, jump: float) -> None:
         row.jump, row.arrived, row.queue = jump, stop.arrived, stop.queue
         row.inflow, row.boarding, row.left_behind = stop.inflow, stop.boarding, stop.left_behind
         row.trains, row.train_due = stop.trains, stop.train_due
+        stop.logged_inflow, stop.logged_boarding = stop.inflow, stop.boarding
+        stop.logged_left_behind, stop.logged_trains = stop.left_behind, stop.trains
 
 
 @part
@@ -40,6 +42,27 @@ def record_bus(loop: Loop, index: int, time: float) -> None:
         row.status, row.stop, row.load, row.intake = bus.status, bus.stop, bus.load, bus.intake
         row.boarded, row.alighted, row.ready_at = bus.boarded, bus.alighted, bus.ready_at
         row.arrives_at, row.speed = bus.arrives_at, bus.speed
+        bus.logged_status, bus.logged_intake = bus.status, bus.intake
+
+
+@part
+def record_stop_change(loop: Loop, index: int, jump: float) -> None:
+    """A row for a stop, unless its last one still describes it."""
+    stop = loop.stops[index]
+    now = stop.inflow, stop.boarding, stop.left_behind, float(stop.trains)
+    logged = stop.logged_inflow, stop.logged_boarding, stop.logged_left_behind, stop.logged_trains
+    if len(loop.log.stop_rows) > 0 and (jump > 0.0 or now != logged):
+        record_stop(loop, index, jump)
+
+
+@part
+def record_bus_change(loop: Loop, index: int) -> None:
+    """Likewise for a standing bus. One that asks for a holding time gets its row if it is held."""
+    bus = loop.buses[index]
+    arrived_now = bus.logged_status == DRIVING
+    changed = bus.status != bus.logged_status or bus.intake != bus.logged_intake
+    if len(loop.log.bus_rows) > 0 and changed and (index != loop.env.asking or arrived_now):
+        record_bus(loop, index, loop.env.time)
 
 
 @part

@@ -16,7 +16,7 @@ from busenv.features import N_FEATURES
 from busenv.policies.base import Policy
 from busenv.policies.normalisation import Statistics, statistics_from
 from busenv.policies.own_settings import PARALLEL
-from busenv.policies.watch import Watch
+from busenv.policies.step_check import StepCheck
 from busenv.policies.wrapping import batches_of
 
 Array = NDArray[Any]
@@ -72,7 +72,7 @@ class Adapted:
         self._batches = batches_of(env)
         self._task = self._batches[0].task
         self._state: Any = None
-        self._watch = Watch(env)
+        self._step_check = StepCheck(env)
         accepted = inspect.signature(policy.predict).parameters
         takes_any = any(value.kind is value.VAR_KEYWORD for value in accepted.values())
         self._accepted = None if takes_any else set(accepted)
@@ -130,7 +130,7 @@ class Adapted:
                 f"the observation has shape {seen.shape}, but this policy was made for an env "
                 f"whose observations have {sizes[0]} numbers; pass the right env to make_policy"
             )
-        watched = self._watch.before(seen)
+        watched = self._step_check.before(seen)
         if form.per_bus and seen.shape[-1] != N_FEATURES:
             seen = task.views(seen)
         rows = seen.reshape(-1, seen.shape[-1])
@@ -171,5 +171,5 @@ class Adapted:
         elif form.numbered:
             actions = holds_from(actions, task.scenario.n_buses)
         if watched:
-            self._watch.after(actions)
+            self._step_check.after(actions)
         return actions, state

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError
 from busenv.features import N_FEATURES
-from busenv.policies.watch import Watch
+from busenv.policies.step_check import StepCheck
 from busenv.policies.wrapping import batches_of
 
 
@@ -60,7 +60,7 @@ def batch_of(env: Any) -> Batch:
 class BuiltInPolicy:
     """A policy that reads the built-in observation. Subclasses implement `act`."""
 
-    _watch: Watch | None = None
+    _step_check: StepCheck | None = None
 
     def __init__(self, env: Any) -> None:
         batch, *others = batches_of(env)
@@ -75,7 +75,7 @@ class BuiltInPolicy:
                 "these envs differ in their scenario or settings, and a policy is made for one; "
                 "call make_policy for each env"
             )
-        self._watch = Watch(env)
+        self._step_check = StepCheck(env)
 
     def act(self, observations: NDArray[Any]) -> NDArray[Any]:
         """The actions for a batch of observations."""
@@ -98,7 +98,7 @@ class BuiltInPolicy:
                 f"the observation has shape {seen.shape}, but this policy was made for an env "
                 f"whose observations have {size} numbers; pass the right env to make_policy"
             )
-        watch = self._watch if self._watch and self._watch.before(seen) else None
+        watch = self._step_check if self._step_check and self._step_check.before(seen) else None
         actions = self.act(np.atleast_2d(seen))
         if watch:
             watch.after(actions)

@@ -22,11 +22,6 @@ from busenv.scenario import Scenario
 PolicyLike = Any  # a name, a path, "module:attr", or what that would name
 
 
-def is_builtin(spec: PolicyLike) -> bool:
-    """Whether it names a built-in policy. "random:act:env=holding" names code in random.py."""
-    return bool(builtin_name(spec)) and spec.partition("=")[0].count(":") < 2
-
-
 def _builtin(spec: str, scenario: Scenario, parameters: Settings) -> PolicySetup:
     folder = Path(spec)
     if (folder / "agent.npz").exists() or zoo_folder.files_in(folder):
@@ -57,7 +52,7 @@ def _saved(path: Path, scenario: Scenario, given: Settings, env: Any) -> PolicyS
 def _find(spec: PolicyLike, scenario: Scenario, parameters: Settings, env: Any) -> PolicySetup:
     if isinstance(spec, PolicySetup):
         return spec
-    if is_builtin(spec):
+    if builtin_name(spec):
         return _builtin(spec, scenario, parameters)
     if not isinstance(spec, str | os.PathLike):
         return user_setup(spec, scenario, parameters, env)
@@ -96,6 +91,6 @@ def make_policy(policy: PolicyLike, env: Any, **parameters: Any) -> Policy:
     """
     setup = _find(policy, batch_of(env).task.scenario, parameters, env)
     built = built_for(env, setup)
-    if not is_builtin(policy):
+    if not builtin_name(policy):
         warn_of_notes(str(policy) if isinstance(policy, str | os.PathLike) else IN_MEMORY, setup)
     return built

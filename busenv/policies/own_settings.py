@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from busenv.errors import BusEnvError, unknown, whole
+from busenv.policies.parameters import parameters_text
 from busenv.scenario import Scenario
 from busenv.task import ARGUMENTS, Task
 
@@ -128,9 +129,7 @@ def checked(settings: Mapping[str, Any], scenario: Scenario) -> Settings:
 
 def as_text(name: str, value: Any) -> str:
     """One setting as the command line takes it."""
-    if isinstance(value, list | tuple):
-        return f"{name}={'+'.join(f'{level:.15g}' for level in value)}"
-    return f"{name}={value:.15g}" if isinstance(value, float) else f"{name}={str(value).lower()}"
+    return parameters_text({name: value})
 
 
 def example(policy: str, name: str, value: Any) -> str:

@@ -43,7 +43,9 @@ def parameters_text(parameters: Mapping[str, Any]) -> str:
     def text(value: Any) -> str:
         if isinstance(value, tuple | list):
             return "+".join(map(text, value))
-        return f"{value:.12g}" if isinstance(value, float) else str(value)
+        if isinstance(value, bool):
+            return str(value).lower()
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
 
     return ",".join(f"{key}={text(value)}" for key, value in parameters.items())
 

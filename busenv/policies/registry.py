@@ -7,6 +7,7 @@ They live in `baselines` and `agents`, which import this package. So they are na
 from __future__ import annotations
 
 import pkgutil
+import re
 from pathlib import Path
 from typing import Any
 
@@ -44,10 +45,13 @@ def policy_class(name: str) -> Any:
 
 
 def builtin_name(spec: object) -> str | None:
-    """The name in `POLICIES` that "B" or "min-headway:fraction=1" stands for, if any."""
+    """The name in `POLICIES` that "B" or "min-headway:fraction=1" stands for, if any.
+
+    "random:act:env=holding" is not one: it names code in random.py.
+    """
     name, _, rest = spec.partition(":") if isinstance(spec, str) else ("", "", "")
     name = LETTERS.get(name, name)
-    return name if name in POLICIES and (not rest or "=" in rest) else None
+    return name if name in POLICIES and (not rest or re.match("[^:=]*=", rest)) else None
 
 
 def builtin_setup(

@@ -23,6 +23,7 @@ class Demand:
 
     Attributes:
         rates: Passengers arriving at each stop in one time unit, trains included.
+        walk_ups: The same without trains.
         passengers: All the passengers expected in the episode.
         events: Stop visits, Poisson arrivals and trains expected in it, at most.
         utilisation: The share of the fleet's time or places that they need; 1 is overload.
@@ -32,6 +33,7 @@ class Demand:
     """
 
     rates: Floats
+    walk_ups: Floats
     passengers: float
     events: float
     utilisation: float
@@ -143,6 +145,7 @@ def expected_demand(scenario: ScenarioData, horizon: float) -> Demand:
     walkers = peak_rate * horizon if scenario.arrivals == "poisson" else 0.0
     return Demand(
         rates=rates,
+        walk_ups=walk_up,
         passengers=float(rates.sum() * horizon),
         events=float(visits + walkers + trains.sum()),
         utilisation=utilisation,

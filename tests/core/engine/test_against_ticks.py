@@ -15,19 +15,30 @@ from tick_simulator import TickSimulator
 from busenv import Scenario
 
 TOTALS = ("arrived", "boarded", "waiting_time", "held_time")
+TICKS = (0.1, 0.02, 0.004)
 
 
-def disagreement(scenario, options, actions, situations, tick):
-    """The first quantity on which the two differ by more than 0.5% and a little, if any."""
-    ticks = TickSimulator(scenario, options["positions"], options["first_spike"], tick)
+def error(ticks, actions, situations):
+    """The largest difference over the episode, in tolerances of 0.5% and a little."""
+    worst = 0.0
     for action, exact in zip(actions, situations, strict=True):
         ticks.step(action, STEP)
         pairs = [(name, getattr(ticks, name), exact.info[name]) for name in TOTALS]
         pairs += [("queues", ticks.queues, exact.queues), ("loads", ticks.loads, exact.loads)]
         for name, plain, engine in pairs:
-            if not np.allclose(plain, engine, 0.005, 2.0 if name.endswith("time") else 0.2):
-                return f"at {ticks.time}, {name} is {engine}, but {plain} with ticks of {tick}"
-    return None
+            tolerance = 0.005 * np.abs(engine) + (2.0 if name.endswith("time") else 0.2)
+            worst = max(worst, (np.abs(np.subtract(plain, engine)) / tolerance).max())
+    return worst
+
+
+def errors(scenario, options, actions, situations):
+    start = options["positions"], options["first_spike"]
+    return [error(TickSimulator(scenario, *start, tick), actions, situations) for tick in TICKS]
+
+
+def converges(coarse, middle, fine):
+    """The finest tick must agree. A tick 25 times as long must be at least 5 times as far off."""
+    return fine < 1 and fine <= middle + 1e-6 and fine <= coarse / 5 + 1e-6
 
 
 def check(scenario, seed):
@@ -38,11 +49,8 @@ def check(scenario, seed):
     }
     env, situations = watched(scenario, decision_interval=STEP, horizon=HORIZON)
     actions = [action.tolist() for action, *_ in random_episode(env, seed, options)]
-    # A tick can move a departure across the end of a step, so finer ticks have the last word.
-    for tick in (0.02, 0.004, 0.0008):
-        if not (fault := disagreement(scenario, options, actions, situations, tick)):
-            return
-    pytest.fail(fault)
+    found = errors(scenario, options, actions, situations)
+    assert converges(*found), found
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -55,11 +63,10 @@ def test_real_route_features(seed):
     check(random_scenario(seed, chance=False), seed)
 
 
-def test_the_comparison_notices_a_two_percent_change():
+def test_the_error_stops_shrinking_when_a_rate_is_off_by_half_a_percent():
     options = {"positions": [90, 40], "first_spike": 15}
     env, situations = watched("paper-mixed", horizon=HORIZON)
     actions = [action for action, *_ in random_episode(env, 0, options)]
-    assert disagreement(Scenario.paper(), options, actions, situations, 0.02) is None
-    assert disagreement(
-        Scenario.paper().vary(boarding_rate=1.02), options, actions, situations, 0.02
-    )
+    assert converges(*errors(Scenario.paper(), options, actions, situations))
+    off = Scenario.paper().vary(boarding_rate=1.005)
+    assert not converges(*errors(off, options, actions, situations))

@@ -106,7 +106,7 @@ def test_text_is_shortened_to_fit():
 def test_titles_and_times(scenarios):
     assert captions.labels(["A", "bunched", "ppo", "x"]) == [
         "A bunched",
-        "A bunched (2)",
+        "A bunched #2",
         "PPO",
         "x",
     ]

@@ -14,7 +14,7 @@ from busenv.policies.wrapping import batches_of, changing_layers, names_of, unkn
 Array = NDArray[Any]
 
 
-class Watch:
+class StepCheck:
     """Refuses wrappers that change what a policy sees or does.
 
     A wrapper of a known kind is refused at once. Any other can only be judged by its steps, so
