@@ -35,7 +35,8 @@ def episode_key(seed: Any, episode: Any) -> Any:
 @part
 def uniform(key: Any, purpose: Any, owner: Any, count: Any) -> float:
     """A draw from (0, 1)."""
-    bits = mix(key + _GOLDEN * np.uint64((purpose << 58) + (owner << 44) + count))
+    index = (purpose << 58) + (np.int64(owner) << 44) + np.int64(count)
+    bits = mix(key + _GOLDEN * np.uint64(index))
     return float((np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
@@ -49,7 +50,7 @@ def normal(key: Any, purpose: Any, owner: Any, count: Any) -> float:
 @part
 def poisson(key: Any, purpose: Any, owner: Any, count: Any, mean: float) -> float:
     """A Poisson draw, by inverting the distribution; a large mean is a sum of smaller ones."""
-    total, draw = 0.0, count << 12
+    total, draw = 0.0, np.int64(count) << 12
     while mean > 0.0:
         piece = min(mean, _POISSON_PIECE)
         rest, chance, value = uniform(key, purpose, owner, draw), math.exp(-piece), 0.0

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import hashlib
+import sys
 from collections.abc import Callable
 from inspect import getfile
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import event
+from numba.core.caching import FunctionCache
 
 from busenv import features
 
@@ -19,6 +25,70 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _RepairingCache(FunctionCache):  # type: ignore[misc]
+    """Numba's disk cache, in which a file that cannot be read or written only costs a compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise nearly anything
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says that an entry is being compiled; once, if that compiles other entries too."""
+
+    def __init__(self) -> None:
+        self.entries: set[Any] = set()
+        self._depth = 0
+
+    def on_start(self, compiling: Any) -> None:
+        dispatcher = compiling.data["dispatcher"]
+        if dispatcher in self.entries:
+            self._depth += 1
+            if self._depth == 1:
+                advice = "later runs reuse the result"
+                if dispatcher.stats.cache_path is None:
+                    advice = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+                with contextlib.suppress(OSError, ValueError):  # stderr may be closed
+                    print(f"busenv: compiling, which takes a while; {advice}", file=sys.stderr)
+
+    def on_end(self, compiling: Any) -> None:
+        self._depth -= compiling.data["dispatcher"] in self.entries
+
+
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
+
+
+def _with_attributes(value: Any) -> Any:
+    """An argument whose records have their fields as attributes, as they do in compiled code."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.view(np.recarray)
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_with_attributes, value))
+    return value
+
+
+def _interpreted(function: F) -> F:
+    """An entry as plain Python, for NUMBA_DISABLE_JIT."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):  # compiled code wraps round and divides by zero silently
+            return function(*_with_attributes(arguments))
+
+    return cast(F, call)
+
+
 def part(function: F) -> F:
     """Compile a piece of the kernel, to be inlined where it is called."""
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
@@ -26,12 +96,15 @@ def part(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls, cached on disk wherever a folder is writable."""
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     # Numba's cache watches only the function's own file. A digest of the whole engine in the
     # name makes it notice the others.
     files = {*Path(__file__).parent.glob("*.py"), Path(features.__file__), Path(getfile(function))}
     sources = b"".join(path.read_bytes() for path in sorted(files))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # nowhere to write: compile in each process
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
+        dispatcher._cache = _RepairingCache(function)
+    _NOTICE.entries.add(dispatcher)
+    return cast(F, dispatcher)
