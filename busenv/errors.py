@@ -24,6 +24,10 @@ class UnknownName(BusEnvError):
     """A name that is not among the known ones."""
 
 
+class UnknownArgument(UnknownName, TypeError):
+    """A keyword that a constructor does not take."""
+
+
 class OverloadWarning(UserWarning):
     """Passengers arrive faster than the fleet can carry them."""
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [  # each may import only itself and those before it
+    "interrupts",
     *("version", "errors", "output", "features", "scenario", "gtfs", "task", "engine", "trace"),
     *("envs", "policies", "registry", "evaluation", "viewer", "baselines", "agents", "cli"),
 ]

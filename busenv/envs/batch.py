@@ -23,10 +23,11 @@ from busenv.envs.situation import (
     checked_reward,
     physical_state,
 )
-from busenv.errors import BusEnvError, unknown
+from busenv.envs.spec import ScenarioArgument, scenario_from
+from busenv.errors import BusEnvError, unknown, whole
 from busenv.scenario import Scenario
 from busenv.scenario.fields import flag
-from busenv.task import ARGUMENTS, Task
+from busenv.task import Task
 from busenv.trace import Trace, traces_of
 
 Seeds = int | Sequence[int | None] | None
@@ -65,6 +66,7 @@ class Batch:
         observation_space: spaces.Box | None = None,
         scenario_ranges: Ranges | None = None,
         record: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         if render_mode is not None and render_mode not in METADATA["render_modes"]:
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
@@ -75,6 +77,8 @@ class Batch:
             raise BusEnvError("observation_space describes your own observation; pass that too")
         if not isinstance(observation_space, spaces.Box | None):
             raise BusEnvError(f"observation_space must be a gymnasium Box, not {observation_space}")
+        unlimited = max_episode_steps in (None, -1)  # -1 is Gymnasium's word for no limit
+        self.step_limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps)
         self.task, self.render_mode = task, render_mode
         self.simulation = Simulation(task, size, threads)
         self.size = self.simulation.size
@@ -144,12 +148,20 @@ class Batch:
         self.task.write_actions(actions, shape, simulation.actions)
         if not (self.customised or self.ranges or simulation.recording):
             simulation.step(outcome, autoreset)
-            return outcome
+            return self._truncate(outcome) if self.step_limit else outcome
         finished = simulation.state.envs["finished"].copy()
         simulation.step(outcome)
         if autoreset and finished.any():
             self._restart(outcome, np.flatnonzero(finished), {})
-        return self._customise(outcome, np.arange(self.size), ~finished)
+        outcome = self._customise(outcome, np.arange(self.size), ~finished)
+        return self._truncate(outcome) if self.step_limit else outcome
+
+    def _truncate(self, outcome: Outcome) -> Outcome:
+        """End the episodes that have had `max_episode_steps`."""
+        envs = self.simulation.state.envs
+        envs["finished"] |= envs["steps"] >= self.step_limit
+        outcome.finished[:] = envs["finished"]
+        return outcome
 
     def follow(self, outcome: Outcome) -> Outcome:
         """Restart the episodes that `outcome` ended, and return it with their first steps."""
@@ -253,14 +265,8 @@ class Batch:
         return {**self.__dict__, "_renderers": {}}
 
 
-def make_batch(env: str, scenario: Any, size: int, settings: Mapping[str, Any]) -> Batch:
-    """A batch from an environment's keyword arguments."""
-    for_task = ARGUMENTS[env]
-    for_batch = ("render_mode", "reward", "observation", "observation_space", "scenario_ranges")
-    known = (*for_task, *for_batch, "record", "threads")
-    for name in settings:
-        if name not in known:
-            raise unknown("argument", name, ("scenario", *known))
-    task = Task.make(scenario, env, **{k: v for k, v in settings.items() if k in for_task})
+def make_task(scenario: ScenarioArgument, env: str, **settings: Any) -> Task:
+    """The task of an env that a user makes."""
+    task = Task.make(scenario_from(scenario), env, **settings)
     task.warn_if_overloaded()
-    return Batch(task, size, **{k: v for k, v in settings.items() if k not in for_task})
+    return task

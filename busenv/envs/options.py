@@ -1,4 +1,4 @@
-"""Checking `reset`'s options, and drawing scenarios from ranges."""
+"""`reset`'s seed and options, and drawing scenarios from ranges."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import gymnasium
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from busenv.errors import BusEnvError, number, unknown
 from busenv.scenario.demand import Floats
@@ -27,6 +29,13 @@ def _times(name: str, value: object, shapes: list[tuple[int, ...]], wanted: str)
     if not (np.isfinite(times) & (times >= 0)).all():
         raise BusEnvError(f"{name} must be finite and zero or more, not {value!r}")
     return times
+
+
+def implied_seed(env: gymnasium.Env[Any, Any] | VectorEnv[Any, Any, Any], started: bool) -> Any:
+    """The seed for a reset that was given none. None goes on to the last seed's next episode."""
+    if env.np_random_seed == -1:  # the user has assigned a generator to `np_random`
+        return int(env.np_random.integers(2**63))
+    return None if started else env.np_random_seed
 
 
 def as_dict(options: object) -> dict[str, Any]:

@@ -10,14 +10,22 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
+from busenv.envs.arguments import suggests_keywords
 from busenv.envs.batch import METADATA, Saved
+from busenv.envs.options import Ranges
 from busenv.envs.single import BusLoopEnv
+from busenv.envs.situation import ObservationFunction, RewardFunction
 from busenv.errors import BusEnvError
 from busenv.features import BOUND, N_FEATURES
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 
 ByAgent = dict[str, Any]
+
+
+def _row(space: spaces.Box, index: int) -> spaces.Box:
+    dtype: Any = space.dtype
+    return spaces.Box(space.low[index, ...], space.high[index, ...], space.shape[1:], dtype)
 
 
 class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -29,8 +37,35 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     metadata = {**METADATA, "name": "busenv_v0", "is_parallelizable": True}
 
-    def __init__(self, scenario: ScenarioLike = DEFAULT, **settings: Any) -> None:
-        self._env = BusLoopEnv(scenario, **settings)
+    @suggests_keywords
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT,
+        *,
+        decision_interval: float | None = None,
+        horizon: float | None = None,
+        held_weight: float = 1.0,
+        render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        observation: ObservationFunction | None = None,
+        observation_space: spaces.Box | None = None,
+        scenario_ranges: Ranges | None = None,
+        record: bool = False,
+        threads: int = 1,
+    ) -> None:
+        self._env = BusLoopEnv(
+            scenario,
+            decision_interval=decision_interval,
+            horizon=horizon,
+            held_weight=held_weight,
+            render_mode=render_mode,
+            reward=reward,
+            observation=observation,
+            observation_space=observation_space,
+            scenario_ranges=scenario_ranges,
+            record=record,
+            threads=threads,
+        )
         self.batch, self.task = self._env.batch, self._env.task
         self.render_mode = self._env.render_mode
         self.possible_agents = [f"bus_{index}" for index in range(self.scenario.n_buses)]
@@ -39,7 +74,7 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
         if self.batch.observation and (whole.shape[:1] != (self.scenario.n_buses,)):
             raise BusEnvError(f"your observation needs a row for each bus, not shape {whole.shape}")
         self.observation_spaces = {
-            agent: spaces.Box(whole.low[index], whole.high[index])
+            agent: _row(whole, index)
             if self.batch.observation
             else spaces.Box(-BOUND, BOUND, (N_FEATURES,), np.float32)
             for index, agent in enumerate(self.possible_agents)
@@ -60,7 +95,7 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _share(self, info: ByAgent) -> tuple[ByAgent, ByAgent]:
         views = self._state if self.batch.observation else self.task.views(self._state)
-        seen = {agent: view.copy() for agent, view in zip(self.agents, views, strict=True)}
+        seen = {agent: np.array(view) for agent, view in zip(self.agents, views, strict=True)}
         return seen, {agent: dict(info) for agent in self.agents}
 
     def reset(

@@ -7,16 +7,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from busenv.engine.kernel import REWARD
-from busenv.envs.batch import METADATA, Batch, make_batch
+from busenv.envs.batch import METADATA, Batch
+from busenv.envs.hold_numbers import checked_holds, fleet_of
 from busenv.envs.options import starts_from
-from busenv.errors import BusEnvError, unknown
-from busenv.scenario import ScenarioLike
-from busenv.scenario.builtin import DEFAULT
-from busenv.task import ENV_IDS
+from busenv.errors import BusEnvError
 
 
 class BusVecEnv(VecEnv):
@@ -82,9 +80,23 @@ class BusVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
-def make(env_id: str, num_envs: int, scenario: ScenarioLike = DEFAULT, **settings: Any) -> VecEnv:
-    """The adapter for an env id, inside a `VecMonitor`."""
-    kinds = {name: kind for kind, name in ENV_IDS.items()}
-    if env_id not in kinds:
-        raise unknown("env id", env_id, kinds)
-    return VecMonitor(BusVecEnv(make_batch(kinds[env_id], scenario, num_envs, settings)))
+class VecDiscreteHolds(VecEnvWrapper):
+    """`DiscreteHolds` on a Stable-Baselines3 `VecEnv`."""
+
+    def __init__(self, venv: VecEnv) -> None:
+        self.n_buses = fleet_of(venv.action_space)
+        super().__init__(venv, action_space=gymnasium.spaces.Discrete(2**self.n_buses))
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self.venv.step_async(checked_holds(actions, self.n_buses, (self.num_envs,)))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()
+
+
+def monitored(batch: Batch) -> VecEnv:
+    """The adapter for a batch, inside a `VecMonitor`."""
+    return VecMonitor(BusVecEnv(batch))

@@ -3,27 +3,37 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import gymnasium
+from gymnasium import spaces
 
 from busenv.engine.kernel import REWARD
-from busenv.envs.batch import METADATA, Batch, Saved, make_batch
+from busenv.envs.arguments import suggests_keywords
+from busenv.envs.batch import METADATA, Batch, Saved, make_task
+from busenv.envs.options import Ranges, implied_seed
+from busenv.envs.situation import ObservationFunction, RewardFunction
+from busenv.envs.spec import PlainSpec, ScenarioArgument
 from busenv.errors import whole
-from busenv.scenario import Scenario, ScenarioLike
+from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import Task
 from busenv.trace import Trace
 
 
 class BusEnv(gymnasium.Env[Any, Any]):
-    """What the two environments share."""
+    """What the two environments share.
+
+    Each names `gymnasium.Env` as a base again, because skrl looks only at an env's direct bases.
+    """
 
     metadata = METADATA
+    spec = PlainSpec()
     kind: str
 
-    def __init__(self, scenario: ScenarioLike = DEFAULT, **settings: Any) -> None:
-        self.batch: Batch = make_batch(self.kind, scenario, 1, settings)
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
         self.task: Task = self.batch.task
         self.render_mode = self.batch.render_mode
         self.observation_space = self.batch.observation_space
@@ -38,8 +48,10 @@ class BusEnv(gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        super().reset(seed=None if seed is None else whole("seed", seed, least=0, most=2**128))
-        outcome, self._over = self.batch.reset(seed, options), False
+        seed = None if seed is None else whole("seed", seed, least=0, most=2**128)
+        used = implied_seed(self, self.batch.started) if seed is None else seed
+        outcome, self._over = self.batch.reset(used, options), False
+        super().reset(seed=seed)
         if self.render_mode == "human":
             self.render()
         return outcome.observations[0], self.batch.infos(outcome)[0]
@@ -76,7 +88,7 @@ class BusEnv(gymnasium.Env[Any, Any]):
         self.batch.close()
 
 
-class BusLoopEnv(BusEnv):
+class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
     """`busenv/BusLoop-v0`: on a fixed clock, hold or release every bus.
 
     Action:
@@ -111,12 +123,48 @@ class BusLoopEnv(BusEnv):
         observation_space: Its `Box`. By default a wide one of the right shape.
         scenario_ranges: {parameter of `Scenario.vary`: (low, high)}, drawn at each reset.
         record: Keep the episode for `trace()`.
+        threads: Threads that share a batch. A single env gains nothing from them.
     """
 
     kind = "loop"
 
+    @suggests_keywords
+    def __init__(
+        self,
+        scenario: ScenarioArgument = DEFAULT,
+        *,
+        decision_interval: float | None = None,
+        horizon: float | None = None,
+        held_weight: float = 1.0,
+        render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        observation: ObservationFunction | None = None,
+        observation_space: spaces.Box | None = None,
+        scenario_ranges: Ranges | None = None,
+        record: bool = False,
+        threads: int = 1,
+    ) -> None:
+        task = make_task(
+            scenario,
+            self.kind,
+            decision_interval=decision_interval,
+            horizon=horizon,
+            held_weight=held_weight,
+        )
+        batch = Batch(
+            task,
+            render_mode=render_mode,
+            reward=reward,
+            observation=observation,
+            observation_space=observation_space,
+            scenario_ranges=scenario_ranges,
+            record=record,
+            threads=threads,
+        )
+        super().__init__(batch)
 
-class BusHoldingEnv(BusEnv):
+
+class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
     """`busenv/BusHolding-v0`: each step is one bus that is ready to leave a control stop.
 
     Action:
@@ -144,6 +192,45 @@ class BusHoldingEnv(BusEnv):
     """
 
     kind = "holding"
+
+    @suggests_keywords
+    def __init__(
+        self,
+        scenario: ScenarioArgument = DEFAULT,
+        *,
+        max_hold: float | None = None,
+        hold_levels: int | Iterable[float] | None = None,
+        ask_again: bool = False,
+        horizon: float | None = None,
+        held_weight: float = 1.0,
+        render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        observation: ObservationFunction | None = None,
+        observation_space: spaces.Box | None = None,
+        scenario_ranges: Ranges | None = None,
+        record: bool = False,
+        threads: int = 1,
+    ) -> None:
+        task = make_task(
+            scenario,
+            self.kind,
+            max_hold=max_hold,
+            hold_levels=hold_levels,
+            ask_again=ask_again,
+            horizon=horizon,
+            held_weight=held_weight,
+        )
+        batch = Batch(
+            task,
+            render_mode=render_mode,
+            reward=reward,
+            observation=observation,
+            observation_space=observation_space,
+            scenario_ranges=scenario_ranges,
+            record=record,
+            threads=threads,
+        )
+        super().__init__(batch)
 
 
 def env_for(task: Task, **extras: Any) -> BusEnv:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from busenv.engine.kernel import REWARD, Outcome
-from busenv.envs.batch import INDICES, METADATA, Saved, make_batch
-from busenv.envs.options import as_dict
+from busenv.envs.arguments import suggests_keywords
+from busenv.envs.batch import INDICES, METADATA, Batch, Saved, make_task
+from busenv.envs.options import Ranges, as_dict, implied_seed
+from busenv.envs.situation import ObservationFunction, RewardFunction
+from busenv.envs.spec import PlainSpec, ScenarioArgument
 from busenv.errors import BusEnvError, unknown
-from busenv.scenario import ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 
 Array = NDArray[Any]
@@ -28,24 +31,22 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
     Args:
         threads: Threads that share the batch; more than one pays from several thousand envs.
         autoreset_mode: Gymnasium's `AutoresetMode`, or its value. The default is next-step.
+        max_episode_steps: Truncate an episode after this many steps, as `TimeLimit` does.
+
+    Each subclass names `VectorEnv` as a base again, because skrl looks only at the direct bases.
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
+    spec = PlainSpec()
     kind: str
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = DEFAULT,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **settings: Any,
-    ) -> None:
+    def __init__(self, batch: Batch, autoreset_mode: AutoresetMode | str) -> None:
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown("autoreset_mode", autoreset_mode, modes)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.batch = make_batch(self.kind, scenario, num_envs, settings)
+        self.batch = batch
         self.task, self.scenario = self.batch.task, self.batch.task.scenario
         self.num_envs, self.render_mode = self.batch.size, self.batch.render_mode
         self.single_observation_space = self.batch.observation_space
@@ -72,11 +73,23 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
         mask = options.pop("reset_mask", None)
         if mask is not None and np.shape(mask) != (self.num_envs,):
             raise BusEnvError(f"reset_mask must hold {self.num_envs} booleans, one for each env")
-        outcome = self.batch.reset(seed, options, mask)
-        super().reset(seed=seed if isinstance(seed, int) else None)
+        if not self.batch.started:  # for the sub-envs that a list of seeds leaves out
+            self.batch.simulation.seed(implied_seed(self, False))
+        used = implied_seed(self, True) if seed is None and self.batch.started else seed
+        outcome = self.batch.reset(used, options, mask)
+        if seed is not None:
+            self._note_seed(seed, everywhere=mask is None)
         if self.render_mode == "human":
             self.render()
         return outcome.observations, self._infos(outcome, mask is None or np.asarray(mask, bool))
+
+    def _note_seed(self, seed: Any, everywhere: bool) -> None:
+        """Keep `np_random_seed` true: one seed, or one for each sub-env if they had their own."""
+        if everywhere and np.ndim(seed) == 0:
+            super().reset(seed=int(seed))
+        else:
+            seeds: Any = tuple(self.batch.simulation.state.envs["seed"].tolist())
+            self._np_random, self._np_random_seed = np.random.default_rng(seeds), seeds
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         mode = self.autoreset_mode
@@ -108,17 +121,108 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
             return self.batch.render()
         return tuple(self.batch.render(number) for number in range(self.num_envs))
 
+    def call(self, name: str) -> Any:
+        """`render`, the way that trainers written for `SyncVectorEnv` ask for it."""
+        if name != "render":
+            raise BusEnvError(f"a native batch has no separate envs on which to call '{name}'")
+        return self.render()
+
     def close_extras(self, **kwargs: Any) -> None:
-        self.batch.close()
+        if hasattr(self, "batch"):  # Gymnasium 1.1 also closes an env whose constructor raised
+            self.batch.close()
 
 
-class BusLoopVectorEnv(BusVectorEnv):
+class BusLoopVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
     """A batch of `busenv/BusLoop-v0`."""
 
     kind = "loop"
 
+    @suggests_keywords
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioArgument = DEFAULT,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        decision_interval: float | None = None,
+        horizon: float | None = None,
+        held_weight: float = 1.0,
+        render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        observation: ObservationFunction | None = None,
+        observation_space: spaces.Box | None = None,
+        scenario_ranges: Ranges | None = None,
+        record: bool = False,
+        threads: int = 1,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        task = make_task(
+            scenario,
+            self.kind,
+            decision_interval=decision_interval,
+            horizon=horizon,
+            held_weight=held_weight,
+        )
+        batch = Batch(
+            task,
+            num_envs,
+            render_mode=render_mode,
+            reward=reward,
+            observation=observation,
+            observation_space=observation_space,
+            scenario_ranges=scenario_ranges,
+            record=record,
+            threads=threads,
+            max_episode_steps=max_episode_steps,
+        )
+        super().__init__(batch, autoreset_mode)
 
-class BusHoldingVectorEnv(BusVectorEnv):
+
+class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
     """A batch of `busenv/BusHolding-v0`. Each sub-env keeps its own time."""
 
     kind = "holding"
+
+    @suggests_keywords
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioArgument = DEFAULT,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        max_hold: float | None = None,
+        hold_levels: int | Iterable[float] | None = None,
+        ask_again: bool = False,
+        horizon: float | None = None,
+        held_weight: float = 1.0,
+        render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        observation: ObservationFunction | None = None,
+        observation_space: spaces.Box | None = None,
+        scenario_ranges: Ranges | None = None,
+        record: bool = False,
+        threads: int = 1,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        task = make_task(
+            scenario,
+            self.kind,
+            max_hold=max_hold,
+            hold_levels=hold_levels,
+            ask_again=ask_again,
+            horizon=horizon,
+            held_weight=held_weight,
+        )
+        batch = Batch(
+            task,
+            num_envs,
+            render_mode=render_mode,
+            reward=reward,
+            observation=observation,
+            observation_space=observation_space,
+            scenario_ranges=scenario_ranges,
+            record=record,
+            threads=threads,
+            max_episode_steps=max_episode_steps,
+        )
+        super().__init__(batch, autoreset_mode)

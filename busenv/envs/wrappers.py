@@ -7,45 +7,53 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorActionWrapper, VectorEnv
+from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from busenv.errors import BusEnvError
+from busenv.envs.hold_numbers import checked_holds, fleet_of, holds_from, number_from
 
-MAX_FLEET = 16
-
-
-def holds_from(number: Any, n_buses: int) -> NDArray[np.int64]:
-    """Each bus's hold flag from `DiscreteHolds` actions."""
-    return np.asarray(np.asarray(number)[..., None] >> np.arange(n_buses) & 1)
-
-
-def number_from(holds: NDArray[Any]) -> NDArray[np.int64]:
-    """The inverse of `holds_from`."""
-    return np.asarray(holds.astype(np.int64) @ (1 << np.arange(holds.shape[-1])))
+__all__ = ["DiscreteHolds", "VectorDiscreteHolds", "holds_from", "number_from"]
 
 
 class DiscreteHolds(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    """`BusLoop-v0` with one `Discrete(2 ** n_buses)` action, for DQN. Bit i holds bus i."""
+    """`BusLoop-v0` with one `Discrete(2 ** n_buses)` action, for DQN. Bit i holds bus i.
 
-    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+    Given a batch, from `gymnasium.make_vec` or `busenv.sb3_env`, it returns a batch of that kind.
+    """
+
+    def __new__(cls, env: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return VectorDiscreteHolds(env, *args, **kwargs)
+        if hasattr(env, "step_async"):  # Stable-Baselines3's, told without importing torch
+            from busenv.envs.sb3 import VecDiscreteHolds
+
+            return VecDiscreteHolds(env, *args, **kwargs)
+        return super().__new__(cls)
+
+    def __init__(self, env: Any) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
+        self.n_buses = fleet_of(getattr(env, "action_space", None))
         super().__init__(env)
-        if not isinstance(env.action_space, spaces.MultiDiscrete):
-            raise BusEnvError(
-                "DiscreteHolds wraps busenv/BusLoop-v0; for busenv/BusHolding-v0 pass hold_levels"
-            )
-        self.n_buses = len(env.action_space.nvec)
-        if self.n_buses > MAX_FLEET:
-            raise BusEnvError(
-                f"{self.n_buses} buses would need 2**{self.n_buses} actions; the limit is "
-                f"{MAX_FLEET} buses. Use busenv/BusHolding-v0 with hold_levels"
-            )
         self.action_space = spaces.Discrete(2**self.n_buses)
 
     def action(self, action: Any) -> NDArray[np.int64]:
-        number = np.asarray(action)
-        if number.shape or number.dtype.kind not in "iu" or not 0 <= number < 2**self.n_buses:
-            raise BusEnvError(
-                f"the action must be a whole number from 0 to {2**self.n_buses - 1}, not {action!r}"
-            )
-        return holds_from(int(number), self.n_buses)
+        return checked_holds(action, self.n_buses)
+
+
+class VectorDiscreteHolds(VectorActionWrapper):
+    """`DiscreteHolds` on a Gymnasium vector env."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self.n_buses = fleet_of(env.single_action_space)
+        self.single_action_space = spaces.Discrete(2**self.n_buses)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def actions(self, actions: Any) -> NDArray[np.int64]:
+        return checked_holds(actions, self.n_buses, (self.num_envs,))
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> Any:
+        """Gymnasium's vector wrappers do not pass this on, and skrl renders through it."""
+        inner: Any = self.env
+        return inner.call(name, *args, **kwargs)

@@ -17,6 +17,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from busenv.scenario.text import printable
 from busenv.viewer import style
+from busenv.viewer.library import require_pygame_ce
+
+require_pygame_ce()  # every view imports this module before any name that only pygame-ce has
 
 _LONGEST = 300  # characters; more than any line has room for
 

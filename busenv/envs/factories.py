@@ -1,0 +1,110 @@
+"""The envs that need an optional library, which is imported only when one is made."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from busenv.envs.arguments import check_keywords, suggests_keywords
+from busenv.errors import require, unknown
+from busenv.scenario import ScenarioLike
+from busenv.scenario.builtin import DEFAULT
+from busenv.task import ARGUMENTS, ENV_IDS
+
+if TYPE_CHECKING:
+    from gymnasium import spaces
+    from stable_baselines3.common.vec_env import VecEnv
+
+    from busenv.envs.options import Ranges
+    from busenv.envs.parallel import BusParallelEnv
+    from busenv.envs.situation import ObservationFunction, RewardFunction
+
+
+@suggests_keywords
+def parallel_env(
+    scenario: ScenarioLike = DEFAULT,
+    *,
+    decision_interval: float | None = None,
+    horizon: float | None = None,
+    held_weight: float = 1.0,
+    render_mode: str | None = None,
+    reward: RewardFunction | None = None,
+    observation: ObservationFunction | None = None,
+    observation_space: spaces.Box | None = None,
+    scenario_ranges: Ranges | None = None,
+    record: bool = False,
+    threads: int = 1,
+) -> BusParallelEnv:
+    """A PettingZoo parallel env with an agent for each bus. `BusLoopEnv` explains the arguments."""
+    require("multiagent", "pettingzoo")
+    from busenv.envs.parallel import BusParallelEnv
+
+    return BusParallelEnv(
+        scenario,
+        decision_interval=decision_interval,
+        horizon=horizon,
+        held_weight=held_weight,
+        render_mode=render_mode,
+        reward=reward,
+        observation=observation,
+        observation_space=observation_space,
+        scenario_ranges=scenario_ranges,
+        record=record,
+        threads=threads,
+    )
+
+
+@suggests_keywords
+def sb3_env(
+    env_id: str = ENV_IDS["loop"],
+    num_envs: int = 1,
+    *,
+    scenario: ScenarioLike = DEFAULT,
+    decision_interval: float | None = None,
+    max_hold: float | None = None,
+    hold_levels: int | Iterable[float] | None = None,
+    ask_again: bool = False,
+    horizon: float | None = None,
+    held_weight: float = 1.0,
+    render_mode: str | None = None,
+    reward: RewardFunction | None = None,
+    observation: ObservationFunction | None = None,
+    observation_space: spaces.Box | None = None,
+    scenario_ranges: Ranges | None = None,
+    record: bool = False,
+    threads: int = 1,
+    max_episode_steps: int | None = None,
+) -> VecEnv:
+    """The native batch as a monitored Stable-Baselines3 `VecEnv`.
+
+    `BusLoopEnv` and `BusHoldingEnv` explain the arguments. Those of the other env are refused.
+    """
+    require("train", "stable_baselines3")
+    from busenv.envs.batch import Batch, make_task
+    from busenv.envs.sb3 import monitored
+
+    kinds = {name: kind for kind, name in ENV_IDS.items()}
+    if env_id not in kinds:
+        raise unknown("env id", env_id, kinds)
+    optional = {
+        "decision_interval": decision_interval,
+        "max_hold": max_hold,
+        "hold_levels": hold_levels,
+        "ask_again": None if ask_again is False else ask_again,
+    }
+    given = {name: value for name, value in optional.items() if value is not None}
+    check_keywords("sb3_env", given, ARGUMENTS[kinds[env_id]])
+    task = make_task(scenario, kinds[env_id], horizon=horizon, held_weight=held_weight, **given)
+    batch = Batch(
+        task,
+        num_envs,
+        render_mode=render_mode,
+        reward=reward,
+        observation=observation,
+        observation_space=observation_space,
+        scenario_ranges=scenario_ranges,
+        record=record,
+        threads=threads,
+        max_episode_steps=max_episode_steps,
+    )
+    return monitored(batch)
