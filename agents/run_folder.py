@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import platform
 import shlex
@@ -11,10 +12,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from busenv.errors import BusEnvError, check_format
-from busenv.output import PathLike, check_free, csv_text, write_text
+from busenv.output import PathLike, atomic, check_free, csv_text, write_text
 from busenv.scenario import Scenario
 from busenv.version import __version__
 
+from .agent import AGENT_FILE
 from .settings import Settings
 
 FORMAT_VERSION = 1
@@ -68,6 +70,14 @@ class RunFolder:
         return self.path / "checkpoint.pt"
 
     @property
+    def agent(self) -> Path:
+        return self.path / AGENT_FILE
+
+    @property
+    def curve(self) -> Path:
+        return self.path / "learning_curve.csv"
+
+    @property
     def command(self) -> str:
         """The command that repeats this run."""
         words = ["busenv", "train", self.scenario.builtin_name or "scenario.toml"]
@@ -89,6 +99,15 @@ class RunFolder:
         }
         write_text(self.path / "run.json", json.dumps(run, indent=2) + "\n", overwrite=True)
 
+    def write_agent(self, contents: bytes) -> None:
+        with atomic(self.agent, overwrite=True) as draft:
+            draft.write_bytes(contents)
+
+    def set_agent_aside(self) -> Path:
+        """Give the agent's file a free name, and return that."""
+        names = (self.agent.with_stem(f"agent-{count}") for count in itertools.count(1))
+        return self.agent.rename(next(name for name in names if not name.exists()))
+
     def write_curve(self, curve: list[Point]) -> None:
         rows = [["" if value != value else round(value, 4) for value in point] for point in curve]
-        write_text(self.path / "learning_curve.csv", csv_text(Point._fields, rows), overwrite=True)
+        write_text(self.curve, csv_text(Point._fields, rows), overwrite=True)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import importlib.util
 import math
-import pickle
 import sys
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
@@ -19,10 +18,11 @@ from tqdm import tqdm
 from busenv.errors import BusEnvError
 from busenv.evaluation.measures import cost
 from busenv.evaluation.score import SELECTION_SEEDS, Protocol
-from busenv.output import PathLike, atomic
+from busenv.output import PathLike
 from busenv.scenario import Scenario, ScenarioLike
 
-from .agent import AGENT_FILE, SavedAgent
+from .agent import SavedAgent
+from .checkpoint import Checkpoint, packed, recover_agent, unusable
 from .curve import plot_curve
 from .network import SharedPolicy
 from .ppo import build_model
@@ -34,11 +34,20 @@ LONGEST_STRETCH = 400_000  # steps between checkpoints
 SELECTION_EPISODES = {True: 12, False: 64}  # on a deterministic scenario, and on any other
 
 
+class _Progress(NamedTuple):
+    """How far a run has come."""
+
+    model: PPO
+    curve: list[Point]
+    best: bytes  # the file of the best agent so far
+
+
 class _Run(BaseCallback):
     """Between updates: lower the entropy bonus, and now and then score the agent and save it."""
 
-    def __init__(self, folder: RunFolder, model: PPO, curve: list[Point], bar: tqdm) -> None:
+    def __init__(self, folder: RunFolder, start: _Progress, bar: tqdm) -> None:
         super().__init__()
+        model, curve, self.best = start
         assert isinstance(model.policy, SharedPolicy)
         self.folder, self.ppo, self.policy, self.curve = folder, model, model.policy, curve
         episodes = SELECTION_EPISODES[folder.scenario.deterministic]
@@ -66,44 +75,43 @@ class _Run(BaseCallback):
         agent = SavedAgent(self.policy.export(), self.policy.task, folder.command)
         traces = self.protocol.traces(agent.setup())
         now = float(np.mean([cost(trace, self.protocol.warmup) for trace in traces]))
-        if all(now <= point.cost for point in self.curve):
-            agent.save(folder.path / AGENT_FILE, overwrite=True)
+        if improved := all(now <= point.cost for point in self.curve):
+            self.best = packed(agent)
         returns = [episode["r"] for episode in self.ppo.ep_info_buffer or ()]
         exploring = -float(np.mean(returns)) if returns else math.nan
         self.curve.append(Point(steps, time.perf_counter() - self.began, exploring, now))
-        state = {
-            "policy": self.policy.state_dict(),
-            "optimizer": self.policy.optimizer.state_dict(),
-            "curve": [tuple(point) for point in self.curve],
-        }
-        with atomic(folder.checkpoint, overwrite=True) as draft:
-            torch.save(state, draft)
+        network, optimizer = self.policy.state_dict(), self.policy.optimizer.state_dict()
+        Checkpoint(network, optimizer, self.curve, self.best).save(folder)
+        if improved:
+            folder.write_agent(self.best)
         folder.write_curve(self.curve)
         self.logger.record("selection/cost", now)
         self.bar.set_postfix_str(f"best cost {min(point.cost for point in self.curve):.2f}", False)
 
 
-def _restore(folder: RunFolder) -> tuple[PPO, list[Point]]:
-    task = folder.settings.task(folder.scenario)
-    if not folder.checkpoint.exists():
-        return build_model(task, folder.settings), []
+def _begin(folder: RunFolder) -> _Progress:
+    return _Progress(build_model(folder.settings.task(folder.scenario), folder.settings), [], b"")
+
+
+def _restore(folder: RunFolder, checkpoint: Checkpoint) -> _Progress:
+    """The run as its checkpoint left it, with the agent's file and the curve's made to agree."""
+    task, steps = folder.settings.task(folder.scenario), checkpoint.curve[-1].steps
+    model = build_model(task, folder.settings, steps)
+    assert isinstance(model.policy, SharedPolicy)
     try:
-        state = torch.load(folder.checkpoint, weights_only=True)
-        curve = [Point(*point) for point in state["curve"]]
-        model = build_model(task, folder.settings, curve[-1].steps)
-        model.policy.load_state_dict(state["policy"])
-        model.policy.optimizer.load_state_dict(state["optimizer"])
-    except (RuntimeError, KeyError, TypeError, EOFError, pickle.UnpicklingError) as error:
-        raise BusEnvError(
-            f"{folder.checkpoint} is damaged or belongs to another run "
-            f"({str(error).splitlines()[0] if str(error) else 'it is empty'}); start a new run"
-        ) from None
-    model.num_timesteps = curve[-1].steps
-    return model, curve
+        model.policy.load_state_dict(checkpoint.policy)
+        model.policy.optimizer.load_state_dict(checkpoint.optimizer)
+    except (RuntimeError, KeyError, TypeError, ValueError):
+        raise unusable(folder, "belongs to another scenario or other settings") from None
+    model.num_timesteps = steps
+    last = SavedAgent(model.policy.export(), task, folder.command)
+    best = recover_agent(folder, checkpoint, last)
+    folder.write_curve(checkpoint.curve)
+    return _Progress(model, checkpoint.curve, best)
 
 
-def _learn(folder: RunFolder, progress: bool, extras: bool) -> list[Point]:
-    model, curve = _restore(folder)
+def _learn(folder: RunFolder, start: _Progress, progress: bool, extras: bool) -> list[Point]:
+    model, curve, _ = start
     total, done = folder.settings.steps, model.num_timesteps
     writers: list[KVWriter] = []
     if done < total and extras and importlib.util.find_spec("tensorboard"):
@@ -120,7 +128,7 @@ def _learn(folder: RunFolder, progress: bool, extras: bool) -> list[Point]:
     )
     try:
         if done < total:
-            model.learn(total - done, _Run(folder, model, curve, bar), reset_num_timesteps=False)
+            model.learn(total - done, _Run(folder, start, bar), reset_num_timesteps=False)
     finally:
         bar.close()
         model.logger.close()
@@ -144,13 +152,23 @@ def train(
     """
     scenario, settings = Scenario.load(scenario), settings or Settings()
     settings.task(scenario)
-    return _learn(RunFolder.create(out, scenario, settings), progress, extras)
+    folder = RunFolder.create(out, scenario, settings)
+    return _learn(folder, _begin(folder), progress, extras)
 
 
 def resume(out: PathLike, steps: int | None = None, *, progress: bool = False) -> list[Point]:
     """Go on from a run's last checkpoint, to its own number of steps or to a new one."""
     folder = RunFolder.open(out)
-    if steps is not None and steps != folder.settings.steps:
-        folder = replace(folder, settings=replace(folder.settings, steps=steps))
-        folder.describe()
-    return _learn(folder, progress, extras=True)
+    settings = folder.settings if steps is None else replace(folder.settings, steps=steps)
+    checkpoint = Checkpoint.load(folder)
+    done = checkpoint.curve[-1].steps if checkpoint else 0
+    if settings != folder.settings and settings.steps < done:
+        raise BusEnvError(
+            f"{folder.path} has already trained for {done:,} steps, and --steps counts them all; "
+            f"give more than that, or leave --steps out"
+        )
+    start = _restore(folder, checkpoint) if checkpoint else _begin(folder)
+    wanted = replace(folder, settings=settings)
+    if settings != folder.settings and settings.steps > done:
+        wanted.describe()
+    return _learn(wanted, start, progress, extras=True)
