@@ -2,13 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint
+LOWEST := .venv-lowest
+LOWEST_PYTEST := NUMBA_CACHE_DIR="$(abspath $(LOWEST))/numba" $(LOWEST)/bin/python -m pytest --quiet
+
+.PHONY: run test test-lowest lint
 
 run: .venv/train.installed
 	$(BIN)/busenv demo
 
 test: .venv/dev.installed
 	$(BIN)/python -m pytest --numprocesses 2
+
+# The lowest versions that pyproject.toml allows, extras included: the quick tests, then the slow
+# ones that train and use Dask. CI leaves this out: on Linux that torch is a CUDA build of 5 GB.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST_PYTEST) -m "not slow"
+	$(LOWEST_PYTEST) -m slow -k "not demo" tests/agents
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -20,4 +29,11 @@ $(BIN)/python:
 
 .venv/%.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		--editable ".[train,multiagent,dask]" pytest
 	touch $@
