@@ -16,7 +16,7 @@ from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputF
 from tqdm import tqdm
 
 from busenv.errors import BusEnvError
-from busenv.evaluation.measures import cost
+from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import SELECTION_SEEDS, Protocol
 from busenv.output import PathLike
 from busenv.scenario import Scenario, ScenarioLike
@@ -73,8 +73,7 @@ class _Run(BaseCallback):
     def checkpoint(self) -> None:
         folder, steps = self.folder, self.ppo.num_timesteps
         agent = SavedAgent(self.policy.export(), self.policy.task, folder.command)
-        traces = self.protocol.traces(agent.setup())
-        now = float(np.mean([cost(trace, self.protocol.warmup) for trace in traces]))
+        now = float(episode_costs(agent.setup(), self.protocol).mean())
         if improved := all(now <= point.cost for point in self.curve):
             self.best = packed(agent)
         returns = [episode["r"] for episode in self.ppo.ep_info_buffer or ()]

@@ -17,6 +17,7 @@ from busenv.output import fresh_folder, text_table
 from busenv.policies.registry import LETTERS
 from busenv.scenario.builtin import DEFAULT
 from busenv.viewer import captions
+from busenv.viewer.library import require_pygame_ce
 
 STEPS = 400_000
 _ANSWERS = {
@@ -86,6 +87,7 @@ def _pictures(scores: dict[str, Score], protocol: Protocol, out: Path) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("train", "stable_baselines3", "torch")
+    require_pygame_ce()
     out = Path(args.out or fresh_folder("runs/demo"))
     print(f"Training PPO on {DEFAULT} for {args.steps:,} steps.", flush=True)
     from busenv.agents.training import train

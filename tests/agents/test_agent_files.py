@@ -21,7 +21,7 @@ def test_an_agent_ships_for_each_scenario_with_its_command():
         assert agent.command.startswith(f"busenv train {name} --steps")
 
 
-def test_on_campus_the_agent_beats_every_tuned_classical_rule():
+def test_on_campus_the_agent_beats_every_tuned_published_rule():
     result = bench(["ppo", *CLASSICAL.split()], Protocol.make("campus", 30), reference="ppo")
     for rule in result.scores[1:]:
         difference, half_width = result.difference(rule)

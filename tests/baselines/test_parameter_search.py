@@ -2,9 +2,11 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from busenv import Scenario
+from busenv import Scenario, Stop
+from busenv.baselines.parameter_search import Tuner
 from busenv.baselines.tunable import Tunable
 from busenv.evaluation.bench import applies
+from busenv.evaluation.score import Protocol, score
 from busenv.policies.parameters import read_tuned
 from busenv.policies.registry import POLICIES, policy_class
 from busenv.scenario import builtin
@@ -21,6 +23,46 @@ def test_tuning_beats_the_defaults_on_other_seeds(command):
     assert cost("--tuned", "tuned.json") < 0.95 * cost()
     assert "not tuned on 'city'" in command("bench", "city", "--tuned", "tuned.json")[2]
     assert "not a file of tuned" in command("bench", "--tuned", "short.toml")[2]
+
+
+def test_the_search_finds_a_narrow_optimum(command):
+    out = command("tune", "paper-regular", "--policy", "min-headway", "--episodes", 8)[1]
+    assert score(out.split()[-1], Protocol.make("paper-regular", 20))["cost"] < 20.46 * 1.01
+
+
+def test_the_search_chooses_control_points_that_no_spacing_gives():
+    # Only a bus that leaves stop 3 is empty, so holding anywhere else delays riders.
+    stops = [Stop(name=str(at), link_time=90, rate=0.03 * (at != 3)) for at in range(5)]
+    riders = [[0, 0, 0, 1, 0]] * 5
+    scenario = Scenario(stops=stops, n_buses=3, horizon=6000, link_cv=0.3, destinations=riders)
+    found = Tuner(Protocol.make(scenario), 24).tune(policy_class("min-headway"))
+    assert found.parameters["stops"] == (3,)
+
+
+def test_the_result_does_not_depend_on_the_threads_and_fixed_parameters_stay():
+    protocol, rule = Protocol.make("campus", horizon=4000), policy_class("load-aware")
+    one, two = (Tuner(protocol, 8, threads=n, effort=0.1) for n in (1, 2))
+    assert one.tune(rule) == two.tune(rule)
+    found = one.tune(rule, {"load_weight": 0.5, "every": 6}).parameters
+    assert (found["load_weight"], found["stops"]) == (0.5, (0, 6))
+
+
+def test_a_users_own_rule_can_be_tuned():
+    class Mine(Tunable):
+        name, defaults, search = "mine", {"gap": 0.0}, {"gap": (0.0, 100.0)}
+
+        def leave_in(self, bus):
+            return bus.spaced(self.parameters["gap"]) * (bus.stop == 0)
+
+    protocol = Protocol.make(Scenario.paper(spike_size=0), 2, horizon=600)
+    found = Tuner(protocol, 2, effort=0.01).tune(Mine)
+    assert found.parameters["gap"] == pytest.approx(100 / 1.9, rel=0.1)
+
+
+def test_tuning_shows_progress_and_says_when_a_rule_has_collapsed(command):
+    _, out, error = command("tune", "paper-regular", "--policy", "load-aware:load_weight=0")
+    assert "(with these parameters it is min-headway)" in out
+    assert "tuning" in error and "%|" in error
 
 
 def test_every_rule_ships_tuned_for_every_scenario():

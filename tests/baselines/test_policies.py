@@ -8,6 +8,7 @@ import busenv
 from busenv import Feature, Scenario
 from busenv.evaluation.bench import applies
 from busenv.evaluation.episodes import run_episodes
+from busenv.evaluation.measures import cost
 from busenv.evaluation.score import Protocol, score
 from busenv.policies.registry import POLICIES
 
@@ -129,11 +130,13 @@ def hold_given(name, **features):
     view[Feature.STOP] = 1 / 12
     for key, seconds in features.items():
         unit = units.episode if key in ("CLOCK", "TIMETABLE") else units.headway
+        unit = units.load if key == "LOAD" else unit
         view[Feature[key]] = seconds / unit
     return (busenv.make_policy(name, env).predict(view)[0].item() + 1) * 500
 
 
 H, BETA = 1140 / (4 - 11 * 0.01 * 3), 0.01 / 0.5
+DWELL = 5 + 0.01 * H / 0.5  # planned at the Library, where nobody gets off
 SLACK = 0.1 * 4 * H / 12
 
 
@@ -142,16 +145,44 @@ SLACK = 0.1 * 4 * H / 12
     [
         ("min-headway:fraction=0.5", {"SINCE_DEPARTURE": 100}, 0.5 * H - 100),
         (
-            "forward-headway:alpha=0.3,slack=0.1",
+            "forward-headway:alpha=0.3,slack=0.1,after_boarding=1",
             {"HEADWAY_AHEAD": 200},
             SLACK + (0.3 + BETA) * (1.1 * H - 200),
         ),
         ("forward-headway:alpha=0.3,slack=0.1", {"HEADWAY_AHEAD": 600}, 0),
         (
-            "simple-control:alpha=0.6,slack=0.1",
+            "simple-control:alpha=0.6,slack=0.1,after_boarding=1",
             {"HEADWAY_AHEAD": 200, "CLOCK": 1000, "DWELL": 10, "TIMETABLE": 1000},
             SLACK + 0.4 * 110 + BETA * (1.1 * H - 200),
         ),
+        (
+            "simple-control:alpha=0.6,slack=0.1",
+            {"CLOCK": 1000, "DWELL": 60, "TIMETABLE": 1000},
+            -60 + DWELL + SLACK + 0.4 * 160,
+        ),
+        (
+            "forward-headway:alpha=0.5,slack=0.1",
+            {"HEADWAY_AHEAD": 100, "DWELL": 60},
+            -60 + DWELL + SLACK + 0.5 * (1.1 * H - 100),
+        ),
+        (
+            "self-equalising:alpha=0.5,separation=0,every=1",
+            {"GAP_BEHIND": 400, "DWELL": 100},
+            -100 + DWELL + 0.5 * (500 - DWELL),
+        ),
+        (
+            "load-aware:fraction=1.2,load_weight=2",
+            {"SINCE_DEPARTURE": 100, "LOAD": 7},
+            # While it is held it boards 0.01 a second, of the route's 0.11.
+            ((1.2 - 2 * 7 / (0.11 * H)) * H - 100) / (1 + 2 * 0.01 / 0.11),
+        ),
+        (
+            "train-aware:fraction=1,load_weight=0,behind_weight=0.5",
+            {"SINCE_DEPARTURE": 100, "GAP_BEHIND": 700},
+            H + 0.5 * (800 - 2 * H) - 100,
+        ),
+        ("min-headway:fraction=1,stops=1+7", {"SINCE_DEPARTURE": 100}, H - 100),
+        ("min-headway:fraction=1,stops=0+7", {"SINCE_DEPARTURE": 100}, 0),
         ("even-headway:alpha=2", {"SINCE_DEPARTURE": 120, "GAP_BEHIND": 400}, 140),
         ("even-headway:alpha=0.5", {"SINCE_DEPARTURE": 120, "GAP_BEHIND": 400}, H / 2 - 120),
         ("self-equalising:alpha=0.5,separation=0,every=1", {"GAP_BEHIND": 400}, 200),
@@ -163,12 +194,12 @@ SLACK = 0.1 * 4 * H / 12
         ("self-equalising:alpha=0.5,every=2", {"GAP_BEHIND": 400}, 0),
     ],
 )
-def test_each_classical_formula_by_hand(name, features, expected):
+def test_each_headway_formula_by_hand(name, features, expected):
     assert hold_given(name, **features) == pytest.approx(expected, abs=0.01)
 
 
 def test_schedule_keeps_each_bus_to_an_even_timetable():
-    visits = next(run_episodes("schedule:slack=0.5", "campus-no-trains")).visits
+    visits = next(run_episodes("schedule:slack=0.5,every=1", "campus-no-trains")).visits
     gaps = np.diff(visits["departure"][visits["stop"] == 5][-8:-1])
     assert gaps == pytest.approx(1.5 * H, abs=3)
 
@@ -179,10 +210,55 @@ def test_the_planner_is_no_worse_than_b_when_buses_fill_up():
 
 
 def test_on_a_clock_a_rule_sees_the_headway_of_buses_that_arrive_together():
-    rule, protocol = "forward-headway:alpha=1,slack=0", Protocol.make("paper-mixed", 1, horizon=600)
+    rule, protocol = (
+        "forward-headway:alpha=1,slack=0,every=1",
+        Protocol.make("paper-mixed", 1, horizon=600),
+    )
     seen = []
     for settings in ({}, {"env": "loop", "decision_interval": 0.1}):
         visits = next(protocol.traces(rule, options={"positions": [99, 99]}, **settings)).visits
         seen.append(np.sort(visits["departure"][:2]))
     assert seen[0][1] - seen[0][0] > 30
     assert seen[1] == pytest.approx(seen[0], abs=0.1)
+
+
+@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("scenario", ["paper-capacity", "city"])
+def test_a_rule_does_in_compiled_code_what_it_does_step_by_step(name, scenario):
+    horizon = {"city": 4000}.get(scenario, 900)
+    env = gym.make("busenv/BusHolding-v0", scenario=scenario, ask_again=True, horizon=horizon)
+    policy, (observation, _), over = busenv.make_policy(name, env), env.reset(seed=5), False
+    while not over:
+        observation, _, _, over, info = env.step(policy.predict(observation)[0])
+    trace = next(run_episodes(name, scenario, [5], {"positions": None}, horizon=horizon))
+    assert cost(trace) == pytest.approx(
+        (info["waiting_time"] + info["held_time"]) / info["arrived"]
+    )
+
+
+def test_train_aware_waits_for_a_train_at_each_station():
+    rule = "train-aware:fraction=1,load_weight=0,behind_weight=0,window={},stops=0+20"
+
+    def share_met(window, station):
+        met = []
+        for trace in run_episodes(rule.format(window), "city", range(5)):
+            visits = trace.visits[trace.visits["stop"] == station]
+            spans = visits["arrival"], visits["departure"]
+            met += [((spans[0] < t) & (t < spans[1])).any() for t in trace.train_arrivals(station)]
+        return np.mean(met)
+
+    for station in (0, 20):
+        assert share_met(1.5, station) > 0.85 > 0.75 > share_met(0, station)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policy", "most"),
+    [
+        ("paper-regular", "min-headway", 20.46),
+        ("campus", "simple-control", 200),
+        ("campus", "load-aware", 186),
+        ("city", "train-aware", 196),
+    ],
+)
+def test_the_tuned_rules_reach_what_is_known_to_be_possible(scenario, policy, most):
+    assert score(policy, Protocol.make(scenario, 200, seed=77_000))["cost"] < 1.01 * most

@@ -124,3 +124,19 @@ def test_a_policy_named_twice_meets_the_same_passengers(command):
     first, second = json.loads(out)["results"]
     assert (first["policy"], second["policy"]) == ("C", "C #2")
     assert first["episode_costs"] == second["episode_costs"]
+
+
+@pytest.mark.parametrize("others", [(), ("--policy", "B"), ("--json",)])
+def test_a_policy_that_raises_shows_where(command, mine, others):
+    _, _, error = command("bench", "--policy", "mine:broken", *others, *SHORT)
+    assert 'mine.py", line' in error
+    assert 'raise RuntimeError("out of ideas")' in error
+    assert "episodes.py" not in error
+
+
+@pytest.mark.parametrize("words", [("bench",), ("trace", "--out", "visits.csv")])
+def test_a_policy_that_raises_on_loading_shows_where(command, words):
+    Path("early.py").write_text("x = 1\ny = x / 0\n")
+    status, _, error = command(*words, "--policy", "early.py:f")
+    assert status == 2
+    assert 'early.py", line 2' in error
