@@ -2,6 +2,8 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
+
 from busenv import Scenario, Stop
 from busenv.baselines.parameter_search import Tuner
 from busenv.baselines.tunable import Tunable
