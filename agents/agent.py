@@ -54,11 +54,14 @@ class HoldMask:
         self._controls = np.array([stop.control for stop in scenario.stops])
         spread = max(scenario.link_cv, *(stop.link_cv or 0 for stop in scenario.stops))
         fastest = max(scenario.bus_speeds or [1]) * (1 + 2 * spread)
+        self._timetabled = scenario.timetabled
+        fastest /= min([1.0, *(factor for _, factor in scenario.link_profile)])
         self._reach = (1 - 1e-6) * task.decision_interval * fastest / scenario.loop_time
 
     def __call__(self, views: Array) -> Array:
         stop = np.rint(views[..., Feature.STOP] * len(self._controls)).astype(int)
-        return np.asarray(self._controls[stop] & (views[..., Feature.DRIVE] < self._reach))
+        near = self._controls[stop] & (views[..., Feature.DRIVE] < self._reach)
+        return np.asarray(near & (views[..., Feature.PROGRESS] < 1) if self._timetabled else near)
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,11 @@ def check_fit(name: str, trained: Task, task: Task) -> None:
             f"use that env, or train one with --env {task.env}"
         )
     was, now = trained.scenario, task.scenario
+    if was.timetabled != now.timetabled:
+        raise BusEnvError(
+            f"{name} was trained on {_shape(was)}. One of that and '{now.name}' is a loop and the "
+            "other a timetable, and their views differ; train one for it with 'busenv train'"
+        )
     if task.event_driven:
         if (trained.hold_levels, trained.ask_again) != (task.hold_levels, task.ask_again):
             raise BusEnvError(

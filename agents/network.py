@@ -44,6 +44,9 @@ class SharedPolicy(ActorCriticPolicy):
         width, queues = self.width, self.task.observation_size - self.n_views * N_FEATURES
         self.register_buffer("shift", torch.zeros(N_FEATURES))
         self.register_buffer("scale", torch.ones(N_FEATURES))
+        # With trips, a bus sees its lateness in place of its planned time.
+        self.mix = torch.eye(N_FEATURES)
+        self.mix[Feature.CLOCK, Feature.TIMETABLE] = -float(self.task.scenario.timetabled)
         self.embed = _layer(N_FEATURES, width)
         self.own, self.fleet = _layer(width, width, 1), _layer(width, width, 1)
         self.choose = _layer(width, choices(self.task), 0.01)
@@ -60,17 +63,21 @@ class SharedPolicy(ActorCriticPolicy):
     def standardise(self, observations: np.ndarray[Any, Any]) -> None:
         """Scale each feature by its spread in a sample, and hide those that would not carry over.
 
-        The timetable drifts without bound, and the clock matters only where demand follows it.
+        A loop's timetable drifts without bound, and the clock matters only if demand follows it.
         """
-        views = self.task.views(observations).reshape(-1, N_FEATURES)
+        views = self.task.views(observations).reshape(-1, N_FEATURES) @ self.mix.numpy()
         scale = 1 / np.maximum(views.std(axis=0), 0.1)
-        scale[Feature.TIMETABLE] = 0
-        scale[Feature.CLOCK] *= not self.task.scenario.stationary
+        scenario = self.task.scenario
+        scale[Feature.TIMETABLE] = (
+            scenario.timetabled * 4 * self.task.units.episode / scenario.lap_time
+        )
+        scale[Feature.CLOCK] *= not scenario.stationary
         self.shift.copy_(torch.as_tensor(views.mean(axis=0)))
         self.scale.copy_(torch.as_tensor(scale))
 
     def _views(self, observations: Tensor) -> Tensor:
         views = observations[:, : self.n_views * N_FEATURES].reshape(-1, self.n_views, N_FEATURES)
+        views = views @ self.mix if self.task.scenario.timetabled else views
         return (views - self.shift) * self.scale
 
     def _log_chances(self, observations: Tensor, views: Tensor) -> Tensor:
@@ -118,7 +125,7 @@ class SharedPolicy(ActorCriticPolicy):
         """The actor's weights, with the standardisation folded into the first layer."""
         embed = self.embed.weight * self.scale
         tensors = (
-            embed.T,
+            self.mix @ embed.T,
             self.embed.bias - embed @ self.shift,
             self.own.weight.T,
             self.fleet.weight.T,

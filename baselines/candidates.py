@@ -22,11 +22,15 @@ class Candidates:
         self.rule, self.scenario, self.fixed = rule, protocol.scenario, fixed
         self.ranges = {name: ends for name, ends in rule.search.items() if name not in fixed}
         self.random = np.random.default_rng(protocol.seed)
+        self.switches = rule.switches_on(self.scenario)
         self.controls = self.scenario.control_stops
         self.has_points = STOPS in rule.defaults and bool(self.controls)
         # Holding costs least where buses are empty, and helps most where trains come.
         stops = self.scenario.stops
-        likely = [at for at in self.controls if at == 0 or stops[at].trains or stops[at].all_alight]
+        origins = {pattern.stops[0] for pattern in self.scenario.patterns} or {0}
+        likely = [
+            at for at in self.controls if at in origins or stops[at].trains or stops[at].all_alight
+        ]
         self.likely = likely or list(self.controls[:1])
 
     def make(self, values: Parameters) -> Parameters:
@@ -74,7 +78,7 @@ class Candidates:
                 name: low + share * (high - low)
                 for (name, (low, high)), share in zip(self.ranges.items(), shares, strict=False)
             }
-            values |= {name: self.random.integers(2) for name in self.rule.switches}
+            values |= {name: self.random.integers(2) for name in self.switches}
             yield self.make(values | ({STOPS: self._any_points()} if self.has_points else {}))
 
     def like(self, models: Sequence[Parameters], count: int) -> list[Parameters]:
@@ -92,7 +96,7 @@ class Candidates:
             tosses = random.random((count, len(shares))) < np.clip(shares, rare, 1 - rare)
             return zip(drawn, [shares >= 0.5, *tosses], strict=True)
 
-        for name in self.rule.switches:
+        for name in self.switches:
             for values, heads in coins([[model[name]] for model in models]):
                 values[name] = heads[0]
         if self.has_points:
@@ -107,7 +111,7 @@ class Candidates:
         stride = reach * 10 ** -random.random()
         for name, (low, high) in self.ranges.items():
             child[name] = max(parent[name] + stride * (high - low) * random.normal(), low)
-        for name in self.rule.switches:
+        for name in self.switches:
             child[name] = parent[name] if random.random() < 0.9 else 1 - parent[name]
         if self.has_points and random.random() < 0.5:
             child[STOPS] = self._near_points(parent[STOPS])

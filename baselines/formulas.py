@@ -14,7 +14,7 @@ import numpy as np
 from busenv.errors import BusEnvError, unknown
 from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario, ScenarioLike
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 
 _ROUNDING = 1e-9
 
@@ -66,6 +66,12 @@ def _departures_from_paper(scenario: Scenario, holds: bool) -> Iterator[str]:
     faults = {
         "demand and link times must not be random": not scenario.deterministic,
         "trains must be periodic and rates constant": not scenario.stationary,
+        "buses must go round a loop": scenario.timetabled,
+        "stops must have room for every bus": any(
+            (s.berths or math.inf) < scenario.n_buses for s in scenario.stops
+        ),
+        "drivers must comply, and keep their pace": scenario.compliance < 1
+        or scenario.recovery > 0,
         "door_time must be zero": scenario.door_time > 0,
         "alighting must be instant": scenario.alighting_rate is not None,
         "buses must have no on-board capacity": scenario.capacity is not None,

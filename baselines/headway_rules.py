@@ -4,11 +4,14 @@ They hold only at their control points. `stops` lists those by index, as in stop
 takes each n-th control stop, from the first. `slack`, where a rule has it, is the time added to a
 lap for holding, as a share of the planned lap. With `after_boarding` at 0, a hold counts from the
 bus's arrival plus the planned dwell. At 1 it counts from the end of boarding.
+
+With trips, the planned headway is the timetable's gap at that stop and time: to the last bus of any
+line or, with `by_line` at 1, of the same line. `slack` is then a share of a trip's time.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +22,9 @@ from busenv.scenario import Scenario
 from .compiled.departures import Formula
 from .compiled_rule import CompiledRule
 from .tunable import Tunable, overlay
+
+BY_LINE = "by_line"
+SPACING = {BY_LINE: 0, "every": 1, STOPS: ()}  # the defaults that the headway rules share
 
 
 def _checked_stops(scenario: Scenario, given: Any) -> tuple[int, ...]:
@@ -40,24 +46,35 @@ def control_points(scenario: Scenario, parameters: Parameters) -> tuple[int, ...
 class HeadwayRule(CompiledRule, Tunable):
     """A rule that holds at control points."""
 
+    defaults_with_trips: ClassVar[Parameters] = {}
+
+    @classmethod
+    def switches_on(cls, scenario: Scenario) -> tuple[str, ...]:
+        has_lines = BY_LINE in cls.defaults and scenario.timetabled
+        return (*cls.switches, BY_LINE) if has_lines else cls.switches
+
     def __init__(self, env: Any, **parameters: Any) -> None:
         super().__init__(env, **parameters)
         scenario, demand = self.scenario, self.scenario.demand
         points = np.array(control_points(scenario, self.parameters), int)
         slack = self.parameters.get("slack", 0.0)
+        self.points["holds"][points], self.points["walk_ups"] = True, demand.walk_ups
+        self.points["beta"] = demand.rates / scenario.boarding_rate
+        if scenario.timetabled:  # the timetable sets the headways, so slack cannot stretch them
+            trips, calls = len(scenario.trips), np.diff(scenario.streams.stop_bounds)
+            times = scenario.service.calls["departure"][scenario.service.starts[:-1]]
+            headway = scenario.horizon / max(((times >= 0) & (times < scenario.horizon)).sum(), 1)
+            stretch, held_at = 1.0, calls[points].sum() / trips
+        else:
+            headway, stretch, held_at = demand.headway, 1 + slack, len(points)
+            if len(points):
+                owner = points[np.searchsorted(points, np.arange(len(self.points)), "right") - 1]
+                self.points["beta"] = np.bincount(owner, self.points["beta"], len(self.points))
         self.set(
-            stretch=1 + slack,
-            headway=demand.headway * (1 + slack),
-            slack_time=slack * scenario.lap_time / max(len(points), 1),
-            crowd=demand.rates.sum() * demand.headway or 1.0,
+            stretch=stretch,
+            slack_time=slack * scenario.lap_time / max(held_at, 1),
+            crowd=demand.rates.sum() * headway or 1.0,
         )
-        self.points["holds"][points] = True
-        self.points["dwell"] = demand.dwells
-        self.points["walk_ups"] = demand.walk_ups
-        if len(points):
-            owner = points[np.searchsorted(points, np.arange(len(self.points)), "right") - 1]
-            self.points["beta"] = np.bincount(owner, demand.rates, len(self.points))
-            self.points["beta"] /= scenario.boarding_rate
 
     @classmethod
     def complete(cls, scenario: Scenario, parameters: Parameters) -> Parameters:
@@ -65,10 +82,16 @@ class HeadwayRule(CompiledRule, Tunable):
         stops = _checked_stops(scenario, parameters.pop(STOPS, ()))
         if stops and "every" in parameters:
             raise BusEnvError(f"every and {STOPS} both say where to hold; give one of them")
-        values = {k: v for k, v in (cls.defaults | parameters).items() if k != STOPS}
+        if parameters.get(BY_LINE) and not scenario.timetabled:
+            raise BusEnvError(
+                f"{BY_LINE} has no meaning on a loop, which is one line; leave it out"
+            )
+        usual = cls.defaults | (cls.defaults_with_trips if scenario.timetabled else {})
+        unused = (STOPS,) if scenario.timetabled else (STOPS, BY_LINE)
+        values = {k: v for k, v in (usual | parameters).items() if k not in unused}
         values = {name: number(name, value) for name, value in values.items()}
         whole("every", values["every"])
-        for name in cls.switches:
+        for name in cls.switches_on(scenario):
             whole(name, values[name], least=0, most=1)
         return overlay(values, {STOPS: stops}) if stops else values
 
@@ -78,10 +101,11 @@ class HeadwayRule(CompiledRule, Tunable):
 
 
 class Schedule(HeadwayRule):
-    """Never leave before the timetable, which spaces the fleet evenly."""
+    """Never leave before the timetable. On a loop, that spaces the fleet evenly."""
 
     name, formula = "schedule", Formula.SCHEDULE
     defaults = {"slack": 0.05, "every": 1, STOPS: ()}
+    defaults_with_trips = {"slack": 0.0}
     search = {"slack": (0.0, 0.8)}
 
 
@@ -89,7 +113,7 @@ class MinHeadway(HeadwayRule):
     """Leave no sooner than `fraction` of the planned headway after the last bus."""
 
     name, formula = "min-headway", Formula.MIN_HEADWAY
-    defaults = {"fraction": 0.8, "every": 1, STOPS: ()}
+    defaults = {"fraction": 0.8, **SPACING}
     search = {"fraction": (0.0, 2.4)}
 
 
@@ -101,7 +125,8 @@ class ForwardHeadway(HeadwayRule):
     """
 
     name, formula = "forward-headway", Formula.FORWARD_HEADWAY
-    defaults = {"alpha": 0.2, "slack": 0.01, "after_boarding": 0, "every": 1, STOPS: ()}
+    defaults = {"alpha": 0.2, "slack": 0.01, "after_boarding": 0, **SPACING}
+    defaults_with_trips = {"slack": 0.0}
     search = {"alpha": (0.0, 2.0), "slack": (0.0, 0.6)}
     switches = ("after_boarding",)
 
@@ -114,7 +139,8 @@ class SimpleControl(HeadwayRule):
     """
 
     name, formula = "simple-control", Formula.SIMPLE_CONTROL
-    defaults = {"alpha": 0.6, "slack": 0.05, "after_boarding": 0, "every": 1, STOPS: ()}
+    defaults = {"alpha": 0.6, "slack": 0.05, "after_boarding": 0, **SPACING}
+    defaults_with_trips = {"slack": 0.0}
     search = {"alpha": (0.0, 1.1), "slack": (0.0, 0.8)}
     switches = ("after_boarding",)
     includes = {Schedule: ({"alpha": 0.0, "after_boarding": 0.0}, {})}
@@ -127,7 +153,7 @@ class EvenHeadway(HeadwayRule):
     """
 
     name, formula = "even-headway", Formula.EVEN_HEADWAY
-    defaults = {"alpha": 1.0, "every": 1, STOPS: ()}
+    defaults = {"alpha": 1.0, **SPACING}
     search = {"alpha": (0.0, 2.0)}
 
 
@@ -139,7 +165,7 @@ class SelfEqualising(HeadwayRule):
     """
 
     name, formula = "self-equalising", Formula.SELF_EQUALISING
-    defaults = {"alpha": 0.3, "separation": 0.5, "after_boarding": 0, "every": 10_000, STOPS: ()}
+    defaults = {"alpha": 0.3, "separation": 0.5, "after_boarding": 0, **SPACING, "every": 10_000}
     search = {"alpha": (0.0, 1.0), "separation": (0.0, 2.0)}
     switches = ("after_boarding",)
     includes = {MinHeadway: ({"alpha": 0.0}, {"fraction": "separation"})}
@@ -153,6 +179,6 @@ class LoadAware(HeadwayRule):
     """
 
     name, formula = "load-aware", Formula.LOAD_AWARE
-    defaults = {"fraction": 1.1, "load_weight": 1.0, "every": 1, STOPS: ()}
-    search = {"fraction": (0.0, 3.0), "load_weight": (0.0, 6.0)}
+    defaults = {"fraction": 1.1, "load_weight": 1.0, **SPACING}
+    search = {"fraction": (0.0, 3.0), "load_weight": (0.0, 8.0)}
     includes = {MinHeadway: ({"load_weight": 0.0}, {})}

@@ -11,7 +11,7 @@ from .compiled_rule import CompiledRule
 
 
 class Bunched(CompiledRule):
-    """The paper's A: never hold.
+    """The paper's A: never hold. With trips, that is the service as timetabled.
 
     Where the scenario's start is random, evaluation starts the fleet together.
     """
@@ -72,6 +72,8 @@ class Staggered(CompiledRule):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
+        self.scenario.require_loop("this rule", "choose min-headway")
         controls, station = self.scenario.control_stops, self.scenario.main_station
         self.points["holds"][[station] if station in controls else list(controls[:1])] = True
-        self.set(fraction=1, headway=self.scenario.demand.walk_up_headway)
+        demand = self.scenario.demand
+        self.set(stretch=1, fraction=demand.walk_up_headway / demand.headway)

@@ -30,6 +30,7 @@ class Planner(BuiltInPolicy):
     def __init__(self, env: Any, beam: float = 0) -> None:
         super().__init__(env)
         self._batch, task, scenario = batch_of(env), self.task, self.task.scenario
+        scenario.require_loop("the planner", "choose another policy")
         self.beam = whole("beam", beam, least=0, most=100_000) or 16 * 2**scenario.n_buses
         self._plans: dict[int, tuple[int, int, NDArray[Any]]] = {}
         if not scenario.deterministic or self._batch.ranges:

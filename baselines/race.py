@@ -13,7 +13,7 @@ from busenv.evaluation.costs import batch_costs, episode_costs, largest_batch
 from busenv.evaluation.episodes import task_for
 from busenv.evaluation.score import Protocol
 from busenv.policies.parameters import Parameters
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 
 from .compiled_rule import CompiledRule, RuleMix
 from .tunable import Tunable

@@ -27,6 +27,8 @@ class BusView:
     """Observed features in the scenario's units, each as [observation, bus].
 
     Times are from now, and the past is negative. `view[Feature.X]` is a feature as it was observed.
+    With trips, the other buses are those that leave the stop the same way: of any line, or with
+    `by_line` of its own.
     """
 
     stop: Array  # where it stands, or drives to
@@ -39,17 +41,20 @@ class BusView:
     last_departure: Array
     headway_ahead: Array  # from the previous bus's arrival to its own
     headway_behind: Array  # from `ready` until the next bus is expected here
+    planned_headway: Array  # from the last departure to its own; 0 for a timetable's first trip
+    planned_behind: Array  # from its own to the next
+    planned_dwell: Array
     met_train: Array
     train_in: Array
     train_in_sight: Array
     load: Array
     waiting: Array  # the passengers in all the route's queues
 
-    def __init__(self, task: Task, observations: Array) -> None:
+    def __init__(self, task: Task, observations: Array, by_line: bool = False) -> None:
         self._views = np.ascontiguousarray(task.views(observations), float)
         self.records = np.empty(self._views.shape[:-1], SEEN)
         views = self._views.reshape(-1, self._views.shape[-1])
-        read_views(views, scales_of(task), self.records.reshape(-1))
+        read_views(views, scales_of(task), by_line, self.records.reshape(-1))
         self.__dict__.update({name: self.records[name] for name in SEEN.names or ()})
 
     def __getitem__(self, feature: Feature) -> Array:
@@ -99,7 +104,10 @@ class Rule(BuiltInPolicy):
         raise NotImplementedError
 
     def act(self, observations: Array) -> Array:
-        task, bus = self.task, BusView(self.task, observations)
+        task, bus = (
+            self.task,
+            BusView(self.task, observations, bool(self.parameters.get("by_line"))),
+        )
         wait = self.leave_in(bus)
         if not task.event_driven:  # round to the nearer of leaving when ready and the step's end
             step = task.decision_interval
@@ -116,6 +124,7 @@ class Rule(BuiltInPolicy):
 
 
 def holding_station(scenario: Scenario) -> int:
+    scenario.require_loop("this rule", "choose train-aware")
     station = scenario.main_station
     if station is None:
         raise BusEnvError(

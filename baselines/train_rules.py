@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from busenv.policies.parameters import STOPS, Parameters
+from busenv.policies.parameters import Parameters
 from busenv.scenario import Scenario
 
 from .compiled.departures import Formula
 from .compiled_rule import CompiledRule
-from .headway_rules import HeadwayRule, LoadAware, MinHeadway
+from .headway_rules import SPACING, HeadwayRule, LoadAware, MinHeadway
 from .rule import holding_station
 from .tunable import Tunable
 
@@ -94,8 +94,7 @@ class TrainAware(HeadwayRule):
         "load_weight": 1.0,
         "behind_weight": 0.3,
         "window": 0.1,
-        "every": 1,
-        STOPS: (),
+        **SPACING,
     }
     search = {**LoadAware.search, "behind_weight": (0.0, 1.0), "window": (0.0, 2.5)}
     includes = {

@@ -39,6 +39,11 @@ class Tunable(Rule):
     includes: ClassVar[dict[type[Tunable], tuple[Parameters, dict[str, str]]]] = {}
 
     @classmethod
+    def switches_on(cls, scenario: Scenario) -> tuple[str, ...]:
+        """Those that have a meaning on a scenario."""
+        return cls.switches
+
+    @classmethod
     def _shipped_for(cls, scenario: Scenario) -> Parameters:
         return _shipped().get(scenario.fingerprint, {}).get(cls.name, {})
 

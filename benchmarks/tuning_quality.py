@@ -31,7 +31,7 @@ def draw(rule: type[Tunable], scenario: Scenario, random: np.random.Generator) -
         name: round(random.uniform(low, 1.25 * high), 4)
         for name, (low, high) in rule.search.items()
     }
-    values |= {name: int(random.integers(2)) for name in rule.switches}
+    values |= {name: int(random.integers(2)) for name in rule.switches_on(scenario)}
     if "stops" in rule.defaults:
         controls = scenario.control_stops
         stops = random.choice(controls, round(len(controls) ** random.random()), replace=False)

@@ -15,7 +15,7 @@ from busenv.errors import BusEnvError, OverloadWarning
 from busenv.features import Feature
 from busenv.policies.base import Policy
 from busenv.policies.lookup import make_policy
-from busenv.scenario import Scenario, Stop, Trains
+from busenv.scenario import Pattern, Scenario, Stop, Trains, Trip
 from busenv.task import ENV_IDS
 from busenv.version import __version__
 
@@ -24,10 +24,12 @@ __all__ = [
     "DiscreteHolds",
     "Feature",
     "OverloadWarning",
+    "Pattern",
     "Policy",
     "Scenario",
     "Stop",
     "Trains",
+    "Trip",
     "__version__",
     "make_policy",
     "parallel_env",

@@ -34,5 +34,9 @@ class Feature(IntEnum):
     CLOCK = 23  # the time, over the horizon plus a lap
     TIMETABLE = 24  # its planned arrival at its stop, likewise
 
+    # A timetable has no position round a loop, so there these take the places of SIN and COS.
+    PROGRESS = 1  # the share of its trip's links that lie before its stop
+    NEXT_BUS = 2  # the time until the next bus of any line is expected there, over the planned gap
+
 
 N_FEATURES = len(Feature)

@@ -16,9 +16,10 @@ from busenv.errors import BusEnvError, OverloadWarning, number, unknown, whole
 from busenv.features import BOUND, N_FEATURES
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
-from busenv.scenario.demand import Demand, Floats, expected_demand
+from busenv.scenario.demand import Demand
 from busenv.scenario.fields import each, flag, positive
 from busenv.scenario.limits import MAX_STEPS
+from busenv.scenario.rates import Floats
 
 ENV_IDS = {"loop": "busenv/BusLoop-v0", "holding": "busenv/BusHolding-v0"}
 ARGUMENTS = {
@@ -70,7 +71,7 @@ class Task:
             raise unknown("env", env, ENV_IDS)
         scenario = Scenario.load(scenario)
         if decision_interval is None:
-            thirds = scenario.loop_time / max(10, 3 * len(scenario.stops))
+            thirds = scenario.loop_time / max(10, 3 * _links(scenario))
             decision_interval = scenario.decision_interval or thirds
         levels = None
         if isinstance(hold_levels, Iterable):
@@ -147,7 +148,7 @@ class Task:
         """Expected demand over this task's horizon."""
         if self.horizon == self.scenario.horizon:
             return self.scenario.demand
-        return expected_demand(self.scenario, self.horizon)
+        return self.scenario.demand_until(self.horizon)
 
     @cached_property
     def units(self) -> Units:
@@ -226,10 +227,17 @@ class Task:
         return BusEnvError(f"the action must be {wanted}, not {actions}")
 
 
+def _links(scenario: Scenario) -> float:
+    """In a lap, or in an average trip."""
+    if scenario.timetabled:
+        return len(scenario.service.calls) / len(scenario.trips) - 1
+    return len(scenario.stops)
+
+
 def _longest_hold(scenario: Scenario) -> float:
     """The scenario's longest hold; or a headway; or the time between trains a lap or more apart."""
-    if scenario.max_hold:
-        return scenario.max_hold
+    if scenario.max_hold or scenario.timetabled:
+        return scenario.max_hold or scenario.demand.headway
     gaps = [
         stop.trains.period or float(np.diff(stop.trains.times, prepend=0).max())
         for stop in scenario.stops

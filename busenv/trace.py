@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from busenv.engine.layout import DRIVING, Records
+from busenv.engine.layout import AWAY, BOARDING_ROW, DRIVING, Records
 from busenv.output import PathLike, csv_text, write_text
 from busenv.scenario import Scenario
 
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from busenv.engine.simulation import Simulation
 
 _AMOUNTS = ("arrival", "departure", "hold", "boarded", "alighted", "load")
-VISIT = np.dtype([("bus", "i4"), ("stop", "i4"), *((name, "f8") for name in _AMOUNTS)])
+_ADDED = [("trip", "i4"), ("call", "i4"), ("planned", "f8"), ("berth_wait", "f8")]
+VISIT = np.dtype([("bus", "i4"), ("stop", "i4"), *((name, "f8") for name in _AMOUNTS), *_ADDED])
 
 
 def group(rows: Records, key: str, count: int) -> list[Records]:
@@ -27,6 +28,12 @@ def group(rows: Records, key: str, count: int) -> list[Records]:
     keys = rows[key].astype(np.uint16) if count < 2**16 else rows[key]  # short keys sort by radix
     ordered = np.take(rows, np.argsort(keys, kind="stable"))
     return np.split(ordered, np.searchsorted(ordered[key], np.arange(1, count)))
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return "" if value != value else round(value, 6) + 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,7 @@ class Trace:
     stop_rows: Records
     bus_rows: Records
     end: float
+    boarding_rows: Records = field(default_factory=lambda: np.zeros(0, BOARDING_ROW))
 
     @cached_property
     def by_stop(self) -> list[Records]:
@@ -55,24 +63,39 @@ class Trace:
         """Every stop visit, by arrival. One that is not over has NaN for its departure.
 
         `hold` runs from when the bus was first ready, and `load` is what it left with.
+        `berth_wait` is how long it queued for a berth. With trips, `trip` is an index into
+        `scenario.trips`, `call` one into `scenario.service.calls`, and `planned` is the planned
+        departure. On a loop those are -1, -1 and NaN.
         """
         visits = np.concatenate([self._visits_of(rows) for rows in self.by_bus])
+        visits["trip"], visits["planned"] = -1, np.nan
+        if self.scenario.timetabled:
+            calls = self.scenario.service.calls
+            visits["trip"] = calls["trip"][visits["call"]]
+            visits["planned"] = calls["departure"][visits["call"]]
         return np.take(visits, np.argsort(visits["arrival"], kind="stable"))
 
     def _visits_of(self, rows: Records) -> Records:
         # A row that starts a drive also describes the visit just ended and names the next.
-        marks = rows["status"] == DRIVING
-        marks[0] = True
+        marks = (rows["status"] == DRIVING) | (rows["status"] == AWAY)
+        unfinished, marks[0] = not marks[-1], True
         opening = rows[marks]
-        unfinished = rows["status"][-1] != DRIVING
         closing = np.concatenate([opening[1:], rows[-1:]]) if unfinished else opening[1:]
         visits = np.empty(len(closing), VISIT)
-        for name, source in (("bus", "bus"), ("stop", "stop"), ("arrival", "arrives_at")):
+        for name, source in (
+            ("bus", "bus"),
+            ("stop", "stop"),
+            ("call", "call"),
+            ("arrival", "arrives_at"),
+        ):
             visits[name] = opening[source][: len(visits)]
         for name in ("boarded", "alighted", "load"):
             visits[name] = closing[name]
         visits["departure"] = closing["time"]
         visits["hold"] = closing["time"] - closing["ready_at"]
+        visits["berth_wait"] = np.maximum(
+            np.minimum(closing["docked_at"], self.end) - visits["arrival"], 0
+        )
         if unfinished:
             last, visit = rows[-1], visits[-1]
             visit["departure"], visit["hold"] = np.nan, max(self.end - last["ready_at"], 0)
@@ -87,12 +110,21 @@ class Trace:
 
     def to_csv(self, path: PathLike, overwrite: bool = False) -> None:
         """Write the stop visits as a table."""
-        stops = self.scenario.stops
-        rows = (
-            (bus, stop, stops[stop].name, *("" if v != v else round(v, 6) + 0.0 for v in amounts))
-            for bus, stop, *amounts in self.visits.tolist()
-        )
-        write_text(path, csv_text(("bus", "stop", "stop_name", *_AMOUNTS), rows), overwrite)
+        scenario = self.scenario
+        stops, header = scenario.stops, ["bus", "stop", "stop_name", *_AMOUNTS]
+        header += ["trip", "line", "stop_id", "planned"] * scenario.timetabled
+        header += ["berth_wait"] * any(stop.berths for stop in stops)
+        lines = {pattern.name: pattern.line for pattern in scenario.patterns}
+
+        def row(values: tuple[Any, ...]) -> list[Any]:
+            cells = dict(zip(VISIT.names or (), values, strict=True))
+            cells |= {"stop_name": stops[cells["stop"]].name, "stop_id": stops[cells["stop"]].id}
+            if scenario.timetabled:
+                trip = scenario.trips[cells["trip"]]
+                cells |= {"trip": trip.id, "line": lines[trip.pattern]}
+            return [_cell(cells[name]) for name in header]
+
+        write_text(path, csv_text(header, map(row, self.visits.tolist())), overwrite)
 
     def plot(self, path: PathLike | None = None, **settings: Any) -> Any:
         """Draw the time-space diagram, save it if given a path, and return the figure."""
@@ -103,6 +135,9 @@ class Trace:
 
 def traces_of(simulation: Simulation, scenarios: Sequence[Scenario]) -> list[Trace]:
     """Split a batch's recording into a trace for each environment."""
-    stop_rows, bus_rows = (group(rows, "env", simulation.size) for rows in simulation.recorded())
+    logs = *simulation.recorded(), simulation.recorded_boardings()
+    stop_rows, bus_rows, boardings = (group(rows, "env", simulation.size) for rows in logs)
     ends = simulation.state.envs["time"].tolist()
-    return [Trace(*parts) for parts in zip(scenarios, stop_rows, bus_rows, ends, strict=True)]
+    return [
+        Trace(*parts) for parts in zip(scenarios, stop_rows, bus_rows, ends, boardings, strict=True)
+    ]

@@ -37,23 +37,36 @@ RULE = record_type(  # a rule's parameters and what follows from them; each rule
     window="f8",
     gap="f8",
     after_boarding="f8",
-    headway="f8",  # planned, with slack
-    stretch="f8",  # of the timetable by that slack
+    stretch="f8",  # of a loop's timetable and planned headway by the slack
     slack_time="f8",  # at each control point
     crowd="f8",  # the load that `load_weight` refers to, or that counts as loaded
     lap="f8",
     come_meanwhile="f8",
     clearing_rate="f8",
     periodic_trains="?",
+    by_line="?",
 )
 POINT = record_type(  # what a rule knows of each stop
-    dwell="f8",  # planned
     beta="f8",  # the extra dwell up to the next control point, for a unit of extra headway
     walk_ups="f8",  # their mean rate
     train_dwell="f8",  # the time for one bus to board a train's riders
     holds="?",  # it is one of the rule's control points
     station="?",
 )
+
+
+@part
+def planned(bus: Record, rule: Record) -> float:
+    """The planned headway after the last bus, at this stop and time."""
+    return float(rule.stretch * bus.planned_headway)
+
+
+@part
+def follower(bus: Record) -> float:
+    """When the next bus is expected, moved as if the plan had the same gap behind as ahead."""
+    if bus.planned_behind == 0.0 and bus.headway_behind == 0.0:  # none is planned
+        return float(bus.ready)
+    return float(bus.ready + bus.headway_behind + (bus.planned_headway - bus.planned_behind))
 
 
 @part
@@ -69,9 +82,9 @@ def lateness(bus: Record, rule: Record) -> float:
 
 
 @part
-def hold_begins(bus: Record, rule: Record, stop: Record) -> float:
+def hold_begins(bus: Record, rule: Record) -> float:
     """Timed from the planned end of the dwell, a hold is not added to a train's long boarding."""
-    return float(bus.ready if rule.after_boarding else bus.arrival + stop.dwell)
+    return float(bus.ready if rule.after_boarding else bus.arrival + bus.planned_dwell)
 
 
 @part
@@ -98,57 +111,56 @@ def meet_the_train(bus: Record, rule: Record) -> float:
 
 
 @part
-def schedule(bus: Record, rule: Record, stop: Record) -> float:
-    return float(bus.arrival - lateness(bus, rule) + stop.dwell + rule.slack_time)
+def schedule(bus: Record, rule: Record) -> float:
+    return float(bus.arrival - lateness(bus, rule) + bus.planned_dwell + rule.slack_time)
 
 
 @part
 def forward_headway(bus: Record, rule: Record, stop: Record) -> float:
     gain = rule.alpha + stop.beta * rule.after_boarding
-    hold = rule.slack_time + gain * (rule.headway - bus.headway_ahead)
-    return float(hold_begins(bus, rule, stop) + hold)
+    hold = rule.slack_time + gain * (planned(bus, rule) - bus.headway_ahead)
+    return float(hold_begins(bus, rule) + hold)
 
 
 @part
 def simple_control(bus: Record, rule: Record, stop: Record) -> float:
-    crowding = stop.beta * rule.after_boarding * (rule.headway - bus.headway_ahead)
+    crowding = stop.beta * rule.after_boarding * (planned(bus, rule) - bus.headway_ahead)
     hold = rule.slack_time - (1 - rule.alpha) * lateness(bus, rule) + crowding
-    return float(hold_begins(bus, rule, stop) + hold)
+    return float(hold_begins(bus, rule) + hold)
 
 
 @part
 def even_headway(bus: Record, rule: Record) -> float:
     ahead = 0.0 if bus.rank > 0 else bus.last_departure  # a bus ahead may still be here
-    behind = bus.ready + bus.headway_behind
-    return float(min((ahead + behind) / 2, ahead + rule.alpha * rule.headway))
+    return float(min((ahead + follower(bus)) / 2, ahead + rule.alpha * planned(bus, rule)))
 
 
 @part
-def self_equalising(bus: Record, rule: Record, stop: Record) -> float:
-    begins = min(hold_begins(bus, rule, stop), bus.ready)
-    by_follower = begins + rule.alpha * (bus.ready + bus.headway_behind - begins)
-    return float(max(by_follower, spaced(bus, rule.separation * rule.headway)))
+def self_equalising(bus: Record, rule: Record) -> float:
+    begins = min(hold_begins(bus, rule), bus.ready)
+    by_follower = begins + rule.alpha * (follower(bus) - begins)
+    return float(max(by_follower, spaced(bus, rule.separation * planned(bus, rule))))
 
 
 @part
 def load_aware_gap(bus: Record, rule: Record) -> float:
-    return float((rule.fraction - rule.load_weight * bus.load / rule.crowd) * rule.headway)
+    return float((rule.fraction - rule.load_weight * bus.load / rule.crowd) * planned(bus, rule))
 
 
 @part
 def spaced_while_filling(bus: Record, rule: Record, stop: Record, gap: float) -> float:
     """`spaced`, for a gap that shrinks as walk-ups board the held bus."""
-    shrinking = rule.load_weight * stop.walk_ups / rule.crowd * rule.headway
+    shrinking = rule.load_weight * stop.walk_ups / rule.crowd * planned(bus, rule)
     return float(spaced(bus, max(gap, 0.0)) / (1 + shrinking))
 
 
 @part
 def train_aware(bus: Record, rule: Record, stop: Record) -> float:
     train_comes = stop.station and not bus.met_train and bus.train_in_sight
-    follower = bus.ready + bus.headway_behind
-    if train_comes and bus.train_in < follower:
-        follower += stop.train_dwell
-    excess = follower - bus.last_departure - 2 * rule.headway
+    excess = follower(bus) - bus.last_departure - 2 * planned(bus, rule)
+    if train_comes and bus.train_in < bus.ready + bus.headway_behind:
+        excess += stop.train_dwell
+    excess *= bus.planned_headway > 0.0 and bus.planned_behind > 0.0
     gap = max(load_aware_gap(bus, rule) + rule.behind_weight * excess, 0.0)
     extra = bus.train_in - max(bus.ready, bus.last_departure + gap)
     if train_comes and rule.window > 0 and extra < rule.window * gap:
@@ -168,9 +180,9 @@ def leave_in(bus: Record, rule: Record, stop: Record) -> float:
     if formula == Formula.MEET_THE_TRAIN.value:
         return meet_the_train(bus, rule)
     if formula == Formula.SCHEDULE.value:
-        return schedule(bus, rule, stop)
+        return schedule(bus, rule)
     if formula == Formula.MIN_HEADWAY.value:
-        return spaced(bus, rule.fraction * rule.headway)
+        return spaced(bus, rule.fraction * planned(bus, rule))
     if formula == Formula.FORWARD_HEADWAY.value:
         return forward_headway(bus, rule, stop)
     if formula == Formula.SIMPLE_CONTROL.value:
@@ -178,7 +190,7 @@ def leave_in(bus: Record, rule: Record, stop: Record) -> float:
     if formula == Formula.EVEN_HEADWAY.value:
         return even_headway(bus, rule)
     if formula == Formula.SELF_EQUALISING.value:
-        return self_equalising(bus, rule, stop)
+        return self_equalising(bus, rule)
     if formula == Formula.LOAD_AWARE.value:
         return spaced_while_filling(bus, rule, stop, load_aware_gap(bus, rule))
     if formula == Formula.TRAIN_AWARE.value:

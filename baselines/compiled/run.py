@@ -12,7 +12,7 @@ from busenv.engine.kernel import DONE, STEP, Outcome
 from busenv.engine.layout import Log, Parameters, Records, State
 
 from .departures import leave_in
-from .view import read_view
+from .view import Scales, read_view
 
 BLUR = 1e-5  # in loop times: float32 observations cannot tell a shorter wait from none
 
@@ -23,7 +23,7 @@ class Rules(NamedTuple):
     rules: Records  # [rule] RULE
     points: Records  # [rule, stop] POINT
     followed: Records  # [env] the index of its rule
-    scales: Records  # [1] SCALES
+    scales: Scales
     seen: Records  # [1] SEEN, to work in
 
 
@@ -53,7 +53,7 @@ def follow(
         for stop in range(len(points)):
             parameters.sites[0, stop].control = points[stop].holds
         while not state.envs[number].finished:
-            read_view(outcome.observations[number], table.scales[0], bus)
+            read_view(outcome.observations[number], table.scales, rule.by_line, bus)
             wait = min(leave_in(bus, rule, points[bus.stop]), route.action_hold)
             wait *= wait > BLUR * route.loop_time
             actions[number, 0] = np.float32(2 * wait / route.action_hold - 1)

@@ -14,7 +14,7 @@ import numpy as np
 from busenv.engine.angles import sin_cos
 from busenv.engine.jit import part
 
-POSITION, PHASE, LINK, WALKER, DELAY, SIZE = range(6)
+POSITION, PHASE, LINK, WALKER, DELAY, SIZE, PACE, DISPATCH, OBEY, GOAL, WAITING = range(11)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _POISSON_PIECE = 500.0  # exp(-mean) underflows past about 700

@@ -7,22 +7,25 @@ from sums of those slopes, which makes the cost of an event independent of the s
 
 from __future__ import annotations
 
+from busenv.engine import service
 from busenv.engine.agenda import ROOT, schedule
 from busenv.engine.jit import part
 from busenv.engine.layout import (
     BOARDING,
+    EARLY,
     HELD,
+    NEGLIGIBLE,
     NEVER,
     NOBODY,
+    QUEUEING,
     RESTING,
     UNLOADING,
-    Loop,
     Record,
+    World,
 )
-from busenv.engine.movement import NEGLIGIBLE, arrive, depart
-from busenv.engine.order import gap_behind
+from busenv.engine.movement import arrive, depart, dock
 from busenv.engine.passengers import admit, expect_walker, join_queue, walkers_stop
-from busenv.engine.record import log_is_full, record_bus_change, record_stop, record_stop_change
+from busenv.engine.record import record_bus_change, record_stop, record_stop_change
 
 
 @part
@@ -39,112 +42,99 @@ def flow(env: Record, until: float) -> None:
 
 
 @part
-def board(loop: Loop, stop: Record) -> None:
+def catch_up(world: World, stop: Record) -> None:
     """Bring a stop up to date: the queue grows, and its buses board from it (rule 2)."""
-    now = loop.env.time
+    now = world.env.time
     elapsed, stop.updated = now - stop.updated, now
     stop.arrived += stop.inflow * elapsed
     stop.queue += stop.inflow * elapsed
     stop.held_load += stop.held_growth * elapsed
-    if stop.boarding == 0.0:
-        return
-    cleared, taken = now >= stop.empty_at, 0.0
-    here = stop.first_here
-    while here != NOBODY:
-        bus = loop.buses[here]
-        if bus.intake > 0.0:
-            amount = stop.queue / stop.boarders if cleared else bus.intake * elapsed
-            if now >= bus.full_at or amount > bus.room - NEGLIGIBLE:
-                amount = bus.room
-            bus.room -= amount
-            bus.load += amount
-            bus.boarded += amount
-            taken += amount
-        here = bus.next
-    stop.queue -= taken
-    if stop.queue < NEGLIGIBLE:
-        stop.queue = 0.0
-    loop.env.boarded += taken - stop.boarding * elapsed  # `flow` has counted all but the rounding
+    taken = service.board(world, stop, elapsed)
+    if stop.boarding != 0.0:
+        stop.queue = stop.queue - taken if stop.queue - taken >= NEGLIGIBLE else 0.0
+        world.env.boarded += taken - stop.boarding * elapsed  # `flow` counted all but the rounding
 
 
 @part
-def leaves_at(loop: Loop, site: Record, bus: Record) -> float:
+def leaves_at(world: World, site: Record, bus: Record) -> float:
     """When a ready bus's hold ends."""
-    return float(
-        min(bus.hold_until, bus.ready_at + loop.route.max_hold) if site.control else -NEVER
-    )
+    holds = site.control and bus.obeys
+    return float(min(bus.hold_until, bus.ready_at + world.route.max_hold) if holds else -NEVER)
 
 
 @part
-def release(loop: Loop, index: int) -> None:
-    """Open doors, and let every bus leave that is ready and not held (rule 3)."""
-    env, site, stop = loop.env, loop.sites[index], loop.stops[index]
-    soon = env.time + loop.route.tie
-    boarders, rescuers, full_bus_left = 0, 0, False
+def release(world: World, index: int) -> None:
+    """Give out berths, open doors, and let every bus leave that is ready and not held (rule 3)."""
+    env, site, stop = world.env, world.sites[index], world.stops[index]
+    soon, boarders = env.time + world.route.tie, 0
     before, here = NOBODY, stop.first_here
     while here != NOBODY:
-        bus = loop.buses[here]
-        after = bus.next
-        bus.open = bus.opens_at <= soon
-        leaving = False
-        if bus.open and (stop.queue == 0.0 or bus.room <= 0.0):
-            if bus.ready_at == NEVER and bus.arrives_at + site.layover <= soon:
-                bus.ready_at, bus.gap_behind = env.time, gap_behind(loop, bus.place, env.time)
-            leaving = bus.ready_at < NEVER and leaves_at(loop, site, bus) <= soon
-        if leaving and bus.undecided and site.control and bus.ready_at + loop.route.max_hold > soon:
+        bus = world.buses[here]
+        if not (bus.docked or bus.passing) and stop.docked < site.berths:
+            dock(world, stop, here)
+        bus.open, leaving = bus.opens_at <= soon, False
+        if bus.passing or (
+            bus.open and (bus.room <= 0.0 or not service.somebody_waits(world, stop, here))
+        ):
+            if bus.ready_at == NEVER and bus.free_at <= soon:
+                bus.ready_at = env.time
+                service.look_behind(world, here)
+            leaving = bus.ready_at < NEVER and leaves_at(world, site, bus) <= soon
+        if bus.passing and not leaving:  # it is held, so it has to stop like any other
+            bus.passing, bus.ready_at, bus.docked_at = False, NEVER, NEVER
+            continue
+        if (
+            leaving
+            and bus.undecided
+            and site.control
+            and bus.ready_at + world.route.max_hold > soon
+        ):
             leaving = False
             if env.asking == NOBODY:
                 env.asking = env.asked = here
+        after = bus.next
         if leaving:
-            full_bus_left |= bus.room <= 0.0
-            depart(loop, here, before)
+            full, call = bus.room <= 0.0, bus.call
+            depart(world, stop, here, before)
+            newly = service.leave_behind(world, stop, call) if full else 0.0
+            stop.left_behind += newly
+            env.left_behind += newly
         else:
-            rescuers += bus.room > 0.0
             boarders += bus.open and bus.room > 0.0
             before = here
         here = after
     stop.boarders = boarders
-    if full_bus_left and rescuers == 0:
-        newly = min(stop.queue, stop.arrived - stop.last_left_behind)
-        stop.last_left_behind = stop.arrived
-        stop.left_behind += newly
-        env.left_behind += newly
 
 
 @part
-def plan(loop: Loop, index: int) -> float:
+def plan(world: World, index: int) -> float:
     """Set the rates that hold at a stop from now on, and return the time of its next event."""
-    env, site, stop = loop.env, loop.sites[index], loop.stops[index]
-    now, most = env.time, stop.boarders * loop.route.boarding_rate
-    queueing = stop.queue > 0.0 or stop.inflow > most
-    boarding = most if queueing else stop.inflow
-    intake = loop.route.boarding_rate if queueing else stop.inflow / max(stop.boarders, 1)
-    shrinking = stop.queue > 0.0 and boarding > stop.inflow
-    stop.empty_at = now + stop.queue / (boarding - stop.inflow) if shrinking else NEVER
+    env, site, stop = world.env, world.sites[index], world.stops[index]
+    now, boarding = env.time, service.share_out(world, stop)
     due: float = min(stop.next_train, stop.next_rate_step, stop.empty_at)
     if stop.first_coming != NOBODY:
-        due = min(due, loop.buses[stop.first_coming].arrives_at)
+        due = min(due, world.buses[stop.first_coming].arrives_at)
 
     held_buses, held_load, held_growth = 0, 0.0, 0.0
     rank, here = 0, stop.first_here
     while here != NOBODY:
-        bus = loop.buses[here]
+        bus = world.buses[here]
         bus.rank = rank
-        bus.intake = intake if bus.open and bus.room > 0.0 else 0.0
         bus.full_at = now + bus.room / bus.intake if bus.intake > 0.0 else NEVER
         due = min(due, bus.full_at)
-        if not bus.open:
-            bus.status, due = UNLOADING, min(due, bus.opens_at)
-        elif queueing and bus.room > 0.0:
+        if not (bus.open or bus.passing):
+            bus.status, due = UNLOADING if bus.docked else QUEUEING, min(due, bus.opens_at)
+        elif bus.busy and bus.room > 0.0:
             bus.status = BOARDING
         elif bus.ready_at == NEVER:
-            bus.status, due = RESTING, min(due, bus.arrives_at + site.layover)
+            bus.status, due = RESTING if bus.call == NOBODY else EARLY, min(due, bus.free_at)
         else:
-            bus.status, due = HELD, min(due, max(leaves_at(loop, site, bus), now))
+            bus.status, due = HELD, min(due, max(leaves_at(world, site, bus), now))
+        if bus.status >= HELD:  # or queueing, or early: its riders' time counts
             held_buses += 1
             held_load += bus.load
             held_growth += bus.intake
-        record_bus_change(loop, here)
+        record_bus_change(world, here)
         rank, here = rank + 1, bus.next
 
     env.boarding += boarding - stop.boarding
@@ -158,54 +148,52 @@ def plan(loop: Loop, index: int) -> float:
 
 
 @part
-def handle(loop: Loop, index: int, walkers: float) -> None:
+def handle(world: World, index: int, walkers: float) -> None:
     """Do all that is due at a stop. Passengers come before buses arrive or leave (rule 4)."""
-    stop, soon = loop.stops[index], loop.env.time + loop.route.tie
-    board(loop, stop)
-    join_queue(loop, index, walkers)
-    jump = walkers + admit(loop, index, soon)
-    while stop.first_coming != NOBODY and loop.buses[stop.first_coming].arrives_at <= soon:
-        arrive(loop, stop)
-    release(loop, index)
-    schedule(loop.agenda, index, plan(loop, index))
-    record_stop_change(loop, index, jump)
+    stop, soon = world.stops[index], world.env.time + world.route.tie
+    catch_up(world, stop)
+    jump = join_queue(world, index, walkers) + admit(world, index, soon)
+    while stop.first_coming != NOBODY and world.buses[stop.first_coming].arrives_at <= soon:
+        arrive(world, stop)
+    release(world, index)
+    schedule(world.agenda, index, plan(world, index))
+    record_stop_change(world, index, jump)
 
 
 @part
-def advance(loop: Loop, until: float) -> bool:
+def advance(world: World, until: float) -> bool:
     """Run up to `until`, or until a bus asks for a holding time. What is due at `until` waits.
 
     It returns False if it had to pause before that, for want of room in the trace.
     """
-    env, first = loop.env, loop.agenda[ROOT]
-    while not log_is_full(loop):
+    env, first = world.env, world.agenda[ROOT]
+    while not service.log_is_full(world):
         if env.asking != NOBODY:
             return True
         index, walkers = first.stop, 0.0
         if env.next_walker < min(first.time, until):
             flow(env, env.next_walker)
-            index, walkers = walkers_stop(loop), 1.0
-            expect_walker(loop)
+            index, walkers = walkers_stop(world), 1.0
+            expect_walker(world)
             if index == NOBODY:
                 continue
-            if loop.stops[index].boarders == 0:  # nothing moves there, so no plan changes
-                loop.stops[index].updated = env.time
-                join_queue(loop, index, walkers)
-                record_stop(loop, index, walkers)
+            if world.stops[index].boarders == 0:  # nothing moves there, so no plan changes
+                world.stops[index].updated = env.time
+                record_stop(world, index, join_queue(world, index, walkers))
                 continue
-        elif first.time < until - loop.route.tie:
+        elif first.time < until - world.route.tie:
             flow(env, first.time)
         else:
             flow(env, until)
             return True
-        handle(loop, index, walkers)
+        handle(world, index, walkers)
     return False
 
 
 @part
-def hold(loop: Loop, index: int, until: float) -> None:
+def hold(world: World, index: int, until: float) -> None:
     """The engine's one control: keep a bus at its stop, or at the next it reaches, until then."""
-    bus = loop.buses[index]
+    bus = world.buses[index]
     if bus.status == HELD and until != bus.hold_until:
-        schedule(loop.agenda, bus.stop, loop.env.time)
+        schedule(world.agenda, bus.stop, world.env.time)
     bus.hold_until = until

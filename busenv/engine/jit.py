@@ -15,8 +15,10 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.extending import overload
 
 from busenv import features
+from busenv.scenario import streams
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -94,6 +96,20 @@ def part(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def either(on_a_loop: F, with_trips: F) -> F:
+    """One of two parts, by whether the first argument has `trips`. It is chosen when compiling."""
+
+    def chosen(world: Any, *arguments: Any) -> Any:
+        return (on_a_loop if world.trips is None else with_trips)(world, *arguments)
+
+    def compiled(world: Any, *arguments: Any) -> Any:
+        has_none = isinstance(world[world.fields.index("trips")], numba.types.NoneType)
+        return cast(Any, on_a_loop if has_none else with_trips).py_func
+
+    overload(chosen, {"forceinline": True, **_OPTIONS}, strict=False)(compiled)
+    return cast(F, chosen)
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls, cached on disk wherever a folder is writable."""
     if numba.config.DISABLE_JIT:
@@ -101,9 +117,10 @@ def entry(function: F) -> F:
     # Numba's cache watches only the function's own file. A digest of the whole engine in the
     # name makes it notice the others.
     files = {
-        *Path(__file__).parent.glob("*.py"),
+        *Path(__file__).parent.rglob("*.py"),
         *Path(getfile(function)).parent.glob("*.py"),
         Path(features.__file__),
+        Path(streams.__file__),
     }
     sources = b"".join(path.read_bytes() for path in sorted(files))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]

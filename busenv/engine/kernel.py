@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from busenv.engine import service
 from busenv.engine.dynamics import advance, hold
 from busenv.engine.jit import entry, part
-from busenv.engine.layout import NEVER, NOBODY, Log, Loop, Parameters, Records, State
+from busenv.engine.layout import NEVER, NOBODY, Log, Parameters, Records, State, World
 from busenv.engine.observe import observe
 from busenv.engine.record import record_all
 from busenv.engine.start import restart
@@ -42,29 +43,30 @@ def _valid(actions: Records, event_driven: bool) -> bool:
 
 
 @part
-def _answer(loop: Loop, action: float) -> None:
+def _answer(world: World, action: float) -> None:
     """Give the bus that asked its holding time."""
-    env, route = loop.env, loop.route
+    env, route = world.env, world.route
     if env.asking != NOBODY:
         duration = 0.5 * (min(action, 1.0) + 1.0) * route.action_hold
-        loop.buses[env.asking].undecided = route.ask_again and duration > route.tie
-        hold(loop, env.asking, env.time + duration)
+        bus = world.buses[env.asking]
+        bus.undecided = route.ask_again and duration > route.tie and bus.obeys
+        hold(world, env.asking, env.time + duration)
         env.asking = NOBODY
 
 
 @part
-def _act(loop: Loop, action: Records) -> None:
-    loop.env.steps += 1
-    if loop.route.event_driven:
-        _answer(loop, action[0])
+def _act(world: World, action: Records) -> None:
+    world.env.steps += 1
+    if world.route.event_driven:
+        _answer(world, action[0])
     else:
         for index in range(len(action)):
-            hold(loop, index, NEVER if action[index] > 0 else -NEVER)
+            hold(world, index, NEVER if action[index] > 0 else -NEVER)
 
 
 @part
-def _report(loop: Loop, stepped: bool, outcome: Outcome) -> None:
-    env, route, numbers, column = loop.env, loop.route, outcome.numbers, loop.number
+def _report(world: World, stepped: bool, outcome: Outcome) -> None:
+    env, route, numbers, column = world.env, world.route, outcome.numbers, world.number
     cost = env.waiting_time + route.held_weight * env.held_time if stepped else env.charged
     numbers[REWARD, column], env.charged = (env.charged - cost) * route.per_passenger, cost
     numbers[TIME, column] = env.time
@@ -76,9 +78,9 @@ def _report(loop: Loop, stepped: bool, outcome: Outcome) -> None:
     if route.event_driven:
         numbers[ELAPSED, column] = env.time - env.began
         numbers[BUS, column] = env.asked
-        numbers[STOP, column] = loop.buses[env.asked].stop
+        numbers[STOP, column] = world.buses[env.asked].stop
     outcome.finished[column] = env.finished
-    observe(loop, outcome.observations[column])
+    observe(world, outcome.observations[column])
 
 
 @entry
@@ -102,7 +104,7 @@ def run(
     for number in range(first, beyond):
         row = min(number, len(parameters.routes) - 1)
         route, env = parameters.routes[row], state.envs[number]
-        loop = Loop(
+        world = World(
             number,
             route,
             parameters.sites[row],
@@ -114,26 +116,27 @@ def run(
             state.agendas[number],
             state.riders[number],
             log,
+            service.trips_of(parameters, state, row, number),
         )
         stepping = job & STEP != 0 and not env.finished
         restarting = job & RESTART != 0 and env.finished
         if restarting:
-            restart(loop)
+            restart(world)
         elif job == RESTART:
             continue
         if job & RECORD:
-            record_all(loop)
+            record_all(world)
         resuming = job == RESUME
         if resuming:
             stepping = env.steps > 0
         else:
             env.began = env.time
             if stepping:
-                _act(loop, actions[number])
+                _act(world, actions[number])
         if stepping or restarting or resuming:
             until = NEVER if route.event_driven else env.steps * route.decision_interval
-            if not advance(loop, route.horizon if until > route.horizon - route.tie else until):
+            if not advance(world, route.horizon if until > route.horizon - route.tie else until):
                 return number
             env.finished = stepping and env.time >= route.horizon
-        _report(loop, stepping, outcome)
+        _report(world, stepping, outcome)
     return DONE

@@ -13,8 +13,12 @@ Records = NDArray[Any]
 NOBODY = -1  # the end of a list of buses
 NEVER = np.inf
 
-# What a bus is doing.
-DRIVING, UNLOADING, BOARDING, RESTING, HELD = range(5)
+NEGLIGIBLE = 1e-9  # fewer passengers than this are rounding error
+
+# What a bus is doing. It is QUEUEING for a berth, AWAY between trips, and EARLY while it is ready
+# before its trip's planned departure.
+DRIVING, UNLOADING, BOARDING, RESTING, HELD, QUEUEING, AWAY, EARLY = range(8)
+COUNTED_AS_HELD = (HELD, QUEUEING, EARLY)
 
 
 def record_type(**fields: str) -> np.dtype[Any]:
@@ -29,6 +33,12 @@ ROUTE = record_type(
     capacity="f8",
     max_hold="f8",
     headway="f8",  # planned
+    pace_sigma="f8",  # of the logarithm of a trip's pace
+    recovery="f8",
+    compliance="f8",
+    dispatch_mean="f8",
+    dispatch_sd="f8",
+    early_start="f8",
     horizon="f8",
     decision_interval="f8",
     action_hold="f8",  # the holding time that an action of +1 stands for
@@ -41,6 +51,10 @@ ROUTE = record_type(
     per_load="f8",
     per_waiting="f8",
     per_episode="f8",
+    link_profile="i4",  # where the (time, factor) pairs start in `table`; they end with NEVER
+    links_vary="?",  # with the time of day, a trip's pace or lateness
+    pass_empty_stops="?",
+    whole_riders="?",
     poisson="?",
     random_start="?",
     event_driven="?",
@@ -70,6 +84,7 @@ SITE = record_type(  # what is fixed about a stop
     timetable="i4",  # where the train times start in `table`; they end with NEVER
     rate_steps="i4",  # where the (time, rate) pairs start in `table`; they end with NEVER
     alias="i4",
+    berths="i4",
     station="i4",  # the first stop from here on that has trains, or NOBODY
     random_size="?",
     control="?",
@@ -96,12 +111,13 @@ ENV = record_type(
     seed="u8",
     episode="u8",  # episodes started since seeding
     key="u8",  # of this episode's random draws
+    link_step="i4",  # in the link profile
     asking="i4",  # the bus that waits for a holding time, or NOBODY
     asked="i4",  # the last bus that did
     finished="?",
 )
 
-STOP = record_type(
+STOP_FIELDS = dict(
     updated="f8",  # the time at which the amounts below were true
     queue="f8",
     arrived="f8",
@@ -120,6 +136,7 @@ STOP = record_type(
     left_behind="f8",
     last_arrival="f8",  # of a bus
     last_departure="f8",
+    seated="f8",  # whole riders who have drawn a destination
     chosen_first_train="f8",  # for the next episode; NaN leaves it to the scenario
     logged_inflow="f8",  # this and the next three are as in its last row of the trace
     logged_boarding="f8",
@@ -128,15 +145,17 @@ STOP = record_type(
     trains="i4",
     rate_step="i4",
     standing="i4",  # how many buses are here
-    boarders="i4",  # how many of them have open doors and room
+    docked="i4",  # how many of them have a berth
+    boarders="i4",  # how many have open doors and room
     held_buses="i4",
     first_here="i4",  # the list of standing buses, in order of arrival
     last_here="i4",
     first_coming="i4",  # the list of buses on the link to here, in order of arrival
     last_coming="i4",
 )
+STOP = record_type(**STOP_FIELDS)
 
-BUS = record_type(
+BUS_FIELDS = dict(
     load="f8",
     room="f8",  # how many more it can board in this visit
     intake="f8",  # the rate at which it boards
@@ -145,7 +164,10 @@ BUS = record_type(
     pool="f8",  # its riders, each divided by the attraction ahead of where they boarded
     speed="f8",  # on this link
     arrives_at="f8",
+    docked_at="f8",
     opens_at="f8",
+    free_at="f8",  # when its layover is over, or its trip may start
+    pace="f8",
     full_at="f8",
     ready_at="f8",  # first in this visit
     hold_until="f8",
@@ -155,6 +177,8 @@ BUS = record_type(
     chosen_position="f8",  # for the next episode; NaN leaves it to the scenario
     logged_intake="f8",  # this and the next are as in its last row of the trace
     logged_status="i4",
+    call="i4",  # with trips: the one that it makes or drives to; else NOBODY
+    alights="i4",  # the column of `riders` that gets off at its stop
     stop="i4",  # where it stands, or drives to
     status="i4",
     next="i4",  # in that stop's list
@@ -166,7 +190,12 @@ BUS = record_type(
     open="?",
     met_train="?",
     undecided="?",
+    docked="?",
+    passing="?",  # nobody gets on or off, so it goes by unless it is held
+    obeys="?",  # a hold, in this visit
+    busy="?",  # there is a queue for it to board
 )
+BUS = record_type(**BUS_FIELDS)
 
 SLOT = record_type(time="f8", stop="i8")  # of the agenda
 
@@ -193,11 +222,16 @@ BUS_ROW = record_type(
     ready_at="f8",
     arrives_at="f8",
     speed="f8",
-    status="i4",
+    docked_at="f8",
+    status="i2",
+    bus="i2",
     stop="i4",
-    bus="i4",
+    call="i4",  # in `Service.calls`; -1 on a loop, and after a bus's last trip
     env="i4",
 )
+# With trips: the passengers of one queue who boarded one bus between two events. Those who were
+# waiting at time 0 open the list as a negative amount, with a call of -1.
+BOARDING_ROW = record_type(began="f8", time="f8", amount="f8", queue="i4", call="i4", env="i4")
 
 
 class Parameters(NamedTuple):
@@ -206,7 +240,8 @@ class Parameters(NamedTuple):
     routes: Records  # [row] ROUTE
     sites: Records  # [row, stop] SITE
     tables: Records  # [row, …] the speed of each bus, then lists of varying length, end to end
-    shares: Records  # [from, to] the destination matrix, or empty
+    shares: Records  # where riders go: [from, to] on a loop, or empty; [offer, place] with trips
+    trips: Any = None  # a `trips.layout.Timetable`
 
 
 class State(NamedTuple):
@@ -216,7 +251,8 @@ class State(NamedTuple):
     stops: Records  # [env, stop] STOP
     buses: Records  # [env, bus] BUS
     agendas: Records  # [env, slot] SLOT
-    riders: Records  # [env, bus, destination], with a destination matrix
+    riders: Records  # [env, bus, destination], as wide as `shares`
+    trips: Any = None  # a `trips.layout.Progress`
 
 
 class Log(NamedTuple):
@@ -225,9 +261,10 @@ class Log(NamedTuple):
     stop_rows: Records
     bus_rows: Records
     used: Records  # rows of each that were written
+    boarding_rows: Any = None  # with trips
 
 
-class Loop(NamedTuple):
+class World(NamedTuple):
     """One environment of the batch, as the kernel's functions see it."""
 
     number: int
@@ -241,3 +278,4 @@ class Loop(NamedTuple):
     agenda: Records
     riders: Records
     log: Log
+    trips: Any  # this environment's `trips.layout.Trips`, or None on a loop

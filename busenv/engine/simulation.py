@@ -1,4 +1,4 @@
-"""A batch of loops: the arrays, and the calls into the kernel that change them."""
+"""A batch of environments: the arrays, and the calls into the kernel that change them."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from busenv.engine import kernel
 from busenv.engine.agenda import slots_for
 from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, RESUME, STEP, Outcome
 from busenv.engine.layout import (
+    BOARDING_ROW,
     BUS,
     BUS_ROW,
     ENV,
@@ -28,46 +29,79 @@ from busenv.engine.layout import (
 )
 from busenv.engine.tables import build_parameters
 from busenv.engine.threads import spread
+from busenv.engine.trips import layout as trips
 from busenv.errors import BusEnvError, whole
+from busenv.scenario.builtin import DEFAULT
 from busenv.scenario.limits import MAX_BATCH_BYTES, MAX_TRACE_ROWS
 from busenv.task import Task
 
 _SPARE_LOG_ROWS = 4096
 
 
-def _log(stop_rows: int = 0, bus_rows: int = 0) -> Log:
-    return Log(np.zeros(stop_rows, STOP_ROW), np.zeros(bus_rows, BUS_ROW), np.zeros(2, np.int64))
+_SHARED: Any = None  # stands in for a parameter that has no row for each environment
+_ROWS = (STOP_ROW, BUS_ROW, BOARDING_ROW)
+
+
+def _log(timetabled: bool, sizes: Sequence[int] = (0, 0, 0)) -> Log:
+    stop_rows, bus_rows, boarding_rows = map(np.zeros, sizes, _ROWS)
+    return Log(stop_rows, bus_rows, np.zeros(3, np.int64), boarding_rows if timetabled else None)
+
+
+def _leaves(nested: Any) -> Iterator[Records]:
+    """The arrays in a tuple of arrays, tuples and Nones."""
+    if isinstance(nested, tuple):
+        for part in nested:
+            yield from _leaves(part)
+    elif nested is not None:
+        yield nested
+
+
+def _mapped(function: Callable[[Records], Records], nested: Any) -> Any:
+    """The same tuple, with each array changed."""
+    if isinstance(nested, tuple):
+        return type(nested)(*(_mapped(function, part) for part in nested))
+    return None if nested is None else function(nested)
 
 
 def _seed(seed: object) -> np.uint64:
     return np.uint64(whole("seed", seed, least=0, most=2**128) % 2**64)
 
 
-def _state(task: Task, size: int) -> State:
-    stops, buses = len(task.scenario.stops), task.scenario.n_buses
-    destinations = stops if task.scenario.destinations else 0
-    parts = [((), ENV), ((stops,), STOP), ((buses,), BUS), ((slots_for(stops),), SLOT)]
-    parts.append(((buses, destinations), np.dtype(float)))
-    needed = size * sum(int(np.prod(shape)) * dtype.itemsize for shape, dtype in parts)
+def _state(task: Task, parameters: Parameters, size: int) -> State:
+    stops, buses, fixed = len(task.scenario.stops), task.scenario.n_buses, parameters.trips
+    progress = fixed and trips.Progress(
+        np.zeros(fixed.queues.shape[1], trips.QUEUE),
+        np.zeros((buses, fixed.calls["offers"].max()), trips.INTAKE),
+        np.zeros(fixed.streams.shape[1], trips.STREAM),
+    )
+    one = State(
+        np.zeros((), ENV),
+        np.zeros(stops, trips.STOP if fixed else STOP),
+        np.zeros(buses, trips.BUS if fixed else BUS),
+        np.zeros(slots_for(stops), SLOT),
+        np.zeros((buses, parameters.shares.shape[1])),
+        progress,
+    )
+    needed = size * sum(array.nbytes for array in _leaves(one))
     if needed > MAX_BATCH_BYTES:
         raise BusEnvError(
             f"{size:,} environments would take {needed / 1e9:,.0f} GB, past the limit of "
             f"{MAX_BATCH_BYTES / 1e9:.0f} GB; use fewer"
         )
-    state = State(*(np.zeros((size, *shape), dtype) for shape, dtype in parts))
+    state: State = _mapped(lambda array: np.zeros((size, *array.shape), array.dtype), one)
     state.stops["chosen_first_train"] = state.buses["chosen_position"] = np.nan
     return state
 
 
 @cache
-def _compiled() -> Callable[..., int]:
+def _compiled(timetabled: bool) -> Callable[..., int]:
     """The kernel without Numba's dispatch, which takes longer to type records than a step takes.
 
     It trusts its arguments, so only this module calls it, with arrays that it made itself.
     """
     if numba.config.DISABLE_JIT:
         return kernel.run
-    example = Simulation(Task.make())
+    example = Simulation(Task.make("branches" if timetabled else DEFAULT))
     signature = tuple(map(numba.typeof, (*example.arrays, example.new_outcome(), 0, 0, 0)))
     dispatcher: Any = kernel.run
     compiled: Callable[..., int] = dispatcher.compile(signature)
@@ -85,9 +119,10 @@ class Simulation:
         self.task = task
         self.size = whole("num_envs", size)
         self.threads = whole("threads", threads, most=1024)
-        self.state = _state(task, self.size)
+        self.timetabled = task.scenario.timetabled
         self.parameters = build_parameters(task)
-        self.log = _log()
+        self.state = _state(task, self.parameters, self.size)
+        self.log = _log(self.timetabled)
         self.recording = False
         self.seeded = False
         self.actions = np.zeros((self.size, 1 if task.event_driven else task.scenario.n_buses))
@@ -139,7 +174,7 @@ class Simulation:
             self.state.buses["chosen_position"][which] = positions
         if first_spike is not None:
             self.state.stops["chosen_first_train"][which] = np.reshape(first_spike, (-1, 1))
-        for kind, rows in enumerate(self.recorded() if self.recording else ()):
+        for kind, rows in enumerate(self._written() if self.recording else ()):
             kept = rows[~finished[rows["env"]]]
             rows[: len(kept)], self.log.used[kind] = kept, len(kept)
         self.run(RESTART, outcome)
@@ -152,11 +187,11 @@ class Simulation:
 
     def step_first(self, count: int, outcome: Outcome) -> None:
         """Step only the first `count` environments, unrecorded and unchecked, for a search."""
-        _compiled()(*self.arrays, outcome, STEP, 0, min(count, self.size))
+        _compiled(self.timetabled)(*self.arrays, outcome, STEP, 0, min(count, self.size))
 
     def run(self, job: int, outcome: Outcome) -> int:
         """Call the kernel for the whole batch. `outcome` must come from `new_outcome`."""
-        call = _compiled()
+        call = _compiled(self.timetabled)
         if self.recording:
             first = 0
             while (status := call(*self.arrays, outcome, job, first, self.size)) >= 0:
@@ -182,10 +217,13 @@ class Simulation:
         """Give the trace more room, and finish the step of the environment that paused."""
         while self.log.used.sum() <= MAX_TRACE_ROWS:
             self._make_room()
-            if _compiled()(*self.arrays, outcome, RESUME, number, number + 1) == DONE:
+            if (
+                _compiled(self.timetabled)(*self.arrays, outcome, RESUME, number, number + 1)
+                == DONE
+            ):
                 return
-        self.recording, self.log = False, _log()
-        _compiled()(*self.arrays, outcome, RESUME, number, number + 1)
+        self.recording, self.log = False, _log(self.timetabled)
+        _compiled(self.timetabled)(*self.arrays, outcome, RESUME, number, number + 1)
         raise BusEnvError(
             f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows; record a shorter horizon"
         )
@@ -193,17 +231,23 @@ class Simulation:
     def _make_room(self) -> None:
         """Room for as many rows again, and for every environment to restart."""
         places = self.state.stops.shape[1] + self.state.buses.shape[1]
-        written, used = self.recorded(), self.log.used
+        if self.timetabled:
+            places += (
+                self.state.trips.queues.shape[1] + self.state.trips.intakes[0].size // self.size + 1
+            )
+        written, used = self._written(), self.log.used
         more = np.minimum(used, MAX_TRACE_ROWS - used.sum())
-        self.log = _log(*(used + more + (self.size + 2) * places + _SPARE_LOG_ROWS))
+        self.log = _log(
+            self.timetabled, used + more + (2 * self.size + 2) * places + _SPARE_LOG_ROWS
+        )
         self.log.used[:] = used
-        for rows, kept in zip(self.log, written, strict=False):
-            _raw(rows[: len(kept)])[:] = _raw(kept)
+        for rows, kept in zip(self._written(), written, strict=True):
+            _raw(rows)[:] = _raw(kept)
 
     def start_recording(self) -> None:
         """Keep a trace from now on. `restart` clears an environment's part of it."""
         if not self.recording:
-            self.recording, self.log = True, _log()
+            self.recording, self.log = True, _log(self.timetabled)
             self._make_room()
             if self.state.envs["key"].any():  # an episode is under way
                 self.run(kernel.RECORD, self.new_outcome())
@@ -218,33 +262,45 @@ class Simulation:
         envs["steps"] -= 1  # take the rest of the step that was cut, with the same actions
         self.run(STEP, outcome)
 
+    def _written(self) -> list[Records]:
+        stop_rows, bus_rows, used, boarding_rows = self.log
+        return [
+            r[:n] for r, n in zip(_leaves((stop_rows, bus_rows, boarding_rows)), used, strict=False)
+        ]
+
     def recorded(self) -> tuple[Records, Records]:
         """The stop rows and the bus rows of the trace, as views."""
-        stop_rows, bus_rows, used = self.log
+        stop_rows, bus_rows, used, _ = self.log
         return stop_rows[: used[0]], bus_rows[: used[1]]
 
+    def recorded_boardings(self) -> Records:
+        """Likewise the boarding rows, which only a timetable has."""
+        return self._written()[2] if self.timetabled else np.zeros(0, BOARDING_ROW)
+
     def copy_state(self) -> State:
-        return State(*(_raw(array).copy().view(array.dtype) for array in self.state))
+        copy: State = _mapped(lambda array: _raw(array).copy().view(array.dtype), self.state)
+        return copy
 
     def restore_state(self, state: State) -> None:
-        for mine, theirs in zip(self.state, state, strict=True):
+        for mine, theirs in zip(_leaves(self.state), _leaves(state), strict=True):
             _raw(mine)[...] = _raw(theirs)
 
     def gather(self, source: State, rows: Records) -> None:
         """Make the first environments copies of the given `rows` of another state."""
-        for mine, theirs in zip(self.state, source, strict=True):
+        for mine, theirs in zip(_leaves(self.state), _leaves(source), strict=True):
             if mine.size:
                 flat = _raw(theirs).reshape(len(theirs), -1)
                 flat.take(rows, 0, _raw(mine).reshape(self.size, -1)[: len(rows)], "clip")
 
     def assign(self, number: int, task: Task) -> None:
         """Give one environment, about to restart, a task of the same shape with other values."""
-        routes, sites, tables, shares = self.parameters
-        if len(routes) < self.size:
-            routes, sites, tables = (a.repeat(self.size, axis=0) for a in (routes, sites, tables))
-            self.parameters = Parameters(routes, sites, tables, shares)
-        drawn = build_parameters(task)
-        routes[number], sites[number], tables[number] = (part[0] for part in drawn[:3])
+        shares, rows = self.parameters.shares, self.parameters._replace(shares=_SHARED)
+        if len(rows.routes) < self.size:
+            rows = _mapped(lambda array: array.repeat(self.size, axis=0), rows)
+            self.parameters = rows._replace(shares=shares)
+        drawn = build_parameters(task)._replace(shares=_SHARED)
+        for mine, theirs in zip(_leaves(rows), _leaves(drawn), strict=True):
+            mine[number] = theirs[0]
 
 
 def _raw(array: Records) -> Records:

@@ -7,12 +7,20 @@ import math
 import numpy as np
 
 from busenv.engine.layout import NEVER, NOBODY, ROUTE, SITE, Parameters, Records
+from busenv.engine.trips.tables import build_timetable
 from busenv.scenario import Scenario, Stop
-from busenv.scenario.demand import attraction_ahead, destination_shares, rate_steps
+from busenv.scenario.demand import attraction_ahead, destination_shares
+from busenv.scenario.limits import MAX_BUSES
+from busenv.scenario.rates import mean_factor, rate_steps
 from busenv.task import Task
 
 
-def _route(task: Task, peak_rate: float) -> Records:
+def _sigma(spread: float) -> float:
+    """Of the logarithm of a lognormal value with this coefficient of variation."""
+    return math.sqrt(math.log1p(spread**2))
+
+
+def _route(task: Task, peak_rate: float, link_profile: int) -> Records:
     scenario, units = task.scenario, task.units
     values = {
         "loop_time": scenario.loop_time,
@@ -22,6 +30,16 @@ def _route(task: Task, peak_rate: float) -> Records:
         "capacity": scenario.capacity or NEVER,
         "max_hold": NEVER if scenario.max_hold is None else scenario.max_hold,
         "headway": units.headway,
+        "pace_sigma": _sigma(scenario.pace_cv),
+        "recovery": scenario.recovery,
+        "compliance": scenario.compliance,
+        "dispatch_mean": scenario.dispatch_delay_mean,
+        "dispatch_sd": scenario.dispatch_delay_sd,
+        "early_start": scenario.early_start,
+        "link_profile": link_profile,
+        "links_vary": bool(scenario.link_profile or scenario.pace_cv or scenario.recovery),
+        "pass_empty_stops": scenario.pass_empty_stops,
+        "whole_riders": scenario.whole_riders,
         "horizon": task.horizon,
         "decision_interval": task.decision_interval,
         "action_hold": task.max_hold,
@@ -44,7 +62,7 @@ def _route(task: Task, peak_rate: float) -> Records:
 
 def _describe_stop(site: Records, stop: Stop, link_cv: float) -> None:
     spread = link_cv if stop.link_cv is None else stop.link_cv
-    site["link_time"], site["link_sigma"] = stop.link_time, math.sqrt(math.log1p(spread**2))
+    site["link_sigma"], site["berths"] = _sigma(spread), stop.berths or MAX_BUSES
     site["layover"], site["boarding_limit"] = stop.layover, stop.boarding_limit or NEVER
     site["attraction"], site["all_alight"] = stop.attraction, stop.all_alight
     site["control"] = stop.control
@@ -79,28 +97,45 @@ def _fill_alias_table(sites: Records) -> None:
             short.append(tall.pop())
 
 
+def _describe_loop(sites: Records, scenario: Scenario) -> None:
+    pace = mean_factor(scenario.link_profile, scenario.horizon) / np.mean(scenario.bus_speeds or 1)
+    sites["all_alight"][0] = True
+    sites["position"], sites["link_time"] = scenario.positions, scenario.link_times
+    sites["planned_leg"] = legs = scenario.demand.dwells + sites["link_time"] * pace
+    sites["planned_arrival"] = np.cumsum(legs) - legs
+    ahead = attraction_ahead(scenario)
+    sites["per_attraction_ahead"] = 1 / np.where(ahead > 0, ahead, NEVER)
+    _point_to_stations(sites, scenario)
+
+
+def _rate_pairs(scenario: Scenario, index: int) -> Records:
+    """A stop's (time, rate) pairs, with one more wherever one of its queues closes."""
+    times, rates = rate_steps(scenario.stops[index], scenario.demand_profile)
+    if scenario.timetabled:
+        closing = scenario.service.closes[scenario.service.journeys.stop == index]
+        steps = np.sort(np.append(times, np.maximum(closing, 0)))
+        times, rates = steps, rates[np.searchsorted(times, steps, "right") - 1]
+    return np.column_stack((times, rates))
+
+
 def build_parameters(task: Task) -> Parameters:
     """The parameters of one task, with a single row."""
     scenario = task.scenario
     sites = np.zeros(len(scenario.stops), SITE)
-    speeds = scenario.bus_speeds or (1.0,) * scenario.n_buses
-    table = list(speeds)
-    for site, stop in zip(sites, scenario.stops, strict=True):
+    table = list(scenario.bus_speeds or (1.0,) * scenario.n_buses)
+    for index, (site, stop) in enumerate(zip(sites, scenario.stops, strict=True)):
         _describe_stop(site, stop, scenario.link_cv)
         site["timetable"] = len(table)
         table += [*stop.train_times, NEVER]
-        site["rate_steps"] = len(table)
-        times, rates = rate_steps(stop, scenario.demand_profile)
-        site["peak_rate"] = rates.max()
-        table += [*np.column_stack((times, rates)).flat, NEVER]
-    sites["all_alight"][0] = True
-    sites["position"] = scenario.positions
-    sites["planned_leg"] = legs = scenario.demand.dwells + sites["link_time"] / np.mean(speeds)
-    sites["planned_arrival"] = np.cumsum(legs) - legs
+        pairs = _rate_pairs(scenario, index)
+        site["rate_steps"], site["peak_rate"] = len(table), pairs[:, 1].max()
+        table += [*pairs.flat, NEVER]
+    route = _route(task, float(sites["peak_rate"].sum()), len(table))
+    table += [0.0, 1.0, *np.ravel(scenario.link_profile), NEVER]
     sites["per_queue"] = 1 / task.units.queues
-    ahead = attraction_ahead(scenario)
-    sites["per_attraction_ahead"] = 1 / np.where(ahead > 0, ahead, NEVER)
-    _point_to_stations(sites, scenario)
     _fill_alias_table(sites)
-    route = _route(task, float(sites["peak_rate"].sum()))
+    if scenario.timetabled:
+        shares, trips = scenario.service.journeys.alighting, build_timetable(scenario)
+        return Parameters(route, sites[None], np.array([table]), shares, trips)
+    _describe_loop(sites, scenario)
     return Parameters(route, sites[None], np.array([table]), destination_shares(scenario))

@@ -11,8 +11,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from busenv.errors import BusEnvError, number, unknown
-from busenv.scenario.demand import Floats
 from busenv.scenario.fields import each
+from busenv.scenario.rates import Floats
 from busenv.task import Task
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -54,6 +54,7 @@ def start_from(options: Mapping[str, Any] | None, task: Task, count: int) -> dic
         elif value is None:
             continue
         elif name == "positions":
+            scenario.require_loop("the option positions", "its trips start at their planned places")
             fleet = scenario.n_buses
             wanted = f"{fleet} driving times from the first stop, one for each bus"
             start[name] = _times(name, value, [(fleet,), (count, fleet)], wanted)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.layout import State
+from busenv.engine.layout import AWAY, State
 from busenv.errors import BusEnvError
 from busenv.scenario import Scenario
 
@@ -27,8 +27,10 @@ class Situation:
         change: How much each of those totals grew in this step.
         queues: The passengers waiting at each stop.
         loads: The passengers on each bus.
-        positions: Each bus's driving time from the first stop.
-        status: What each bus is doing: 0 driving, 1 unloading, 2 boarding, 3 on layover, 4 held.
+        positions: Each bus's driving time from the first stop; with trips, from its trip's first
+            stop, and NaN while it is away.
+        status: What each bus is doing: 0 driving, 1 unloading, 2 boarding, 3 on layover, 4 held,
+            5 queueing for a berth, 6 away between trips, 7 waiting for its planned departure.
     """
 
     scenario: Scenario
@@ -72,9 +74,14 @@ def physical_state(state: State, number: int, scenario: Scenario) -> dict[str, A
     now, stops, buses = state.envs["time"][number], state.stops[number], state.buses[number]
     stale = now - stops["updated"]
     to_go = np.maximum(buses["arrives_at"] - now, 0) * buses["speed"]
+    if scenario.timetabled:
+        reached = scenario.service.calls["distance"][buses["call"]]
+        positions = np.where(buses["status"] == AWAY, np.nan, reached - to_go)
+    else:
+        positions = (np.array(scenario.positions)[buses["stop"]] - to_go) % scenario.loop_time
     return {
         "queues": np.maximum(stops["queue"] + (stops["inflow"] - stops["boarding"]) * stale, 0),
         "loads": buses["load"] + buses["intake"] * stale[buses["stop"]],
-        "positions": (np.array(scenario.positions)[buses["stop"]] - to_go) % scenario.loop_time,
+        "positions": positions,
         "status": buses["status"].copy(),
     }

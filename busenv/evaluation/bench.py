@@ -66,6 +66,10 @@ class Bench:
             "notes": result.notes,
             "error": result.error,
             "wait_by_stop": [_known(value) for value in result.wait_by_stop],
+            "by_line": [
+                {"line": line, **{name: _known(value) for name, value in own.items()}}
+                for line, own in result.by_line.items()
+            ],
             "episode_costs": result.costs,
             "parameters": dict(result.parameters),
             "tuned": None if result.tuned is None else set(result.tuned) == set(result.parameters),

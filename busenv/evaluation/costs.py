@@ -12,7 +12,7 @@ from busenv.evaluation.episodes import run_to_end, start_options, task_for
 from busenv.evaluation.measures import cost
 from busenv.evaluation.score import Protocol
 from busenv.policies.base import PolicySetup
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.task import Task
 
 

@@ -46,7 +46,8 @@ class Protocol:
         """Fill in the window, which runs from `warmup` to `horizon`.
 
         A loop with random starts and repeating demand is scored for its long run: one of its own
-        horizons of warm-up, then two. Any other runs its own horizon, less the first lap.
+        horizons of warm-up, then two. Any other runs its own horizon, less the first lap. A
+        timetable starts in full swing but with empty buses, so it drops only half a trip's time.
         """
         scenario = Scenario.load(scenario)
         long_run = scenario.start == "random" and scenario.stationary
@@ -54,7 +55,11 @@ class Protocol:
             horizon = (3 if long_run else 1) * scenario.horizon
         task = Task.make(scenario, horizon=horizon)
         if warmup is None:
-            lap = scenario.lap_time
+            lap = (
+                min(scenario.lap_time / 2, horizon / 8)
+                if scenario.timetabled
+                else scenario.lap_time
+            )
             warmup = min(scenario.horizon, horizon / 3) if long_run else min(lap, horizon / 4)
         if number("warmup", warmup) >= horizon:
             raise BusEnvError(
@@ -88,6 +93,7 @@ class Score:
         notes: How it was run, where that is not obvious.
         error: Why there is no result, if there is none.
         traceback: Where the policy's own code raised that error.
+        by_line: With trips, the means of each line's own figures.
         example: The first episode.
     """
 
@@ -102,6 +108,7 @@ class Score:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     tuned: tuple[str, ...] | None = None
     traceback: str = ""
+    by_line: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> float:
         return self.figures.get(name, math.nan)
@@ -132,6 +139,9 @@ def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: A
     waiting = np.sum([episode.waiting_by_stop for episode in episodes], axis=0)
     arrived = np.sum([episode.arrived_by_stop for episode in episodes], axis=0)
     result.wait_by_stop = (waiting / np.where(arrived > 0, arrived, np.nan)).tolist()
+    for line, figures in episodes[0].by_line.items():
+        means = (mean_and_ci95([e.by_line[line][name] for e in episodes])[0] for name in figures)
+        result.by_line[line] = dict(zip(figures, means, strict=True))
     result.costs = [episode.figures["cost"] for episode in episodes]
     result.unbounded = _keeps_growing(episodes, task_for(setup, protocol.scenario, **settings))
     if starts_together(setup, protocol.scenario):

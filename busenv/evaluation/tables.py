@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 
 from busenv.evaluation.bench import Bench
@@ -41,6 +42,10 @@ def cells(bench: Bench, result: Score) -> dict[str, str]:
         "median": figure(result["wait_median"], ".1f"),
         "p95": figure(result["wait_p95"], ".1f"),
         "ride": figure(result["ride"], ".1f"),
+        "journey": figure(result["journey"], ".1f"),
+        "excess": figure(result["excess_wait"], ".1f"),
+        "on time": figure(result["on_time"], ".0%"),
+        "berth": figure(result["berth_wait"], ".1f"),
         "left": figure(result["left_behind"], ".0f"),
         "CV": figure(result["headway_cv"]),
         "bunching": figure(result["bunching"]),
@@ -54,6 +59,24 @@ def grid(bench: Bench, only: Sequence[str] = ()) -> tuple[list[str], list[list[s
     names = only or (list(rows[0]) if rows else ["policy"])
     header = [name for name in names if not rows or any(row[name] != "-" for row in rows)]
     return header, [[row[name] for name in header] for row in rows]
+
+
+def line_grid(bench: Bench) -> tuple[list[str], list[list[str]]]:
+    """Each line's figures under each policy. It has no rows unless there are several lines."""
+    columns = {
+        "boarded": ("boarded", ".0f"),
+        **{name: (name, ".1f") for name in ("wait", "held", "ride")},
+        "excess": ("excess_wait", ".1f"),
+        "on time": ("on_time", ".0%"),
+        "CV": ("headway_cv", ".2f"),
+    }
+    rows = [
+        [result.policy, line, *(figure(own[name], form) for name, form in columns.values())]
+        for result in bench.ranked
+        for line, own in result.by_line.items()
+        if len(result.by_line) > 1
+    ]
+    return ["policy", "line", *columns], rows
 
 
 def remarks(bench: Bench) -> list[str]:
@@ -81,7 +104,8 @@ def remarks(bench: Bench) -> list[str]:
 LEGEND = (
     "cost = wait + held, for each passenger; ± is a 95% interval; gap is to the planner; "
     "median and p95 are of the wait; left is passengers left behind in an episode; "
-    "CV is of the headways."
+    "CV is of the headways; journey is wait + ride; excess is the wait over the timetable's; "
+    "on time is from 1 min early to 5 min late; berth is the held time spent queueing for one."
 )
 
 
@@ -90,12 +114,27 @@ def as_text(benches: Sequence[Bench]) -> str:
     for bench in benches:
         title = printable(f"{bench.protocol.scenario.name}: {method(bench)}")
         notes = "\n".join(map(printable, remarks(bench)))
-        blocks.append(f"{title}\n\n{text_table(*grid(bench))}\n\n{notes}".rstrip())
-    return "\n\n".join([*blocks, LEGEND.replace("; median", ";\nmedian")]) + "\n"
+        header, lines = line_grid(bench)
+        parts = title, text_table(*grid(bench)), lines and text_table(header, lines, left=2), notes
+        blocks.append("\n\n".join(part for part in parts if part))
+    return "\n\n".join([*blocks, textwrap.fill(LEGEND, 100)]) + "\n"
 
 
 def as_markdown(benches: Sequence[Bench]) -> str:
-    columns = ("policy", "cost", "paired diff.", "gap", "wait", "held", "sync", "p95", "CV")
+    columns = (
+        "policy",
+        "cost",
+        "paired diff.",
+        "gap",
+        "wait",
+        "held",
+        "sync",
+        "p95",
+        "CV",
+        "excess",
+        "on time",
+        "berth",
+    )
     blocks = []
     for bench in benches:
         name, how = markdown_text(bench.protocol.scenario.name), markdown_text(method(bench))

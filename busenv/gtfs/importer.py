@@ -118,7 +118,8 @@ def _without_dwell(scenario: Scenario) -> Scenario:
 
     def scaled(factor: float) -> Scenario:
         stops = (
-            replace(s, link_time=max(1, round(s.link_time * factor, 1))) for s in scenario.stops
+            replace(s, link_time=max(1, round(time * factor, 1)))
+            for s, time in zip(scenario.stops, scenario.link_times, strict=True)
         )
         return replace(scenario, stops=tuple(stops))
 

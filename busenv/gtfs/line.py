@@ -14,10 +14,10 @@ from busenv.errors import BusEnvError
 from busenv.gtfs.network import Place
 from busenv.gtfs.stop_times import BLANK, NO_DROP_OFF, NO_PICKUP
 from busenv.gtfs.timetable import Run, Timetable
-from busenv.scenario.demand import Floats
+from busenv.scenario.geography import EMPTY_SPEED
 from busenv.scenario.limits import MAX_STOPS
+from busenv.scenario.rates import Floats
 
-EMPTY_SPEED = 20 / 3.6  # metres a second in a straight line, between ends that are not one stop
 SHORTEST_TURN = 10  # seconds
 NEARBY = 1000  # metres between the ends of a pattern that counts as a loop
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import math
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -12,9 +11,9 @@ from busenv.errors import BusEnvError
 from busenv.gtfs import cells
 from busenv.gtfs.feed import Feed
 from busenv.scenario import fields
+from busenv.scenario.geography import metres_between
 from busenv.scenario.text import fold
 
-EARTH_RADIUS = 6_371_000.0
 # The specification's route types, then the hundreds of the extended ones.
 _MODES = {0: "tram", 1: "metro", 2: "rail", 3: "bus", 4: "ferry", 5: "tram", 7: "rail"}
 _MODES |= {11: "bus", 12: "metro", 100: "rail", 200: "bus", 300: "rail", 400: "metro"}
@@ -52,12 +51,7 @@ class Place:
         """The great-circle distance; infinite where a position is missing."""
         if self == other:
             return 0.0
-        if self.lat is None or self.lon is None or other.lat is None or other.lon is None:
-            return math.inf
-        north, east = math.radians(other.lat - self.lat), math.radians(other.lon - self.lon)
-        narrowing = math.cos(math.radians(self.lat)) * math.cos(math.radians(other.lat))
-        chord = math.sin(north / 2) ** 2 + narrowing * math.sin(east / 2) ** 2
-        return 2 * EARTH_RADIUS * math.asin(min(1.0, math.sqrt(chord)))
+        return metres_between((self.lat, self.lon), (other.lat, other.lon))
 
 
 def _name(cell: str) -> str:

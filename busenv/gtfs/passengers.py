@@ -15,8 +15,8 @@ from busenv.gtfs.stations import Station
 from busenv.gtfs.timetable import Window
 from busenv.output import PathLike
 from busenv.scenario import Stop, Trains, tables
-from busenv.scenario.demand import rate_steps
 from busenv.scenario.fields import Steps
+from busenv.scenario.rates import rate_steps
 from busenv.scenario.sheet import read_sheet
 from busenv.scenario.text import located
 

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from busenv.gtfs.fleet import layover
-from busenv.gtfs.line import EMPTY_SPEED, NEARBY, Leg, turn_time
+from busenv.gtfs.line import NEARBY, Leg, turn_time
 from busenv.gtfs.network import Place
 from busenv.gtfs.timetable import Run, Timetable
 from busenv.scenario import Stop
+from busenv.scenario.geography import EMPTY_SPEED
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Ring:
     @property
     def lap(self) -> float:
         """The scheduled time of a lap, with layovers."""
-        return sum(stop.link_time + stop.layover for stop in self.stops)
+        return sum((stop.link_time or 0) + stop.layover for stop in self.stops)
 
 
 def _turn(ring: Ring, leg: Leg, following: Leg) -> None:

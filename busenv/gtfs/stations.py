@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from busenv.gtfs.network import EARTH_RADIUS, Place, read_places
+from busenv.gtfs.network import Place, read_places
 from busenv.gtfs.stop_times import NO_DROP_OFF
 from busenv.gtfs.timetable import Timetable
+from busenv.scenario.geography import EARTH_RADIUS
 from busenv.scenario.text import fold
 
 SAME_STATION = 50  # metres between platforms that have no parent, and different names

@@ -15,7 +15,7 @@ from busenv.gtfs.feed import Feed
 from busenv.gtfs.network import Place, read_places
 from busenv.gtfs.stop_times import BLANK, Ints, read_stop_times
 from busenv.gtfs.trips import Trip, read_frequencies, read_trips, too_many_trips
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.scenario.text import clock
 
 MARGIN = 3 * 3600  # runs this close to the window still show how buses turn round

@@ -2,5 +2,6 @@
 
 from busenv.scenario.model import Scenario, ScenarioLike
 from busenv.scenario.stops import Stop, Trains
+from busenv.scenario.trips import Pattern, Trip
 
-__all__ = ["Scenario", "ScenarioLike", "Stop", "Trains"]
+__all__ = ["Pattern", "Scenario", "ScenarioLike", "Stop", "Trains", "Trip"]

@@ -11,6 +11,7 @@ from busenv.scenario.data import ScenarioData
 from busenv.scenario.fields import each, optional, positive
 from busenv.scenario.limits import MAX_STOPS
 from busenv.scenario.stops import Stop, Trains
+from busenv.scenario.trips import Pattern, Trip
 
 MINUTE, HOUR = 60.0, 3600.0
 
@@ -105,6 +106,85 @@ def _city() -> ScenarioData:
     )
 
 
+_timetabled = partial(
+    _real_route,
+    start_time=7 * HOUR,
+    capacity=70,
+    link_cv=0.2,
+    pace_cv=0.05,
+    recovery=0.03,
+    dispatch_delay_sd=60,
+    max_hold=5 * MINUTE,
+    pass_empty_stops=True,
+)
+
+
+def _trips(pattern: str, minutes: Iterable[float]) -> list[Trip]:
+    return [Trip(pattern=pattern, start=MINUTE * minute) for minute in minutes]
+
+
+def _branches() -> ScenarioData:
+    """From the station along a trunk, north or south, and back. The peak adds short turns."""
+    trunk = ["Station", "Market", "Hospital", "College", "Junction"]
+    tails = {
+        "north": ["Mill Lane", "Heath", "North End"],
+        "south": ["Ferry Road", "Quay", "South End"],
+    }
+    trains = Trains(size=50, period=15 * MINUTE, random_size=True, delay_sd=60, walk_time=60)
+    ends = {trunk[0], *(tail[-1] for tail in tails.values())}
+    stops = [
+        Stop(
+            name=name,
+            rate=(0.9 if name in trunk else 0.4) / MINUTE,
+            trains=trains if name == trunk[0] else None,
+            attraction=4 if name == trunk[0] else 2 if name in trunk else 1,
+            layover=2 * MINUTE if name in ends else 0,
+        )
+        for name in (*trunk, *tails["north"], *tails["south"])
+    ]
+    patterns, trips = [], []
+    every_12, peak = range(-36, 205, 12), range(39, 124, 12)
+    for name, starts, back in (
+        ("north", every_12, 25),
+        ("south", [minute + 6 for minute in every_12], 25),
+        ("short", peak, 17),
+    ):
+        route = (*trunk, *tails.get(name, ()))
+        links = (120.0,) * (len(route) - 1)
+        for way, order, later in (("out", route, 0), ("in", route[::-1], back)):
+            patterns.append(Pattern(name=f"{name} {way}", stops=order, link_times=links, line=name))
+            trips += _trips(f"{name} {way}", (start + later for start in starts))
+    return _timetabled(
+        stops=tuple(stops),
+        patterns=tuple(patterns),
+        trips=tuple(trips),
+        demand_profile=((0, 0.8), (0.6 * HOUR, 1.5), (2.1 * HOUR, 0.8)),
+        link_profile=((0.6 * HOUR, 1.15), (2.1 * HOUR, 1)),
+    )
+
+
+def _corridor() -> ScenarioData:
+    """Three lines come in from their own ends, share eight stops, and go on to their own ends."""
+    shared = [f"Corridor {number}" for number in range(1, 9)]
+    stops = [Stop(name=name, rate=5 / MINUTE, berths=2, attraction=2) for name in shared]
+    patterns, trips = [], []
+    for line, headway, first in (("Red", 3, 0), ("Green", 4, 1.5), ("Blue", 5, 2.5)):
+        before, after = ([f"{line} {side} {n}" for n in (1, 2, 3)] for side in ("West", "East"))
+        stops += [Stop(name=name, rate=0.9 / MINUTE) for name in before]
+        stops += [Stop(name=name, rate=0.3 / MINUTE) for name in after[:-1]]
+        stops.append(Stop(name=after[-1], layover=3 * MINUTE))
+        route = (*before, *shared, *after)
+        patterns.append(Pattern(name=line, stops=route, link_times=(80.0,) * 13, line=line))
+        trips += _trips(line, (first + minute for minute in range(-36, 126, headway)))
+    return _timetabled(
+        stops=tuple(stops),
+        patterns=tuple(patterns),
+        trips=tuple(trips),
+        horizon=2 * HOUR,
+        door_time=12,
+    )
+
+
 _BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {
     "paper-mixed": ("The paper's loop, with large spikes and steady demand.", paper_loop),
     "paper-spike": (
@@ -125,6 +205,14 @@ _BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {
         partial(_campus, False),
     ),
     "city": ("Illustrative: a city line between two stations, in a morning peak.", _city),
+    "branches": (
+        "Illustrative: a trunk from a station that splits, with short turns in the peak.",
+        _branches,
+    ),
+    "corridor": (
+        "Illustrative: three lines that share eight stops with two berths each.",
+        _corridor,
+    ),
 }
 NAMES = tuple(_BUILT_IN)
 DEFAULT = "paper-mixed"

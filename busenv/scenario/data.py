@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate
@@ -12,17 +13,28 @@ from typing import Any, TypeVar
 from busenv.errors import BusEnvError, number, whole
 from busenv.scenario import fields
 from busenv.scenario.fields import Steps, each, optional, positive
-from busenv.scenario.limits import MAX_BUSES, MAX_MATRIX_STOPS, MAX_STOPS
+from busenv.scenario.limits import MAX_BUSES, MAX_MATRIX_STOPS, MAX_PATTERNS, MAX_STOPS, MAX_TRIPS
 from busenv.scenario.stops import Stop
+from busenv.scenario.trips import Pattern, Trip, checked_patterns, checked_trips
+
+ONLY_WITH_TRIPS = ("patterns", "pull_in", "dispatch_delay_mean", "dispatch_delay_sd", "early_start")
+ONLY_ON_A_LOOP = ("start", "bus_speeds")
+
+
+class DerivedCount(int):
+    """A fleet size that follows from the trips. A changed copy works it out anew."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScenarioData:
-    """A loop of stops, a fleet and its passengers. Times and rates are all in `time_unit`.
+    """Stops, buses and passengers. Times and rates are all in `time_unit`.
+
+    Without `trips`, a fixed fleet drives round the stops as a loop. With them, buses run a
+    timetable.
 
     Attributes:
-        stops: In driving order.
-        n_buses: The size of the fleet.
+        stops: For a loop, in driving order.
+        n_buses: The size of the fleet. With trips, leave it out: it follows from their blocks.
         horizon: The default length of an episode.
         decision_interval: The default step of `BusLoop-v0`. None gives a third of the mean link,
             and at most a tenth of the loop.
@@ -44,10 +56,23 @@ class ScenarioData:
             by that factor.
         destinations: Weights from each stop (row) to each stop (column). None spreads riders
             over the stops ahead, by `attraction`, up to the next stop where all alight.
+        patterns: The lists of stops that trips run.
+        trips: The timetable. The scenario sorts it by departure.
+        pull_in: How long before a trip's planned departure its bus comes to the first stop.
+        dispatch_delay_mean: The mean of a normally distributed delay in that.
+        dispatch_delay_sd: Its standard deviation.
+        early_start: How long before its planned departure a trip may leave.
+        link_profile: (time, factor) pairs: a link that starts from each time on takes that many
+            times as long.
+        pace_cv: The coefficient of variation of a trip's, or a lap's, own lognormal pace.
+        recovery: The share of its lateness that a bus makes up on each link, or of its earliness
+            that it gives back. It changes the link's time by a quarter at most.
+        pass_empty_stops: A bus that is not held passes a stop where nobody gets on or off.
+        compliance: The chance that a driver obeys a hold, drawn once for each visit.
     """
 
     stops: tuple[Stop, ...]
-    n_buses: int
+    n_buses: int = 0
     horizon: float
     decision_interval: float | None = None
     name: str = "custom"
@@ -66,12 +91,26 @@ class ScenarioData:
     arrivals: str = "steady"
     demand_profile: Steps = ()
     destinations: tuple[tuple[float, ...], ...] | None = None
+    patterns: tuple[Pattern, ...] = ()
+    trips: tuple[Trip, ...] = ()
+    pull_in: float = 60.0
+    dispatch_delay_mean: float = 0.0
+    dispatch_delay_sd: float = 0.0
+    early_start: float = 0.0
+    link_profile: Steps = ()
+    pace_cv: float = 0.0
+    recovery: float = 0.0
+    pass_empty_stops: bool = False
+    compliance: float = 1.0
 
     def __post_init__(self) -> None:
+        fleet = partial(whole, least=0 if self.trips else 1, most=MAX_BUSES)
+        if isinstance(self.n_buses, DerivedCount) and self.trips:
+            object.__setattr__(self, "n_buses", 0)
         fields.clean(
             self,
             stops=each(fields.instance_of(Stop), MAX_STOPS),
-            n_buses=partial(whole, most=MAX_BUSES),
+            n_buses=fleet,
             horizon=positive,
             decision_interval=optional(positive),
             name=fields.text,
@@ -90,9 +129,26 @@ class ScenarioData:
             arrivals=fields.choice("steady", "poisson"),
             demand_profile=fields.steps,
             destinations=optional(each(each(number, MAX_MATRIX_STOPS), MAX_MATRIX_STOPS)),
+            patterns=each(fields.instance_of(Pattern), MAX_PATTERNS),
+            trips=each(fields.instance_of(Trip), MAX_TRIPS),
+            pull_in=number,
+            dispatch_delay_mean=fields.signed,
+            dispatch_delay_sd=number,
+            early_start=number,
+            link_profile=fields.steps,
+            pace_cv=fields.variation,
+            recovery=fields.share,
+            pass_empty_stops=fields.flag,
+            compliance=fields.share,
         )
+        for _, factor in self.link_profile:
+            number("a factor in link_profile", factor, positive=True, most=100)
         if not self.stops:
             raise BusEnvError("stops is empty; a scenario needs at least one stop")
+        if self.trips:
+            self._check_timetable()
+        else:
+            self._check_loop()
         if self.bus_speeds is not None and len(self.bus_speeds) != self.n_buses:
             raise BusEnvError(
                 f"bus_speeds has {len(self.bus_speeds)} entries for {self.n_buses} buses; "
@@ -104,19 +160,67 @@ class ScenarioData:
         ):
             raise BusEnvError(f"destinations must have {size} rows of {size}, one for each stop")
 
+    def _given(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if getattr(self, name) != getattr(ScenarioData, name)]
+
+    def _check_loop(self) -> None:
+        for name in self._given(ONLY_WITH_TRIPS):
+            raise BusEnvError(f"{name} has no meaning on a loop; add trips, or leave it out")
+        for index, stop in enumerate(self.stops):
+            if stop.link_time is None:
+                raise BusEnvError(
+                    f"stops[{index}] ({stop.name!r}): link_time is missing; a loop needs the "
+                    "driving time from each stop to the next"
+                )
+        if self.whole_riders and len(self.stops) > MAX_MATRIX_STOPS:
+            raise BusEnvError(f"pass_empty_stops is past its limit of {MAX_MATRIX_STOPS:,} stops")
+
+    def _check_timetable(self) -> None:
+        for name in self._given(ONLY_ON_A_LOOP):
+            raise BusEnvError(f"{name} has no meaning with trips; leave it out")
+        for stop in self.stops:
+            if stop.link_time is not None:
+                raise BusEnvError(
+                    f"{stop.name!r} has a link_time, but with trips the patterns give the links; "
+                    "leave it out"
+                )
+        object.__setattr__(self, "patterns", checked_patterns(self.patterns, self.stops))
+        object.__setattr__(self, "trips", checked_trips(self.trips, self.patterns))
+
+    @property
+    def timetabled(self) -> bool:
+        """Whether buses run trips, and do not go round a loop."""
+        return bool(self.trips)
+
+    @property
+    def whole_riders(self) -> bool:
+        """Whether each passenger draws a destination, so that a stop can have nobody for it."""
+        return self.arrivals == "poisson" and (self.pass_empty_stops or self.timetabled)
+
+    def require_loop(self, what: str, remedy: str) -> None:
+        """Refuse something that has no meaning where buses run a timetable."""
+        if self.timetabled:
+            raise BusEnvError(f"{what} is for a loop, and '{self.name}' runs a timetable; {remedy}")
+
     def as_keywords(self) -> dict[str, Any]:
         """The fields, as the constructor takes them."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @cached_property
+    def link_times(self) -> tuple[float, ...]:
+        """On a loop, the driving time from each stop to the next."""
+        self.require_loop("a single order of the stops", "look at its patterns")
+        return tuple(stop.link_time or 0.0 for stop in self.stops)
+
+    @cached_property
     def positions(self) -> tuple[float, ...]:
-        """Each stop's driving time from the first."""
-        return (0.0, *accumulate(stop.link_time for stop in self.stops[:-1]))
+        """On a loop, each stop's driving time from the first."""
+        return (0.0, *accumulate(self.link_times[:-1]))
 
     @property
     def loop_time(self) -> float:
         """The driving time of a lap, without stopping."""
-        return self.positions[-1] + self.stops[-1].link_time
+        return self.positions[-1] + self.link_times[-1]
 
     @cached_property
     def control_stops(self) -> tuple[int, ...]:
@@ -141,16 +245,21 @@ class ScenarioData:
     @property
     def deterministic(self) -> bool:
         """Whether nothing is random once the start is given."""
-        return self.arrivals == "steady" and not any(
-            (self.link_cv if stop.link_cv is None else stop.link_cv) > 0
-            or (stop.trains and (stop.trains.random_size or stop.trains.delay_sd > 0))
-            for stop in self.stops
+        drawn = self.pace_cv or self.dispatch_delay_sd or 0 < self.compliance < 1
+        return (
+            not drawn
+            and self.arrivals == "steady"
+            and not any(
+                (self.link_cv if stop.link_cv is None else stop.link_cv) > 0
+                or (stop.trains and (stop.trains.random_size or stop.trains.delay_sd > 0))
+                for stop in self.stops
+            )
         )
 
     @property
     def stationary(self) -> bool:
         """Whether demand repeats for ever, with no timetable and no change over the day."""
-        return not self.demand_profile and not any(
+        return not (self.demand_profile or self.link_profile or self.trips) and not any(
             stop.rate_changes or stop.train_times for stop in self.stops
         )
 
@@ -167,7 +276,7 @@ class ScenarioData:
             }
 
         labels = "stops", "name", "description", "assumptions", "time_unit", "start_time"
-        stops = [settings(stop, "name", "lat", "lon") for stop in self.stops]
+        stops = [settings(stop, "name", "lat", "lon", "id") for stop in self.stops]
         return hashlib.sha256(repr((settings(self, *labels), stops)).encode()).hexdigest()[:12]
 
 

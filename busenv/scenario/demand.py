@@ -5,21 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
 from busenv.scenario.data import ScenarioData
-from busenv.scenario.fields import Steps
 from busenv.scenario.limits import MAX_EVENTS
-from busenv.scenario.stops import Stop
+from busenv.scenario.rates import Floats, integral, mean_factor, rate_steps
+from busenv.scenario.service import Service
 
-Floats = NDArray[np.float64]
 BUSIEST = 0.9  # an overloaded loop has no lap time, so it is planned as if it were this busy
 
 
 @dataclass(frozen=True)
 class Demand:
-    """Averages over an episode, for evenly spaced buses that are never held.
+    """Averages over an episode, for buses that are never held, and are evenly spaced or on time.
 
     Attributes:
         rates: Passengers arriving at each stop in one time unit, trains included.
@@ -50,18 +48,6 @@ class Demand:
             )
 
 
-def rate_steps(stop: Stop, profile: Steps) -> tuple[Floats, Floats]:
-    """The times, from 0, at which a stop's walk-up rate changes, and the rate from each on."""
-    if not stop.rate_changes and not profile:
-        return np.zeros(1), np.array([stop.rate])
-    own, factors = np.array([(0, stop.rate), *stop.rate_changes]), np.array([(0, 1), *profile])
-    times = np.union1d(own[:, 0], factors[:, 0]).astype(float)
-    rate, factor = (
-        table[np.searchsorted(table[:, 0], times, "right") - 1, 1] for table in (own, factors)
-    )
-    return times, rate * factor
-
-
 def attraction_ahead(scenario: ScenarioData) -> Floats:
     """For each stop, the summed attraction of the stops that its riders can ride to."""
     stops = scenario.stops
@@ -75,11 +61,23 @@ def attraction_ahead(scenario: ScenarioData) -> Floats:
     return ahead
 
 
+def _weights_by_attraction(scenario: ScenarioData) -> Floats:
+    stops = scenario.stops
+    weights = np.zeros((len(stops), len(stops)))
+    for origin, row in enumerate(weights):
+        for index in (*range(origin + 1, len(stops)), 0):
+            row[index] = stops[index].attraction * (index != origin)
+            if stops[index].all_alight:
+                break
+        row[index] += not row.any()
+    return weights
+
+
 def destination_shares(scenario: ScenarioData) -> Floats:
-    """The destination matrix with rows that sum to one; empty if the scenario has none."""
-    if scenario.destinations is None:
+    """A loop's destination matrix with rows that sum to one; empty if it can do without."""
+    if scenario.destinations is None and not scenario.whole_riders:
         return np.zeros((0, 0))
-    weights = np.array(scenario.destinations)
+    weights = np.array(scenario.destinations or _weights_by_attraction(scenario))
     totals = weights.sum(axis=1, keepdims=True)
     to_next_stop = np.roll(np.eye(len(weights)), 1, axis=1)
     return np.asarray(np.divide(weights, totals, out=to_next_stop, where=totals > 0))
@@ -104,8 +102,8 @@ def _flows(scenario: ScenarioData, rates: Floats) -> tuple[Floats, float]:
     return alighting, peak
 
 
-def expected_demand(scenario: ScenarioData, horizon: float) -> Demand:
-    """Average a scenario's demand over `horizon`."""
+def loop_demand(scenario: ScenarioData, horizon: float) -> Demand:
+    """Average a loop's demand over `horizon`."""
     stops, fleet = scenario.stops, scenario.n_buses
     walk_up, peak_rate = np.zeros(len(stops)), 0.0
     for index, stop in enumerate(stops):
@@ -117,7 +115,7 @@ def expected_demand(scenario: ScenarioData, horizon: float) -> Demand:
     rates = walk_up + trains * sizes / horizon
 
     speeds = np.array(scenario.bus_speeds or [1.0] * fleet)
-    driving = scenario.loop_time / speeds.mean()
+    driving = scenario.loop_time / speeds.mean() * mean_factor(scenario.link_profile, horizon)
     layovers = np.array([stop.layover for stop in stops])
     alighting_time = 1 / scenario.alighting_rate if scenario.alighting_rate else 0.0
 
@@ -141,6 +139,8 @@ def expected_demand(scenario: ScenarioData, horizon: float) -> Demand:
         return float(headway), np.maximum(dwells, layovers), float(max(busy, places))
 
     headway, dwells, utilisation = plan(rates)
+    berths = np.array([stop.berths or np.inf for stop in stops])
+    utilisation = max(utilisation, float((rates / scenario.boarding_rate / berths).max()))
     visits = horizon * speeds.sum() * len(stops) / scenario.loop_time
     walkers = peak_rate * horizon if scenario.arrivals == "poisson" else 0.0
     return Demand(
@@ -152,4 +152,44 @@ def expected_demand(scenario: ScenarioData, horizon: float) -> Demand:
         headway=headway,
         walk_up_headway=plan(walk_up)[0],
         dwells=dwells,
+    )
+
+
+def timetable_demand(scenario: ScenarioData, service: Service, horizon: float) -> Demand:
+    """Average a timetable's demand over `horizon`. Nobody comes once their last trip has left."""
+    stops, journeys, calls = scenario.stops, service.journeys, service.calls
+    walk_ups, by_train, events = np.zeros(len(stops)), np.zeros(len(stops)), 0.0
+    bounds = np.searchsorted(journeys.stop, np.arange(len(stops) + 1))
+    for index, stop in enumerate(stops):
+        queues = slice(bounds[index], bounds[index + 1])
+        shares, ends = journeys.share[queues], np.clip(service.closes[queues], 0, horizon)
+        times, rates = rate_steps(stop, scenario.demand_profile)
+        walk_ups[index] = shares @ integral(times, rates, ends) / horizon
+        events += rates.max() * horizon * (scenario.arrivals == "poisson")
+        if trains := stop.trains:
+            by_train[index] = (
+                shares @ [trains.expected(end) for end in ends] * trains.size / horizon
+            )
+            events += trains.expected(horizon)
+
+    during = (calls["departure"] >= 0) & (calls["departure"] < horizon)
+    made, loads = calls[during], np.cumsum(calls["boarding"] - calls["alighting"])[during]
+    links = made["pattern"] * (calls["place"].max() + 1) + made["place"]
+    busiest = np.bincount(links, loads, 1) / np.maximum(np.bincount(links, minlength=1), 1)
+    visits = np.maximum(np.bincount(made["stop"], minlength=len(stops)), 1)
+    standing = np.bincount(made["stop"], made["dwell"], len(stops))
+    berths = np.array([stop.berths or np.inf for stop in stops])
+    leaving = made["stop"][~made["last"]]
+    headway = horizon * len(np.unique(leaving)) / len(leaving) if len(leaving) else horizon
+    return Demand(
+        rates=walk_ups + by_train,
+        walk_ups=walk_ups,
+        passengers=float((walk_ups + by_train).sum() * horizon),
+        events=float(events + len(made) + 1),
+        utilisation=float(
+            max(busiest.max() / (scenario.capacity or np.inf), (standing / berths).max() / horizon)
+        ),
+        headway=headway,
+        walk_up_headway=headway,
+        dwells=standing / visits,
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from busenv.errors import BusEnvError, number, unknown
+from busenv.errors import LARGEST, BusEnvError, number, unknown
 from busenv.scenario.limits import MAX_RATE_CHANGES
 
 Check = Callable[[str, Any], Any]
@@ -24,6 +24,20 @@ def clean(instance: object, **checks: Check) -> None:
 
 def positive(name: str, value: object) -> float:
     return number(name, value, positive=True)
+
+
+def signed(name: str, value: Any) -> float:
+    """A finite number of either sign."""
+    if type(value) is float and abs(value) <= LARGEST:  # timetables hold very many
+        return value
+    negative = isinstance(value, Real) and value < 0
+    return -number(name, -value) if negative else number(name, value)
+
+
+def share(name: str, value: object) -> float:
+    if (amount := number(name, value)) > 1:
+        raise BusEnvError(f"{name} must be from 0 to 1, not {amount:g}; write 75% as 0.75")
+    return amount
 
 
 def variation(name: str, value: object) -> float:

@@ -11,9 +11,11 @@ from typing import Union
 from busenv.errors import BusEnvError
 from busenv.output import PathLike
 from busenv.scenario import builtin
-from busenv.scenario.data import ScenarioData
-from busenv.scenario.demand import Demand, expected_demand
+from busenv.scenario.data import DerivedCount, ScenarioData
+from busenv.scenario.demand import Demand, loop_demand, timetable_demand
 from busenv.scenario.reading import read_file
+from busenv.scenario.service import Service, pinned, plan_service
+from busenv.scenario.streams import Streams, find_streams
 from busenv.scenario.vary import vary
 from busenv.scenario.writing import write_scenario
 
@@ -26,6 +28,14 @@ class Scenario(ScenarioData):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.timetabled:
+            fleet = len(self.service.buses)
+            if self.n_buses not in (0, fleet):
+                raise BusEnvError(
+                    f"n_buses is {self.n_buses}, but the trips need {fleet}; leave it out. "
+                    "The fleet follows from the trips and their blocks"
+                )
+            object.__setattr__(self, "n_buses", DerivedCount(fleet))
         rows = zip(self.stops, self.destinations or (), self.demand.rates, strict=False)
         for stop, row, riders in rows:
             if riders > 0 and sum(row) == 0:
@@ -75,17 +85,40 @@ class Scenario(ScenarioData):
 
     def vary(self, **values: float | None) -> Scenario:
         """A copy with headline parameters changed; `busenv.scenario.vary.PARAMETERS` lists them."""
-        return vary(self, values)
+        return vary(pinned(self, self.service) if self.timetabled else self, values)
+
+    @cached_property
+    def service(self) -> Service:
+        """The timetable worked out, for a scenario with trips."""
+        if not self.timetabled:
+            raise BusEnvError(f"'{self.name}' is a loop, so it has no timetable")
+        return plan_service(self)
+
+    @cached_property
+    def streams(self) -> Streams:
+        """The planned gaps between buses, for a scenario with trips."""
+        return find_streams(self.service.calls, len(self.stops), self.demand.headway)
+
+    def demand_until(self, horizon: float) -> Demand:
+        """Expected passengers, dwell and headway from time 0 to `horizon`."""
+        if self.timetabled:
+            return timetable_demand(self, self.service, horizon)
+        return loop_demand(self, horizon)
 
     @cached_property
     def demand(self) -> Demand:
-        """Expected passengers, dwell and headway over the default horizon."""
-        return expected_demand(self, self.horizon)
+        """The same over the default horizon."""
+        return self.demand_until(self.horizon)
+
+    @property
+    def loop_time(self) -> float:
+        """The driving time of a lap, or of an average trip, without stopping."""
+        return self.service.driving_time if self.timetabled else super().loop_time
 
     @property
     def lap_time(self) -> float:
-        """The planned time of a lap, with stops and without holding."""
-        return self.demand.headway * self.n_buses
+        """The planned time of a lap, or of an average trip, with stops and without holding."""
+        return self.service.trip_time if self.timetabled else self.demand.headway * self.n_buses
 
     @property
     def builtin_name(self) -> str | None:

@@ -9,20 +9,29 @@ import difflib
 import re
 import tomllib
 from collections.abc import Collection, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from busenv.errors import BusEnvError, number, unknown, whole
 from busenv.output import PathLike
-from busenv.scenario import builtin, fields, tables
+from busenv.scenario import builtin, fields, tables, trip_tables
 from busenv.scenario.data import AnyScenario, ScenarioData
-from busenv.scenario.limits import MAX_MATRIX_STOPS, MAX_STOPS, MAX_TABLE_ROWS
+from busenv.scenario.limits import MAX_MATRIX_STOPS, MAX_STOPS, MAX_TABLE_ROWS, MAX_TRIPS
 from busenv.scenario.sheet import Sheet, read_sheet
 from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.text import located, parse_clock, read_text
+from busenv.scenario.trips import Pattern, Trip
 from busenv.scenario.writing import FORMAT_VERSION
 
-_TABLE_KEYS = ("stop_table", "demand_table", "demand_unit", "destination_table", "csv_encoding")
+_TABLE_KEYS = (
+    "stop_table",
+    "demand_table",
+    "demand_unit",
+    "destination_table",
+    "trip_table",
+    "csv_encoding",
+)
 
 
 def read_file(path: PathLike, kind: type[AnyScenario]) -> AnyScenario:
@@ -53,6 +62,8 @@ def _parse(text: str) -> dict[str, Any]:
     count = text.count("\n[[stops]]")
     if count > MAX_STOPS:
         raise BusEnvError(f"stops has {count:,} entries, past the limit of {MAX_STOPS:,}")
+    if (count := text.count("\n[[trips]]")) > MAX_TRIPS:
+        raise BusEnvError(f"trips has {count:,} entries, past the limit of {MAX_TRIPS:,}")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -77,7 +88,11 @@ def _checked(kind: type[Any], table: object, extra: Collection[str] = ()) -> dic
         if key not in known:
             raise unknown("key", key, known)
     for field in dataclasses.fields(kind):
-        if field.default is dataclasses.MISSING and field.name not in (*table, "stops"):
+        if (
+            field.default is dataclasses.MISSING
+            and field.name not in table
+            and not (kind is ScenarioData and field.name == "stops")
+        ):
             raise BusEnvError(f"{field.name} is missing; add a line '{field.name} = ...'")
     return dict(table)
 
@@ -129,16 +144,44 @@ def fields_in(text: str, folder: Path | None = None) -> dict[str, Any]:
         if not isinstance(values["stops"], list):
             raise BusEnvError("stops must be a list; head each stop with [[stops]]")
         values["stops"] = [_stop(table, index) for index, table in enumerate(values["stops"])]
+    loop = not values.keys() & {"trips", "trip_table"}
+    if loop and "n_buses" not in values and "patterns" not in values:
+        raise BusEnvError("n_buses is missing; add a line 'n_buses = ...'")
+    if "patterns" in values:
+        if loop:
+            raise BusEnvError("there are patterns and no trips; add [[trips]] or a trip_table")
+        values["patterns"] = [Pattern(**table) for table in _tables(values, "patterns", Pattern)]
+    if "trips" in values:
+        listed = _tables(values, "trips", Trip, trip_tables.REPEAT_KEYS)
+        trips = (
+            trip for table in listed for trip in trip_tables.trips_from(table, _timing(values))
+        )
+        values["trips"] = list(islice(trips, MAX_TRIPS + 1))
     links = {key: fields.text(key, values.pop(key)) for key in _TABLE_KEYS if key in values}
     if links:
         _read_tables(values, links, folder)
     return values
 
 
+def _tables(
+    values: dict[str, Any], key: str, kind: type[Any], extra: Collection[str] = ()
+) -> Iterator[dict[str, Any]]:
+    if not isinstance(values[key], list):
+        raise BusEnvError(f"{key} must be a list; head each one with [[{key}]]")
+    for index, table in enumerate(values[key]):
+        with located(f"{key}[{index}]"):
+            checked = _checked(kind, table, extra)
+        yield checked
+
+
+def _timing(values: dict[str, Any]) -> tables.Timing:
+    horizon = fields.positive("horizon", values["horizon"])
+    return tables.Timing(values.get("time_unit", "s"), values["start_time"], horizon)
+
+
 def _read_tables(values: dict[str, Any], links: dict[str, str], folder: Path | None) -> None:
     """Put what the CSV tables hold into `values`."""
-    horizon = fields.positive("horizon", values["horizon"])
-    timing = tables.Timing(values.get("time_unit", "s"), values["start_time"], horizon)
+    timing = _timing(values)
 
     @contextlib.contextmanager
     def opened(key: str, columns: Collection[str], most_rows: int) -> Iterator[Sheet]:
@@ -152,7 +195,7 @@ def _read_tables(values: dict[str, Any], links: dict[str, str], folder: Path | N
 
     if "stop_table" in links:
         with opened("stop_table", (*tables.NAME_COLUMNS, "link_time"), MAX_STOPS) as sheet:
-            values["stops"] = tables.read_stops(sheet, timing)
+            values["stops"] = tables.read_stops(sheet, timing, loop="patterns" not in values)
     stops = values["stops"]
     names = [stop.name for stop in stops]
     unit = links.get("demand_unit")
@@ -164,6 +207,12 @@ def _read_tables(values: dict[str, Any], links: dict[str, str], folder: Path | N
         with opened("demand_table", tables.NAME_COLUMNS, MAX_TABLE_ROWS) as sheet:
             for index, steps in tables.read_demand(sheet, names, timing, unit).items():
                 stops[index] = tables.with_rates(stops[index], steps)
+    if "trip_table" in links:
+        if "trips" in values:
+            raise BusEnvError("trips and trip_table are both given; keep one")
+        with opened("trip_table", trip_tables.PATTERN_COLUMNS, MAX_TRIPS) as sheet:
+            trips = trip_tables.read_trips(sheet, stops, values.get("patterns", ()), timing)
+            values["trips"] = list(islice(trips, MAX_TRIPS + 1))
     if "destination_table" in links:
         if "destinations" in values:
             raise BusEnvError("destinations and destination_table are both given; keep one")

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
-from busenv.errors import BusEnvError, number
+from busenv.errors import BusEnvError, number, whole
 from busenv.scenario import fields
 from busenv.scenario.fields import Steps, optional, positive
-from busenv.scenario.limits import MAX_TRAIN_SIZE, MAX_TRAINS
+from busenv.scenario.geography import metres_between
+from busenv.scenario.limits import MAX_BUSES, MAX_TRAIN_SIZE, MAX_TRAINS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +70,7 @@ class Stop:
     Attributes:
         name: Shown in pictures and tables. It need not be unique.
         link_time: Mean driving time to the next stop; the last stop's leads back to the first.
+            A loop needs it. With trips, the patterns give the links.
         link_cv: That time's coefficient of variation, where it differs from the scenario's.
         rate: Passengers who walk up in one time unit.
         rate_changes: (time, rate) pairs: from each time on, that rate replaces `rate`.
@@ -77,14 +79,17 @@ class Stop:
         all_alight: Everybody gets off here, as they always do at the first stop, unless the
             scenario has a `destinations` matrix.
         attraction: The stop's weight as a destination, without a `destinations` matrix.
-        layover: The least time that a bus stays here. It boards meanwhile.
+        layover: The least time that a bus stays here. It boards meanwhile. With trips, the least
+            rest, away from the stop, after a trip that ends here.
         boarding_limit: The most that one bus boards in one visit: the paper's capacity.
         lat: Latitude in degrees, for drawing.
         lon: Longitude in degrees, for drawing.
+        id: Its `stop_id` in a feed. Patterns can name it by that.
+        berths: How many buses it serves at once; the others queue. None is any number.
     """
 
     name: str
-    link_time: float
+    link_time: float | None = None
     link_cv: float | None = None
     rate: float = 0.0
     rate_changes: Steps = ()
@@ -96,12 +101,14 @@ class Stop:
     boarding_limit: float | None = None
     lat: float | None = None
     lon: float | None = None
+    id: str = ""
+    berths: int | None = None
 
     def __post_init__(self) -> None:
         fields.clean(
             self,
             name=fields.text,
-            link_time=positive,
+            link_time=optional(positive),
             link_cv=optional(fields.variation),
             rate=number,
             rate_changes=fields.steps,
@@ -113,9 +120,18 @@ class Stop:
             boarding_limit=optional(positive),
             lat=optional(fields.degrees(90)),
             lon=optional(fields.degrees(180)),
+            id=fields.text,
         )
+        if self.berths is not None:
+            object.__setattr__(
+                self, "berths", whole(f"berths at {self.name!r}", self.berths, most=MAX_BUSES)
+            )
         if (self.lat is None) != (self.lon is None):
             raise BusEnvError("lat and lon go together; give both or neither")
+
+    def metres_to(self, other: Stop) -> float:
+        """The distance in a straight line; infinite where a position is missing."""
+        return metres_between((self.lat, self.lon), (other.lat, other.lon))
 
     @property
     def train_times(self) -> tuple[float, ...]:

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import textwrap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from busenv.output import printable, text_table
 from busenv.scenario.model import Scenario
@@ -26,8 +30,32 @@ def _trains(scenario: Scenario, trains: Trains | None) -> str:
     return f"trains of {trains.size:g} every {duration(scenario, trains.period)}"
 
 
+def scheduled_calls(scenario: Scenario) -> NDArray[np.int64]:
+    """How many calls the timetable has at each stop within the episode."""
+    calls = scenario.service.calls
+    during = (calls["departure"] >= 0) & (calls["departure"] < scenario.horizon)
+    return np.bincount(calls["stop"][during], minlength=len(scenario.stops))
+
+
+def _pattern_table(scenario: Scenario) -> str:
+    calls, starts = scenario.service.calls, scenario.service.starts
+    firsts, ends = calls[starts[:-1]], calls["departure"][starts[1:] - 1]
+    during, rows = (ends > 0) & (firsts["departure"] < scenario.horizon), []
+    for number, pattern in enumerate(scenario.patterns):
+        times = (ends - firsts["departure"])[during & (firsts["pattern"] == number)]
+        if len(times):
+            counts = str(len(pattern.stops)), str(len(times))
+            rows.append((pattern.name, pattern.line, *counts, duration(scenario, times.mean())))
+    return text_table(("pattern", "line", "stops", "trips", "planned time"), rows, left=2)
+
+
 def _stop_table(scenario: Scenario) -> str:
     hourly = scenario.time_unit == "s"
+    third: Any = None if scenario.timetabled else scenario.link_times
+    title = "link (s)" if hourly else "link"
+    if scenario.timetabled:
+        third = (scheduled_calls(scenario) * (3600 / scenario.horizon if hourly else 1)).round(1)
+        title = "buses/h" if hourly else "buses"
     rows = []
     for index, (stop, rate) in enumerate(zip(scenario.stops, scenario.demand.rates, strict=True)):
         notes = (
@@ -35,12 +63,13 @@ def _stop_table(scenario: Scenario) -> str:
             f"layover {duration(scenario, stop.layover)}" if stop.layover else "",
             f"boarding limit {stop.boarding_limit:g}" if stop.boarding_limit else "",
             "all alight" if stop.all_alight else "",
+            f"{stop.berths} {'berth' if stop.berths == 1 else 'berths'}" if stop.berths else "",
             "" if stop.control else "no holding",
         )
         riders = f"{rate * 3600:.1f}" if hourly else f"{rate:.3g}"
-        cells = [str(index), printable(stop.name), f"{stop.link_time:.5g}", riders]
+        cells = [str(index), printable(stop.name), f"{third[index]:.5g}", riders]
         rows.append((cells, ", ".join(filter(None, notes))))
-    header = ["#", "stop", *(("link (s)", "riders/h") if hourly else ("link", "rate"))]
+    header = ["#", "stop", title, "riders/h" if hourly else "rate"]
     lines = text_table(header, [cells for cells, _ in rows], left=2).split("\n")
     remarks = ["", *(remark for _, remark in rows)]
     return "\n".join(f"{a}  {b}".rstrip() for a, b in zip(lines, remarks, strict=True))
@@ -61,9 +90,19 @@ def describe(scenario: Scenario) -> str:
         "Demand": f"{demand.passengers:,.0f} passengers an episode, {scenario.arrivals} arrivals, "
         f"utilisation {demand.utilisation:.2f} ({load})",
     }
+    if scenario.timetabled:
+        chained = sum(not trip.block for trip in scenario.trips)
+        facts["Route"] = (
+            f"{len(scenario.stops)} stops, {len(scenario.service.lines)} line(s), "
+            f"{len(scenario.trips):,} timetabled trips, link CV {scenario.link_cv:g}"
+        )
+        facts["Fleet"] = facts["Fleet"].rpartition(", ")[0] + (
+            f"; which bus drives {chained:,} trips without a block is assumed" if chained else ""
+        )
     title = printable(f"{scenario.name}: {scenario.description}".removesuffix(": "))
     lines = [textwrap.fill(title, WIDTH), ""]
     lines += [f"{label:<9}{fact}" for label, fact in facts.items()]
+    lines += ["", _pattern_table(scenario)] if scenario.timetabled else []
     lines += ["", _stop_table(scenario)]
     if scenario.assumptions:
         lines += ["", "Assumed, and not measured:"]

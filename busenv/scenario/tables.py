@@ -1,4 +1,4 @@
-"""The three tables that a scenario file can point to: stops, demand and destinations."""
+"""The tables of stops, demand and destinations that a scenario file can point to."""
 
 from __future__ import annotations
 
@@ -22,8 +22,9 @@ _ALIASES = {
     **dict.fromkeys(NAME_COLUMNS, "name"),
     **dict.fromkeys(("latitude", "stop_lat"), "lat"),
     **dict.fromkeys(("longitude", "stop_lon"), "lon"),
+    "stop_id": "id",
 }
-_IGNORED = ("note", "notes", "comment", "comments", "remarks", "stop_id")
+IGNORED = ("note", "notes", "comment", "comments", "remarks", "stop_id")
 _STOP_COLUMNS = (
     *(f.name for f in dataclasses.fields(Stop) if f.name not in ("trains", "rate_changes")),
     "per_hour",
@@ -47,9 +48,14 @@ class Timing:
 
     def time(self, sheet: Sheet, name: str, cell: str) -> float:
         """A time from the episode's start; a clock time before the start is negative."""
+        since = self.since_start(cell)
+        return number(name, sheet.number(name, cell)) if since is None else since
+
+    def since_start(self, cell: str) -> float | None:
+        """The same for a clock time. None for any other text."""
         seconds = parse_clock(cell)
         if seconds is None:
-            return number(name, sheet.number(name, cell))
+            return None
         if self.start_time is None or self.time_unit != "s":
             raise BusEnvError(f'the clock time {cell} needs start_time and time_unit = "s"')
         if seconds < self.start_time + self.horizon - 86400:
@@ -57,7 +63,7 @@ class Timing:
         return seconds - self.start_time
 
 
-def _check_columns(keys: Sequence[str]) -> None:
+def check_columns(keys: Sequence[str]) -> None:
     for index, key in enumerate(keys):
         if not key:
             raise BusEnvError(f"column {index + 1} has values and no title; name it or delete it")
@@ -65,10 +71,10 @@ def _check_columns(keys: Sequence[str]) -> None:
             raise BusEnvError(f"two columns are called '{key}'; delete one")
 
 
-def _stop(sheet: Sheet, cells: dict[str, str], timing: Timing) -> Stop:
+def _stop(sheet: Sheet, cells: dict[str, str], timing: Timing, needed: Sequence[str]) -> Stop:
     values: dict[str, Any] = {}
     for key, cell in cells.items():
-        if key == "name":
+        if key in ("name", "id"):
             values[key] = cell
         elif key in ("control", "all_alight", "train_random_size"):
             values[key] = flag(key, cell)
@@ -79,7 +85,7 @@ def _stop(sheet: Sheet, cells: dict[str, str], timing: Timing) -> Stop:
             values[key] = times
         else:
             values[key] = sheet.number(key, cell)
-    for key in ("name", "link_time"):
+    for key in needed:
         if key not in values:
             raise BusEnvError(f"{key} is missing; every row is a stop and needs one")
     if "per_hour" in values:
@@ -94,18 +100,18 @@ def _stop(sheet: Sheet, cells: dict[str, str], timing: Timing) -> Stop:
     return Stop(**values, trains=service)
 
 
-def read_stops(sheet: Sheet, timing: Timing) -> list[Stop]:
+def read_stops(sheet: Sheet, timing: Timing, loop: bool = True) -> list[Stop]:
     """One stop from each row."""
     keys = [_ALIASES.get(key, key) for key in sheet.keys]
-    _check_columns(keys)
+    check_columns(keys)
     for key in keys:
-        if key not in _STOP_COLUMNS + _IGNORED:
+        if key not in _STOP_COLUMNS + IGNORED:
             sheet.pass_over(key, _STOP_COLUMNS)
     stops = []
     for line, row in sheet.rows:
         cells = {k: cell for k, cell in zip(keys, row, strict=True) if cell and k in _STOP_COLUMNS}
         with located(f"line {line}"):
-            stops.append(_stop(sheet, cells, timing))
+            stops.append(_stop(sheet, cells, timing, ("name", "link_time") if loop else ("name",)))
     if fold(stops[-1].name).rstrip(":") in ("total", "totals", "sum"):
         raise BusEnvError(f"line {sheet.rows[-1][0]} is a row of totals, and no stop; delete it")
     return stops
@@ -155,11 +161,11 @@ def _demand_cells(
 ) -> dict[float, list[tuple[str, str, float]]]:
     """For each time, the (place in the file, stop name, rate) that hold from then on."""
     keys = sheet.keys
-    _check_columns(keys)
+    check_columns(keys)
     titles = ("rate", "per_hour", "per_minute") + (() if "time" in keys else ("boardings",))
     columns = [at for at, key in enumerate(keys) if key in titles or key[0].isdigit()]
     for at, key in enumerate(keys):
-        if at not in columns and key not in (*NAME_COLUMNS, *_IGNORED, "time"):
+        if at not in columns and key not in (*NAME_COLUMNS, *IGNORED, "time"):
             sheet.pass_over(key, (*titles, "time"))
     starts: dict[int, float] = {}
     if "time" not in keys and all(keys[at][0].isdigit() for at in columns):
@@ -222,7 +228,7 @@ def read_destinations(sheet: Sheet, names: Sequence[str]) -> list[list[float]]:
     finder = StopFinder(names)
     corner = next((at for at, key in enumerate(sheet.keys) if key in CORNER_TITLES), 0)
     notes = [
-        key in _IGNORED and fold(title) not in finder.places
+        key in IGNORED and fold(title) not in finder.places
         for key, title in zip(sheet.keys, sheet.header, strict=True)
     ]
     columns = [at for at, note in enumerate(notes) if at != corner and not note]

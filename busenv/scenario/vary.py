@@ -45,8 +45,12 @@ def _demand(scenario: AnyScenario, value: Any) -> AnyScenario:
 
 
 def _loop_time(scenario: AnyScenario, value: Any) -> AnyScenario:
+    scenario.require_loop("loop_time", "change its link_profile")
     factor = number("loop_time", value, positive=True) / scenario.loop_time
-    stops = [replace(stop, link_time=stop.link_time * factor) for stop in scenario.stops]
+    stops = [
+        replace(s, link_time=t * factor)
+        for s, t in zip(scenario.stops, scenario.link_times, strict=True)
+    ]
     return replace(scenario, stops=tuple(stops))
 
 
@@ -67,6 +71,10 @@ PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "loop_time": _loop_time,
     "capacity": _capacity,
     **{name: partial(_field, name) for name in ("boarding_rate", "door_time", "link_cv")},
+    **{
+        name: partial(_field, name)
+        for name in ("compliance", "pace_cv", "recovery", "dispatch_delay_sd")
+    },
 }
 
 

@@ -7,17 +7,20 @@ import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import tomlkit
 
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, write_text
-from busenv.scenario.data import ScenarioData
+from busenv.scenario.data import ONLY_ON_A_LOOP, ScenarioData
 from busenv.scenario.limits import MAX_FILE_BYTES
 from busenv.scenario.stops import Stop, Trains
+from busenv.scenario.tables import Timing
 from busenv.scenario.text import clock
+from busenv.scenario.trips import Pattern, StopLabels, Trip
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 WIDTH = 100
 
 # In these notes, {t} is the time unit and {r} the unit of a rate.
@@ -42,6 +45,22 @@ _SCENARIO_NOTES = {
     "demand_profile": "[from this time, factor on every stop's rate] pairs",
     "destinations": "weights from each stop (row) to each stop (column)",
 }
+_VERSION_2_NOTES = {  # these are written only with trips, or where they are used
+    "link_profile": "[from this time, factor on every link's time] pairs",
+    "pace_cv": "standard deviation of a trip's own pace, over its mean",
+    "recovery": "the share of its lateness that a bus makes up on a link",
+    "pass_empty_stops": "whether a bus passes a stop where nobody gets on or off",
+    "compliance": "the chance that a driver obeys a hold",
+    "pull_in": "{t} before a trip's departure that its bus comes to the first stop",
+    "dispatch_delay_mean": "{t} of delay in that",
+    "dispatch_delay_sd": "{t}",
+    "early_start": "{t} before its planned departure that a trip may leave",
+}
+_PATTERN_NOTES = {
+    "link_times": "{t} of driving",
+    "no_boarding": "places in stops, from 0",
+    "no_alighting": "places in stops, from 0",
+}
 _STOP_NOTES = {
     "link_time": "{t} of driving to the next stop",
     "link_cv": "replaces the scenario's link_cv on that link",
@@ -54,6 +73,8 @@ _STOP_NOTES = {
     "boarding_limit": "the most that a bus boards in one visit",
     "lat": "degrees north",
     "lon": "degrees east",
+    "id": "",
+    "berths": "buses served at once",
 }
 _TRAIN_NOTES = {
     "size": "passengers from one train",
@@ -104,10 +125,22 @@ def _entry(key: str, value: object, note: str) -> Iterator[str]:
         yield line + comment
 
 
-def _changed(part: Stop | Trains) -> Iterator[tuple[str, object]]:
+def _changed(part: Stop | Trains | Pattern | Trip) -> Iterator[tuple[str, object]]:
     for field in dataclasses.fields(part):
         if field.name != "trains" and getattr(part, field.name) != field.default:
             yield field.name, getattr(part, field.name)
+
+
+def _times_of_day(scenario: ScenarioData, value: Any) -> Any:
+    """A time, or a list of them, on the clock if that loses nothing."""
+    start, times = scenario.start_time, value if isinstance(value, tuple) else (value,)
+    if start is None or scenario.time_unit != "s":
+        return value
+    texts = tuple(clock(max(start + time, 0)) for time in times)
+    timing = Timing("s", start, scenario.horizon)
+    if any(timing.since_start(text) != time for text, time in zip(texts, times, strict=True)):
+        return value
+    return texts if isinstance(value, tuple) else texts[0]
 
 
 def to_toml(scenario: ScenarioData) -> str:
@@ -128,18 +161,32 @@ def to_toml(scenario: ScenarioData) -> str:
             note = f"ASSUMED; {note}".removesuffix("; ")
         return _entry(key, value, note)
 
+    newer = [
+        k
+        for k in _VERSION_2_NOTES
+        if scenario.trips or getattr(scenario, k) != getattr(ScenarioData, k)
+    ]
+    # A file that needs nothing new stays readable by the first release.
+    version = FORMAT_VERSION if newer or any(s.id or s.berths for s in scenario.stops) else 1
     lines = [
         f"# A busenv scenario. Times are in {units['t']}, and rates in {units['r']}.",
-        f"format_version = {FORMAT_VERSION}",
+        f"format_version = {version}",
     ]
     for key, note in _SCENARIO_NOTES.items():
         if key in ("name", "time_unit", "n_buses", "boarding_rate"):
             lines.append("")
+        if scenario.trips and key in ("n_buses", *ONLY_ON_A_LOOP):
+            continue
         if key not in ("description", "assumptions") or getattr(scenario, key):
             lines += entry(key, getattr(scenario, key), note, "")
+    lines += [""] * bool(newer)
+    for key in newer:
+        lines += entry(key, getattr(scenario, key), _VERSION_2_NOTES[key], "")
+    keys = [key for key in _STOP_NOTES if not (scenario.trips and key == "link_time")]
+    order = "" if scenario.trips else ", in driving order; the last leads back to the first"
     guide = (
-        "The stops, in driving order; the last leads back to the first. A stop takes name, "
-        f"{', '.join(_STOP_NOTES)}. Its [stops.trains] takes {', '.join(_TRAIN_NOTES)}."
+        f"The stops{order}. A stop takes name, {', '.join(keys)}. "
+        f"Its [stops.trains] takes {', '.join(_TRAIN_NOTES)}."
     )
     lines += ["", *(f"# {line}" for line in textwrap.wrap(guide, WIDTH - 2))]
     for index, stop in enumerate(scenario.stops):
@@ -150,6 +197,24 @@ def to_toml(scenario: ScenarioData) -> str:
             lines += ["", "[stops.trains]"]
             for key, value in _changed(stop.trains):
                 lines += entry(key, value, _TRAIN_NOTES[key], "trains.", f"stops[{index}].trains.")
+    labels = StopLabels(scenario.stops) if scenario.trips else None
+    for pattern in scenario.patterns:
+        lines += ["", "[[patterns]]"]
+        for key, value in _changed(pattern):
+            value = (
+                tuple(map(labels.label, pattern.indices)) if labels and key == "stops" else value
+            )
+            lines += entry(key, value, _PATTERN_NOTES.get(key, ""), "patterns.")
+    if scenario.trips:
+        lines += [
+            "",
+            f"# The trips. A time is in {units['t']} from time 0, or a time of day in quotes.",
+        ]
+    for trip in scenario.trips:
+        lines += ["", "[[trips]]"]
+        for key, value in _changed(trip):
+            shown = _times_of_day(scenario, value) if key in ("start", "times") else value
+            lines += entry(key, shown, "", "trips.")
     return "\n".join(lines) + "\n"
 
 

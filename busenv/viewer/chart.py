@@ -8,7 +8,7 @@ import numpy as np
 from pygame import Color, Rect, Surface, draw
 
 from busenv.scenario import Scenario
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.paths import named_stops
 from busenv.viewer.timeline import Moment, Timeline

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from pygame import Rect, Vector2
 
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 
 _CELL = 2  # pixels
 _TURNS = (0, 12, -12, 25, -25, 45, -45)  # degrees from straight out

@@ -10,7 +10,7 @@ import pygame
 from pygame import Rect, Surface, Vector2, draw
 
 from busenv.engine.layout import BOARDING, HELD, UNLOADING
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.plan import Plan
 from busenv.viewer.timeline import Moment, Timeline

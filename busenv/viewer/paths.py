@@ -10,7 +10,7 @@ import numpy as np
 from busenv.engine.layout import DRIVING, HELD, Records
 from busenv.errors import BusEnvError, number
 from busenv.scenario import Scenario
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.trace import Trace
 
 

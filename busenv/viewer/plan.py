@@ -8,7 +8,7 @@ import numpy as np
 from pygame import FRect, Rect, Vector2
 
 from busenv.scenario import Scenario
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.viewer import text
 from busenv.viewer.labels import Place, Room, beside
 from busenv.viewer.paths import by_importance

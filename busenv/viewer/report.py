@@ -74,11 +74,13 @@ def _cost_figure(bench: Bench, ranked: list[Score]) -> Figure:
 
 def _section(bench: Bench) -> str:
     scenario, ranked = bench.protocol.scenario, bench.ranked
+    by_line = tables.line_grid(bench)
     parts = [
         f"<h2>{escape(scenario.name)}</h2>",
         f"<p>{escape(scenario.description)} {scenario.n_buses} buses, {len(scenario.stops)} stops. "
         f"{escape(tables.method(bench))}.</p>",
         _table(*tables.grid(bench)),
+        f"<h3>By line</h3>{_table(*by_line)}" if by_line[1] else "",
         *(f'<p class="note">{escape(line)}</p>' for line in tables.remarks(bench)),
     ]
     if ranked:

@@ -6,7 +6,7 @@ import numpy as np
 from pygame import FRect
 
 from busenv.scenario import Scenario
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.viewer.paths import milestones
 
 _RING_VERTICES = 181

@@ -9,7 +9,7 @@ import numpy as np
 
 from busenv.engine.layout import BUS_ROW, HELD, STOP_ROW, Records
 from busenv.scenario import Scenario
-from busenv.scenario.demand import Floats
+from busenv.scenario.rates import Floats
 from busenv.trace import Trace
 from busenv.viewer.paths import Paths, milestones, paths, positions
 

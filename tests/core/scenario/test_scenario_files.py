@@ -78,7 +78,7 @@ def test_units_assumptions_and_matrix_rows_are_laid_out_for_a_reader():
         ("link_time = 95.5", "", "stops[1] ('Market'): link_time is missing"),
         ("link_time = 95.5", "link_time = 95,5", "line 46"),
         ("first = 100", "capacity = 3", "move it above the first [[stops]]"),
-        ("format_version = 1", "format_version = 2\nnew = 1", "from a newer busenv"),
+        ("format_version = 1", "format_version = 99\nnew = 1", "from a newer busenv"),
         ("format_version = 1", "", "format_version is missing"),
         ("horizon = 3600", "horizon = nan", "horizon must be finite"),
         ("horizon = 3600", "horizon = " + "9" * 400, "past the limit"),

@@ -1,0 +1,1 @@
+"""A fixed fleet that goes round for ever, with one queue at each stop."""

@@ -1,0 +1,48 @@
+"""From stop to stop, round and round."""
+
+from __future__ import annotations
+
+from busenv.engine.driving import draw_pace, drive
+from busenv.engine.jit import part
+from busenv.engine.layout import Record, World
+from busenv.engine.loop.order import gap_behind, overtake
+from busenv.engine.riders import seat
+
+
+@part
+def reach_stop(world: World, stop: Record, index: int) -> None:
+    bus, now = world.buses[index], world.env.time
+    bus.free_at = now + world.sites[bus.stop].layover
+    bus.headway_ahead, stop.last_arrival = now - stop.last_arrival, now
+    overtake(world, index)
+
+
+@part
+def look_behind(world: World, index: int) -> None:
+    bus = world.buses[index]
+    bus.gap_behind = gap_behind(world, bus.place, world.env.time)
+
+
+@part
+def head_for_next(world: World, bus: Record, origin: int) -> None:
+    bus.stop = origin + 1
+    if bus.stop == len(world.stops):
+        bus.stop = 0
+        bus.laps += 1
+    bus.alights = bus.stop
+
+
+@part
+def move_on(world: World, stop: Record, index: int) -> None:
+    bus = world.buses[index]
+    origin, site = bus.stop, world.sites[bus.stop]
+    stop.last_departure = world.env.time
+    bus.timetable += site.planned_leg
+    bus.pool += bus.boarded * site.per_attraction_ahead
+    if len(world.shares) > 0:
+        seat(world, index, origin, bus.boarded, stop, origin)
+    if world.route.links_vary and origin == 0:
+        draw_pace(world, index)
+    head_for_next(world, bus, origin)
+    drive(world, index, origin, site.link_time)
+    overtake(world, index)

@@ -1,0 +1,124 @@
+"""From call to call along a trip, and from one trip to the next."""
+
+from __future__ import annotations
+
+from busenv.engine import draws
+from busenv.engine.driving import distance_left, draw_pace, drive, expect_bus
+from busenv.engine.jit import part
+from busenv.engine.layout import AWAY, NEVER, NOBODY, Record, World
+from busenv.engine.record import record_bus, stands
+from busenv.engine.riders import seat
+from busenv.scenario.streams import ANY_LINE, OWN_LINE
+
+_LOOK_AROUND = 3  # how many planned calls before and after its own may bring the next bus
+
+
+@part
+def head_for(world: World, bus: Record, number: int) -> None:
+    call = world.trips.calls[number]
+    bus.call, bus.stop, bus.alights = number, call.stop, call.place
+    bus.timetable = call.shown_arrival
+
+
+@part
+def go_away(world: World, index: int, number: int, earliest: float) -> None:
+    """Take a bus off the route until it pulls in for call `number`, which may be NOBODY."""
+    route, bus = world.route, world.buses[index]
+    bus.status, bus.open, bus.intake, bus.room, bus.speed = AWAY, False, 0.0, 0.0, 1.0
+    if number == NOBODY:
+        bus.call, bus.arrives_at = NOBODY, NEVER
+        record_bus(world, index, world.env.time)
+        return
+    head_for(world, bus, number)
+    draw_pace(world, index)
+    delay = route.dispatch_mean
+    if route.dispatch_sd > 0.0:
+        trip = world.trips.calls[number].trip
+        delay += route.dispatch_sd * draws.normal(world.env.key, draws.DISPATCH, 0, trip)
+    bus.arrives_at = max(world.trips.calls[number].arrival + delay, earliest)
+    bus.links += 1
+    expect_bus(world, index)
+
+
+@part
+def reach_stop(world: World, stop: Record, index: int) -> None:
+    bus, trips, now = world.buses[index], world.trips, world.env.time
+    call = trips.calls[bus.call]
+    bus.free_at = call.departure - world.route.early_start if call.place == 0 else -NEVER
+    for slot in range(call.offers):
+        trips.intakes[index, slot].boarded = 0.0
+    if call.last:  # there is no departure to hold
+        bus.obeys = bus.undecided = False
+    else:
+        stream = trips.streams[trips.neighbours[bus.call, ANY_LINE].stream]
+        bus.headway_ahead, stream.last_arrival = now - stream.last_arrival, now
+
+
+@part
+def move_on(world: World, stop: Record, index: int) -> None:
+    bus, trips = world.buses[index], world.trips
+    call = trips.calls[bus.call]
+    if call.last:
+        go_away(world, index, call.next, world.env.time + call.turn)
+        return
+    for kind in (ANY_LINE, OWN_LINE):
+        trips.streams[trips.neighbours[bus.call, kind].stream].last_departure = world.env.time
+    for slot in range(call.offers):
+        offer, amount = call.first_offer + slot, trips.intakes[index, slot].boarded
+        if amount > 0.0:
+            seat(
+                world, index, offer, amount, trips.queues[trips.offers[offer]], trips.offers[offer]
+            )
+    head_for(world, bus, call.next)
+    drive(world, index, call.stop, call.drive)
+
+
+@part
+def way_to_stop(world: World, bus: Record) -> float:
+    """How long a bus is expected to take to its stop. Nobody sees a dispatch delay coming."""
+    if bus.status == AWAY:
+        return float(max(world.trips.calls[bus.call].arrival - world.env.time, 0.0))
+    return distance_left(bus, world.env.time)
+
+
+@part
+def _expected(world: World, number: int, asker: Record) -> float:
+    """When the bus of a call should be at its stop, by its lateness now. NEVER if it is ahead."""
+    calls, now = world.trips.calls, world.env.time
+    bus = world.buses[calls[number].bus]
+    if bus.call == NOBODY or bus.call > number:
+        return NEVER
+    at, lateness = calls[bus.call], 0.0
+    if not stands(bus.status):
+        lateness = now + way_to_stop(world, bus) - at.arrival
+    elif bus.call == number:
+        behind = stands(asker.status) and bus.arrives_at >= asker.arrives_at
+        return float(max(now, bus.free_at)) if behind or bus.free_at > now else NEVER
+    else:
+        lateness = max(
+            max(bus.arrives_at - at.arrival, now - at.departure), bus.free_at - at.departure
+        )
+    if at.trip != calls[number].trip:
+        lateness = max(lateness - (calls[number].spare - at.spare), 0.0)
+    return float(max(calls[number].arrival + lateness, now))
+
+
+@part
+def time_to_follower(world: World, bus: Record, kind: int) -> float:
+    """From when a bus is at its stop until the next of its stream is expected. 0 if none is."""
+    neighbours, own = world.trips.neighbours, world.env.time + way_to_stop(world, bus)
+    first, before, after = NEVER, bus.call, bus.call
+    for _ in range(_LOOK_AROUND):
+        before = NOBODY if before == NOBODY else neighbours[before, kind].before
+        after = NOBODY if after == NOBODY else neighbours[after, kind].after
+        for number in (before, after):
+            time = NEVER if number == NOBODY else _expected(world, number, bus)
+            first = min(first, time) if time >= own else first
+    return float(first - own) if first < NEVER else 0.0
+
+
+@part
+def look_behind(world: World, index: int) -> None:
+    bus = world.buses[index]
+    bus.next_bus = time_to_follower(world, bus, ANY_LINE)
+    bus.gap_behind = time_to_follower(world, bus, OWN_LINE)

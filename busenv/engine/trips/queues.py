@@ -1,0 +1,130 @@
+"""The queues at a stop. A bus boards from those that its trip serves."""
+
+from __future__ import annotations
+
+from busenv.engine.jit import part
+from busenv.engine.layout import NEGLIGIBLE, NOBODY, Record, World
+from busenv.engine.record import BOARDING_ROWS, rows_are_full
+
+
+@part
+def log_is_full(world: World) -> bool:
+    log, margin = world.log, world.trips.intakes.size + len(world.trips.queues)
+    room = len(log.boarding_rows) - log.used[BOARDING_ROWS]
+    return rows_are_full(world) or bool(len(log.boarding_rows) > 0 and room < margin)
+
+
+@part
+def record_boarding(world: World, number: int, call: int, began: float, amount: float) -> None:
+    log = world.log
+    if log.used[BOARDING_ROWS] < len(log.boarding_rows):
+        row = log.boarding_rows[log.used[BOARDING_ROWS]]
+        log.used[BOARDING_ROWS] += 1
+        row.env, row.queue, row.call = world.number, number, call
+        row.began, row.time, row.amount = began, world.env.time, amount
+
+
+@part
+def tail(stop: Record, queue: Record) -> float:
+    """The number of the last passenger in a queue."""
+    return float(min(stop.offered, queue.end))
+
+
+@part
+def has_people(stop: Record, queue: Record) -> bool:
+    return bool(tail(stop, queue) - queue.head > NEGLIGIBLE)
+
+
+@part
+def join(world: World, stop: Record, passengers: float) -> float:
+    stop.offered += passengers
+    return float(passengers * stop.open_share)
+
+
+@part
+def inflow(world: World, index: int) -> float:
+    """It also closes the queues whose last planned trip has left."""
+    stop, trips = world.stops[index], world.trips
+    stop.open_share = 0.0
+    for number in range(stop.first_queue, stop.first_queue + stop.queues):
+        if trips.queue_plans[number].closes > world.env.time + world.route.tie:
+            stop.open_share += trips.queue_plans[number].share
+        else:
+            trips.queues[number].end = tail(stop, trips.queues[number])
+    stop.offering = 0.0 if world.route.poisson else stop.rate
+    return float(stop.offering * stop.open_share)
+
+
+@part
+def somebody_waits(world: World, stop: Record, index: int) -> bool:
+    trips = world.trips
+    call, waits = trips.calls[world.buses[index].call], False
+    for offer in range(call.first_offer, call.first_offer + call.offers):
+        waits |= has_people(stop, trips.queues[trips.offers[offer]])
+    return waits
+
+
+@part
+def _move_head(world: World, stop: Record, number: int, elapsed: float) -> None:
+    """Take those who have boarded off the front of a queue, once for all its buses."""
+    queue = world.trips.queues[number]
+    if queue.outflow > 0.0:
+        speed, last = queue.outflow / queue.share, tail(stop, queue)
+        head = queue.head + speed * elapsed
+        if head > last - NEGLIGIBLE - speed * world.route.tie:
+            head = last
+        queue.span, queue.head = (head - queue.head) / speed, head
+    queue.outflow = 0.0
+
+
+@part
+def board(world: World, stop: Record, elapsed: float) -> float:
+    trips, now, taken = world.trips, world.env.time, 0.0
+    stop.offered += stop.offering * elapsed
+    here = stop.first_here if stop.boarding != 0.0 else NOBODY
+    while here != NOBODY:
+        bus = world.buses[here]
+        call, total = trips.calls[bus.call], 0.0
+        for slot in range(call.offers if bus.open and bus.room > 0.0 else 0):
+            number, intake = trips.offers[call.first_offer + slot], trips.intakes[here, slot]
+            _move_head(world, stop, number, elapsed)
+            amount = intake.rate * trips.queues[number].span
+            if amount > 0.0:
+                intake.boarded += amount
+                total += amount
+                record_boarding(world, number, bus.call, now - elapsed, amount)
+        if bus.intake > 0.0:
+            full = now >= bus.full_at or total > bus.room - NEGLIGIBLE
+            bus.room = 0.0 if full else bus.room - total
+            bus.load = min(bus.load + total, world.route.capacity)
+            bus.boarded += total
+            taken += total
+        here = bus.next
+    return taken
+
+
+@part
+def _has_a_bus(world: World, stop: Record, number: int) -> bool:
+    """Whether a bus with room for a queue stands at its stop."""
+    trips, here = world.trips, stop.first_here
+    while here != NOBODY:
+        bus = world.buses[here]
+        call = trips.calls[bus.call]
+        for slot in range(call.offers if bus.room > 0.0 else 0):
+            if trips.offers[call.first_offer + slot] == number:
+                return True
+        here = bus.next
+    return False
+
+
+@part
+def leave_behind(world: World, stop: Record, call: int) -> float:
+    trips, newly = world.trips, 0.0
+    for slot in range(trips.calls[call].offers):
+        number = trips.offers[trips.calls[call].first_offer + slot]
+        queue = trips.queues[number]
+        if has_people(stop, queue) and not _has_a_bus(world, stop, number):
+            unseen = tail(stop, queue) - max(queue.head, queue.last_left_behind)
+            newly += queue.share * unseen
+            queue.last_left_behind = tail(stop, queue)
+    return newly

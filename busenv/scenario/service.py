@@ -1,0 +1,233 @@
+"""The timetable worked out: every call's planned times, its bus and its expected passengers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from busenv.scenario.blocks import Span, assign_buses, empty_drive
+from busenv.scenario.data import AnyScenario, ScenarioData
+from busenv.scenario.journeys import Journeys, find_journeys
+from busenv.scenario.rates import Floats, integral, rate_steps, value_at
+
+Ints = NDArray[np.int64]
+LEAST_DRIVING = 0.25  # the share of a trip's scheduled time that expected dwell cannot take
+
+CALL = np.dtype(
+    [
+        *((name, "i8") for name in ("trip", "pattern", "line", "place", "stop")),
+        ("bus", "i8"),  # -1 for a trip that ends by time 0
+        ("arrival", "f8"),  # planned; at the first stop, when the bus pulls in
+        ("departure", "f8"),  # planned; at the last stop, the timetable's arrival
+        ("drive", "f8"),  # the mean time of the link from here, before the link profile
+        ("distance", "f8"),  # the sum of those from the trip's first stop
+        ("dwell", "f8"),  # this and the next two are expected
+        ("boarding", "f8"),
+        ("alighting", "f8"),
+        ("last", "?"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Service:
+    """What follows from a scenario's patterns and trips.
+
+    Attributes:
+        calls: A `CALL` for each stop of each trip, in the order of the trips.
+        starts: Where each trip's calls start, and where the last one's end.
+        lines: The names of the lines.
+        buses: Each bus's trips.
+        turns: For each trip, the least time from its end until its bus can start the next.
+        journeys: The queues, and where their passengers go.
+        serving: For each queue, the calls that serve it, by planned departure.
+    """
+
+    calls: NDArray[Any]
+    starts: Ints
+    lines: tuple[str, ...]
+    buses: list[list[int]]
+    turns: Floats
+    journeys: Journeys
+    serving: list[Ints]
+
+    def calls_of(self, trip: int) -> NDArray[Any]:
+        return self.calls[self.starts[trip] : self.starts[trip + 1]]
+
+    @cached_property
+    def closes(self) -> Floats:
+        """For each queue, its last planned departure. Nobody joins it after that."""
+        return np.array([self.calls["departure"][calls[-1]] for calls in self.serving])
+
+    @cached_property
+    def driving_time(self) -> float:
+        """Of a trip, on average."""
+        return float(self.calls["drive"].sum() / len(self.turns))
+
+    @cached_property
+    def trip_time(self) -> float:
+        """From a trip's first planned time to its last, on average."""
+        times = self.calls["departure"]
+        return float((times[self.starts[1:] - 1] - times[self.starts[:-1]]).mean())
+
+
+class _Planner:
+    """Fills in the calls. Dwell depends on the gaps between trips, and planned times on dwell."""
+
+    def __init__(self, scenario: ScenarioData) -> None:
+        self.scenario, self.journeys = scenario, find_journeys(scenario)
+        patterns, trips = scenario.patterns, scenario.trips
+        self.lines = tuple(dict.fromkeys(pattern.line for pattern in patterns))
+        numbers = {pattern.name: number for number, pattern in enumerate(patterns)}
+        self.pattern_of = pattern_of = np.array([numbers[trip.pattern] for trip in trips])
+        sizes = np.array([len(pattern.stops) for pattern in patterns])[pattern_of]
+        self.starts = np.append(0, np.cumsum(sizes))
+        self.calls = calls = np.zeros(self.starts[-1], CALL)
+        calls["trip"] = np.repeat(np.arange(len(trips)), sizes)
+        calls["pattern"] = pattern_of[calls["trip"]]
+        calls["line"] = np.array([self.lines.index(p.line) for p in patterns])[calls["pattern"]]
+        calls["place"] = np.arange(len(calls)) - self.starts[calls["trip"]]
+        stops = [np.array(pattern.indices) for pattern in patterns]
+        calls["stop"] = np.concatenate([stops[number] for number in pattern_of])
+        calls["last"][self.starts[1:] - 1] = True
+        calls["bus"], calls["dwell"] = -1, scenario.door_time
+        self.own = [calls[first:beyond] for first, beyond in pairwise(self.starts.tolist())]
+        self.links = [
+            trip.link_times or patterns[numbers[trip.pattern]].link_times for trip in trips
+        ]
+        self.serving: list[Ints] = []
+
+    def slowness(self, times: Any) -> Floats:
+        return value_at(self.scenario.link_profile, times)
+
+    def write_times(self) -> None:
+        """Planned departures. Those that a trip does not give follow from its links and dwells."""
+        for trip, own, links in zip(self.scenario.trips, self.own, self.links, strict=True):
+            times = trip.times or [trip.departure]
+            if isinstance(times, list):
+                dwells = [*own["dwell"][1:-1].tolist(), 0.0]
+                for link, dwell in zip(links or (), dwells, strict=True):
+                    factor = self.slowness(times[-1]) if self.scenario.link_profile else 1.0
+                    times.append(times[-1] + link * float(factor) + dwell)
+            own["departure"] = times
+
+    def _offered(self, index: int, times: Floats) -> Floats:
+        """The passengers expected at a stop from time 0 to each time, with trains spread out."""
+        scenario = self.scenario
+        stop, horizon = scenario.stops[index], scenario.horizon
+        by_train = stop.trains.size * stop.trains.expected(horizon) / horizon if stop.trains else 0
+        steps, rates = rate_steps(stop, scenario.demand_profile)
+        return integral(steps, rates + by_train, times)
+
+    def expect_passengers(self) -> None:
+        """Each call takes those who came for it since the previous call that would have done."""
+        scenario, calls, journeys = self.scenario, self.calls, self.journeys
+        departures, offered = calls["departure"].copy(), np.zeros(len(calls))
+        by_stop = np.argsort(calls["stop"], kind="stable")
+        bounds = np.searchsorted(calls["stop"][by_stop], np.arange(len(scenario.stops) + 1))
+        for index, (first, beyond) in enumerate(pairwise(bounds.tolist())):
+            offered[by_stop[first:beyond]] = self._offered(index, departures[by_stop[first:beyond]])
+        firsts = [self.starts[:-1][self.pattern_of == n] for n in range(len(scenario.patterns))]
+        parts: list[list[Ints]] = [[] for _ in journeys.share]
+        for own, offers in zip(firsts, journeys.offers, strict=True):
+            for offer in range(offers[0], offers[-1]):
+                parts[journeys.queue[offer]].append(own + journeys.place[offer])
+
+        self.serving, taken = [], []
+        for share, lists in zip(journeys.share, parts, strict=True):
+            serving = np.concatenate(lists)
+            order = np.lexsort((serving, departures[serving]))
+            come, amounts = offered[serving[order]], np.empty(len(serving))
+            amounts[order] = share * np.diff(come, prepend=min(come[0], 0))
+            taken.append(iter(np.split(amounts, np.cumsum([len(part) for part in lists]))))
+            self.serving.append(serving[order])
+        calls["boarding"] = 0
+        for own, offers in zip(firsts, journeys.offers, strict=True):
+            size, rows = len(offers) - 1, range(offers[0], offers[-1])
+            on = np.array([next(taken[journeys.queue[row]]) for row in rows])
+            on = on.reshape(len(rows), len(own))
+            np.add.at(calls["boarding"], journeys.place[rows, None] + own, on)
+            calls["alighting"][own[:, None] + np.arange(size)] = (
+                on.T @ journeys.alighting[rows, :size]
+            )
+        calls["dwell"] = self._dwells()
+
+    def _dwells(self) -> Floats:
+        scenario, calls = self.scenario, self.calls
+        on, off = (
+            np.minimum(calls[n], scenario.capacity or np.inf) for n in ("boarding", "alighting")
+        )
+        stopping: Any = 1.0
+        if scenario.pass_empty_stops:
+            stopping = 1 - np.exp(-on - off) if scenario.whole_riders else on + off > 0
+        unloading = off / (scenario.alighting_rate or np.inf)
+        return np.asarray(scenario.door_time * stopping + on / scenario.boarding_rate + unloading)
+
+    def spans(self) -> list[Span]:
+        first, last = self.calls[self.starts[:-1]], self.calls[self.starts[1:] - 1]
+        columns = first["departure"], last["departure"], first["stop"], last["stop"], first["line"]
+        return [Span(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+    def write_driving(self, number: int, sooner: float) -> None:
+        """A trip's arrivals and driving times. It must end `sooner`, to turn in time."""
+        own, links = self.own[number], self.links[number]
+        planned, dwells = own["departure"], np.append(own["dwell"][1:-1], sooner)
+        scheduled = np.diff(planned)
+        if links is None:  # scheduled times hold the dwell, so driving is what is left
+            drives = np.maximum(scheduled - dwells, LEAST_DRIVING * scheduled)
+            drives = np.maximum(drives, scheduled.mean() / 100)
+            total = max(scheduled.sum() - dwells.sum(), LEAST_DRIVING * scheduled.sum())
+            own["drive"][:-1] = drives * total / drives.sum() / self.slowness(planned[:-1])
+        else:
+            own["drive"][:-1], dwells[-1] = links, 0
+        own["distance"][1:] = np.cumsum(own["drive"][:-1])
+        own["arrival"][1:] = planned[1:] - np.minimum(dwells, scheduled)
+        own["arrival"][0] = planned[0] - max(self.scenario.pull_in, own["dwell"][0])
+
+
+def plan_service(scenario: ScenarioData) -> Service:
+    """Work out a timetabled scenario's calls."""
+    planner = _Planner(scenario)
+    for _ in range(1 if all(trip.times for trip in scenario.trips) else 3):
+        planner.write_times()
+        planner.expect_passengers()
+    spans, own = planner.spans(), planner.own
+    buses = assign_buses(scenario, spans)
+    turns, sooner = np.zeros((2, len(spans)))
+    for bus, trips in enumerate(buses):
+        for number in trips:
+            own[number]["bus"] = bus
+        for done, following in pairwise(trips):
+            rest = spans[following].start - spans[done].end
+            layover = scenario.stops[spans[done].terminus].layover
+            handling = own[done]["dwell"][-1] + own[following]["dwell"][0]
+            drive = empty_drive(scenario, spans[done], spans[following].origin)
+            # A block shows that the drive fits, so an estimate of it cannot make the bus late.
+            turns[done] = layover + np.clip(rest - layover - handling, 0, drive)
+            sooner[done] = np.clip(handling + layover - rest, 0, handling)
+    for number in range(len(spans)):
+        planner.write_driving(number, sooner[number])
+    return Service(
+        planner.calls,
+        planner.starts,
+        planner.lines,
+        buses,
+        turns,
+        planner.journeys,
+        planner.serving,
+    )
+
+
+def pinned(scenario: AnyScenario, service: Service) -> AnyScenario:
+    """A copy whose planned times, driving times and buses no longer follow from the demand."""
+    trips = []
+    for number, trip in enumerate(scenario.trips):
+        own = service.calls_of(number)
+        times, links = tuple(own["departure"].tolist()), tuple(own["drive"][:-1].tolist())
+        trips.append(replace(trip, start=None, times=times, link_times=links))
+    return replace(scenario, trips=tuple(trips))
