@@ -1,16 +1,17 @@
-"""`busenv import-gtfs`: list a feed's routes, or make a scenario from one."""
+"""`busenv import-gtfs`: list a feed's routes, or make a scenario from some."""
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
 import shlex
+from collections import defaultdict
 
 from busenv.cli import options
 from busenv.errors import BusEnvError
-from busenv.gtfs import Assumed, import_gtfs, list_routes
+from busenv.gtfs import Assumed, Ridership, import_gtfs, list_routes
 from busenv.gtfs.calendar import spell
-from busenv.gtfs.importer import DEFAULT_WALK
+from busenv.gtfs.importer import DEFAULT_WALK, SERVICES
 from busenv.gtfs.settings import RIDERS_A_LAP
 from busenv.output import check_free, printable, text_table
 from busenv.scenario.limits import MAX_BUSES
@@ -26,20 +27,40 @@ _ASSUMED_HELP = {
     "door_time": "seconds lost at every stop",
     "link_cv": "coefficient of variation of link times",
     "max_hold": "the longest hold, in seconds",
+    "berths": "buses that each stop serves at once",
+    "compliance": "the chance that a driver obeys a hold",
+    "pace_cv": "coefficient of variation of a trip's own pace",
+    "recovery": "the share of its lateness that a bus makes up on each link",
+    "pass_empty_stops": "pass a stop where nobody gets on or off",
+    "dispatch_delay_sd": "spread of when a bus comes for a trip, in seconds; timetable only",
+    "layover": "the least rest after a trip, in seconds; timetable only",
 }
+_TABLE_OPTIONS = [field.name for field in dataclasses.fields(Ridership) if field.name != "path"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("feed", metavar="FEED", help="a GTFS zip or folder")
-    add("--route", metavar="ID", help="a route's id or name (default: list the routes)")
+    add(
+        "--route",
+        action="append",
+        metavar="ID",
+        help="a route's id or name; may be repeated (default: list the routes)",
+    )
+    add(
+        "--service",
+        choices=SERVICES,
+        default="auto",
+        help="run the trips as they are, or a fixed fleet on a loop (default: auto, which takes "
+        "the loop only if it gives every stop its scheduled calls)",
+    )
     add("--date", metavar="D", help="the day, as 2023-05-10 (default: a typical weekday)")
     add("--from", dest="start", default="07:00", metavar="HH:MM", help="start (default: 07:00)")
     add("--to", dest="end", default="09:00", metavar="HH:MM", help="end (default: 09:00)")
     add("--out", metavar="FILE", help="the scenario file to write (default: only describe it)")
     options.add_force(parser)
-    add("--direction", type=int, choices=(0, 1), help="the direction_id to start with")
-    add("--subtract-dwell", action="store_true", help="take expected dwell out of link times")
+    add("--direction", type=int, choices=(0, 1), help="the direction_id that a loop starts with")
+    add("--subtract-dwell", action="store_true", help="take expected dwell out of a loop's links")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
 
     add = parser.add_argument_group("trains").add_argument
@@ -59,18 +80,53 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the furthest station from a stop; 0 for no trains (default: %(default)g)",
     )
 
+    add = parser.add_argument_group("counted passengers").add_argument
+    add("--boardings", metavar="CSV", help="a table of boardings by stop, or GTFS-ride's")
+    add("--stop-column", metavar="TITLE", help="its column of stop ids, codes or names")
+    add("--boardings-column", metavar="TITLE", help="its column of boardings")
+    add("--alightings-column", metavar="TITLE", help="its column of alightings, or none")
+    add(
+        "--where",
+        action="append",
+        metavar="TITLE=VALUE",
+        help="read only these rows; may be repeated, also for one column",
+    )
+    add("--span", help="what a count covers: HH:MM-HH:MM, day, hour, trip or window")
+    add("--days", type=float, metavar="N", help="each count is a total of this many days")
+    add("--repeats", choices=("sum", "mean"), help="what to do with several rows for one stop")
+
     add = parser.add_argument_group("what GTFS does not hold").add_argument
-    add("--boardings", metavar="CSV", help="counts, with the columns stop_id and boardings")
-    add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="another fleet size")
+    add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="a loop with this fleet")
     for field in dataclasses.fields(Assumed):
-        default = f"{RIDERS_A_LAP} a bus and lap" if field.default is None else field.default
+        flag, text = f"--{field.name.replace('_', '-')}", _ASSUMED_HELP[field.name]
+        if field.default is False:
+            add(flag, action="store_true", help=text)
+            continue
+        unset = "any number" if field.name == "berths" else f"{RIDERS_A_LAP} a lap or trip"
+        default = unset if field.default is None else field.default
         add(
-            f"--{field.name.replace('_', '-')}",
+            flag,
             type=float,
             default=field.default,
             metavar="X",
-            help=f"{_ASSUMED_HELP[field.name]} (default: {default})",
+            help=f"{text} (default: {default})",
         )
+
+
+def _ridership(args: argparse.Namespace) -> Ridership | None:
+    given = {name: getattr(args, name) for name in _TABLE_OPTIONS}
+    if args.boardings is None:
+        for name in (name for name, value in given.items() if value is not None):
+            raise BusEnvError(f"--{name.replace('_', '-')} goes with --boardings; add that")
+        return None
+    where = defaultdict(list)
+    for condition in args.where or ():
+        title, equals, value = condition.partition("=")
+        if not equals:
+            raise BusEnvError(f"--where takes TITLE=VALUE, as in period=AM, not {condition!r}")
+        where[title.strip()].append(value.strip())
+    given["where"] = where
+    return Ridership(args.boardings, **given)
 
 
 def _print_routes(args: argparse.Namespace) -> None:
@@ -89,9 +145,11 @@ def run(args: argparse.Namespace) -> int:
         return 0
     if args.out:
         check_free(args.out, overwrite=True)  # saving refuses a file with other contents
+    report: list[str] = []
     scenario = import_gtfs(
         args.feed,
         args.route,
+        service=args.service,
         date=args.date,
         start=args.start,
         end=args.end,
@@ -100,14 +158,15 @@ def run(args: argparse.Namespace) -> int:
         walk=args.walk,
         direction=args.direction,
         n_buses=args.buses,
-        boardings=args.boardings,
+        boardings=_ridership(args),
         assumed=Assumed(**{name: getattr(args, name) for name in _ASSUMED_HELP}),
         subtract_dwell=args.subtract_dwell,
         encoding=args.encoding,
+        report=report.append,
     )
     if args.out:
         scenario.save(args.out, args.force)
-    print(describe(scenario))
+    print(describe(scenario), *report, sep="\n\n")
     if args.out:
         print(
             f"\nWrote {args.out}. Next: busenv bench {shlex.quote(args.out)} --policy even-headway"

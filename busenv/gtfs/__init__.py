@@ -3,5 +3,6 @@
 from busenv.gtfs.importer import import_gtfs
 from busenv.gtfs.listing import list_routes
 from busenv.gtfs.settings import Assumed
+from busenv.ridership import Ridership
 
-__all__ = ["Assumed", "import_gtfs", "list_routes"]
+__all__ = ["Assumed", "Ridership", "import_gtfs", "list_routes"]

@@ -48,7 +48,8 @@ class Calendar:
                         raise BusEnvError(f"exception_type must be 1 or 2, not {kind!r}")
                     days = self._added if code == 1 else self._removed
                     days[service.strip()].append(cells.date("date", day).toordinal())
-        if orphans := sorted(set(trips).difference(self._weeks, self._added, self._removed)):
+        used = {service for service, count in trips.items() if count}
+        if orphans := sorted(used.difference(self._weeks, self._added, self._removed)):
             feed.warn_of_orphan("trips.txt", "service_id", orphans[0], "the calendar")
 
     def _running(self, service: str, days: Days) -> NDArray[np.bool_]:
@@ -61,12 +62,15 @@ class Calendar:
             running |= np.isin(days, self._added[service])
         return running
 
-    def shifts(self, day: datetime.date) -> dict[str, list[int]]:
-        """For each service, the seconds from `day` to those of its days that can reach into it."""
-        offsets = np.array([-1, 0, 1])
+    def shifts(self, day: datetime.date, lead: int = 0) -> dict[str, list[int]]:
+        """For each service, the seconds from `day` to those of its days that can reach into it.
+
+        `lead` is how far the feed's clocks are ahead of those that `day` is measured by.
+        """
+        offsets = np.arange(-2, 3) if lead else np.arange(-1, 2)
         return {
             service: (
-                offsets[self._running(service, day.toordinal() + offsets)] * cells.DAY
+                offsets[self._running(service, day.toordinal() + offsets)] * cells.DAY - lead
             ).tolist()
             for service in self.trips
         }

@@ -46,12 +46,14 @@ class Feed:
     def error(self, message: str) -> BusEnvError:
         return BusEnvError(f"{self.path}: {message}")
 
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", stacklevel=2)
+
     def warn_of_orphan(self, table: str, column: str, value: str, home: str) -> None:
-        """HoldMask that rows are left out because they refer to something that the feed lacks."""
-        warnings.warn(
-            f"{self.path}: {table} has {column} {value!r}, which is not in {home}. "
-            "Rows with such ids are left out; ids must match exactly",
-            stacklevel=1,
+        """Warn that rows are left out because they refer to something that the feed lacks."""
+        self.warn(
+            f"{table} has {column} {value!r}, which is not in {home}. "
+            "Rows with such ids are left out; ids must match exactly"
         )
 
     def _contents(self) -> dict[str, tuple[int, int]]:

@@ -1,34 +1,57 @@
-"""How many buses a timetable needs, and how long they rest at its ends."""
+"""How many buses a loop needs, and how long they rest at its ends."""
 
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from statistics import median_low
 
+from busenv.gtfs.blocks import LONGEST_REST, borrowed, successive
 from busenv.gtfs.line import NEARBY, Leg, turn_time
-from busenv.gtfs.timetable import Run, Timetable, Window
-
-LONGEST_REST = 3600  # seconds; a bus that stands for longer has left the route
+from busenv.gtfs.timetable import Run, Timetable
 
 
-def _onward(runs: Sequence[Run]) -> list[tuple[Run, Run]]:
-    """Pairs of runs that one bus drives in succession, by block_id."""
-    blocks = defaultdict(list)
-    for run in runs:
-        if run.block:
-            blocks[run.block].append(run)
-    pairs = (pair for block in blocks.values() for pair in pairwise(block))
-    return [(run, after) for run, after in pairs if 0 <= after.start - run.end <= LONGEST_REST]
+def _onward(timetable: Timetable, runs: Sequence[Run]) -> list[tuple[Run, Run]]:
+    """Pairs of runs that one bus drives, by block_id, with only a rest between them."""
+    return [
+        (run, after)
+        for run, after in successive(runs)
+        if after and after.start - run.end <= LONGEST_REST and not borrowed(timetable, run, after)
+    ]
 
 
-def fleet_size(runs: Sequence[Run], legs: Sequence[Leg], window: Window) -> int:
-    """The most buses at one moment of the window: driving, or resting between a block's runs."""
-    one_way = len(legs) == 1 and legs[0].places[-1].metres_to(legs[0].places[0]) > NEARBY
-    way_back = turn_time(legs[0], legs[0]) if one_way else 0.0
-    next_start = {run[:3]: after.start for run, after in _onward(runs)}
+def empty_drive(leg: Leg, following: Leg) -> float:
+    """The empty drive between two legs, where it is more than a turn at the terminus."""
+    far = leg.places[-1].metres_to(following.places[0]) > NEARBY
+    return turn_time(leg, following) if far else 0.0
+
+
+def _next_departures(
+    timetable: Timetable, runs: Sequence[Run], leg: Leg, following: Leg
+) -> list[tuple[Run, Run]]:
+    """Each run that ends where `leg` does, with the first departure that its bus can reach."""
+    leaving = [run for run in runs if timetable.ends(run)[0] == following.places[0]]
+    starts, pairs, drive = [run.start for run in leaving], [], empty_drive(leg, following)
+    for run in sorted(runs, key=lambda run: run.end):
+        at = bisect_left(starts, run.end + drive)
+        in_time = at < len(starts) and starts[at] - run.end - drive <= LONGEST_REST
+        if in_time and timetable.ends(run)[1] == leg.places[-1]:
+            pairs.append((run, leaving[at]))
+    return pairs
+
+
+def fleet_size(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg]) -> int:
+    """The most buses at one moment of the window: driving, or resting between two runs."""
+    window, way_back = timetable.window, empty_drive(legs[0], legs[0]) if len(legs) == 1 else 0.0
+    shown = {run[:3]: after.start for run, after in _onward(timetable, runs)}
+    drivers = {  # of the buses that could take a departure, only the last to come waits for it
+        after[:3]: run
+        for index, leg in enumerate(legs)
+        for run, after in _next_departures(timetable, runs, legs[index - 1], leg)
+        if not (run.block and shown)
+    }
+    next_start = {run[:3]: after[0] for after, run in drivers.items()} | shown
     spans = [(run.start, next_start.get(run[:3], run.end + way_back)) for run in runs]
     spans = [(start, end) for start, end in spans if start < window.end and end > window.start]
     changes = sorted([(start, 1) for start, _ in spans] + [(end, -1) for _, end in spans])
@@ -42,18 +65,15 @@ def layover(
 
     Without blocks, a bus is taken to drive the first departure that it can reach.
     """
-    turn, start = turn_time(leg, following), timetable.stops(following.runs[0])[0]
-    arriving = {(run.trip.id, run.start) for run in leg.runs}
-    rests = [
-        after.start - run.end - turn
-        for run, after in _onward(runs)
-        if (run.trip.id, run.start) in arriving and timetable.stops(after)[0] == start
-    ]
-    if rests:
-        return max(0.0, median_low(rests)), True
-    departures = [run.start for run in runs if timetable.stops(run)[0] == start]
-    for run in leg.runs:
-        at = bisect_left(departures, run.end)
-        if at < len(departures) and departures[at] - run.end <= LONGEST_REST:
-            rests.append(departures[at] - run.end - turn)
-    return max(0.0, median_low(rests or [0.0])), False
+    turn, arriving = turn_time(leg, following), {run[:3] for run in leg.runs}
+
+    def rests(pairs: list[tuple[Run, Run]]) -> list[float]:
+        return [
+            after.start - run.end - turn
+            for run, after in pairs
+            if run[:3] in arriving and timetable.ends(after)[0] == following.places[0]
+        ]
+
+    shown = rests(_onward(timetable, runs))
+    usual = shown or rests(_next_departures(timetable, runs, leg, following)) or [0.0]
+    return max(0.0, median_low(usual)), bool(shown)

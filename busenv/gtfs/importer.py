@@ -3,54 +3,144 @@
 from __future__ import annotations
 
 import datetime
-import os
+import textwrap
 import warnings
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import NamedTuple
 
 from busenv.errors import BusEnvError, OverloadWarning, number
 from busenv.gtfs import cells, limits
-from busenv.gtfs.calendar import Calendar, spell, typical_day
-from busenv.gtfs.feed import Feed
-from busenv.gtfs.fleet import fleet_size
-from busenv.gtfs.line import find_legs, runs_along
-from busenv.gtfs.network import Route, find_route, read_routes
-from busenv.gtfs.passengers import add_passengers, read_boardings
-from busenv.gtfs.ring import Ring, join
-from busenv.gtfs.settings import Assumed
-from busenv.gtfs.stations import Station, find_stations
-from busenv.gtfs.timetable import Run, Timetable, Window
-from busenv.gtfs.trips import count_trips, trips_by_service
-from busenv.output import PathLike
-from busenv.scenario import Scenario
-from busenv.scenario.text import clock
+from busenv.gtfs.blocks import borrowed, successive
+from busenv.gtfs.calendar import spell
+from busenv.gtfs.counted import Counted, load_counts, match_counts
+from busenv.gtfs.draft import Draft
+from busenv.gtfs.frequency import (
+    TOLERANCE,
+    Frequencies,
+    compare,
+    scheduled_calls,
+    warn_of_long_gaps,
+)
+from busenv.gtfs.passengers import add_trains, add_walkers, with_counted_totals, with_destinations
+from busenv.gtfs.patterns import draft_timetable
+from busenv.gtfs.ring import draft_loop, without_dwell
+from busenv.gtfs.settings import TIMETABLE_ONLY, Assumed
+from busenv.gtfs.sources import Sources
+from busenv.gtfs.timetable import Window
+from busenv.output import PathLike, printable
+from busenv.ridership import Ridership
+from busenv.ridership.counts import Counts
+from busenv.scenario import Scenario, fields
+from busenv.scenario.text import located
+from busenv.scenario.writing import WIDTH
 
+SERVICES = ("auto", "timetable", "loop")
 DEFAULT_WALK = 250.0
 DECISION_INTERVAL = 30.0
+MOST_NEIGHBOURS = 15  # that the report names
+
+
+class _Result(NamedTuple):
+    scenario: Scenario
+    draft: Draft
+    counted: Counted | None
+    frequencies: Frequencies
 
 
 @dataclass(frozen=True)
-class _Service:
-    """Some of a feed's routes, and the days on which they run."""
+class _Builder:
+    """Makes the loop or the timetable of the same routes, with the same passengers."""
 
-    feed: Feed
-    routes: dict[str, Route]
-    calendar: Calendar
+    sources: Sources
+    assumed: Assumed
+    counts: Counts | None
+    counts_path: str
+    notes: list[str]
+    direction: int | None
+    n_buses: int | None
+    subtract_dwell: bool
 
+    def _complete(self, draft: Draft) -> _Result:
+        timetable, assumed, counted = self.sources.timetable, self.assumed, None
+        horizon = timetable.window.length
+        if not draft.boarding:
+            raise timetable.feed.error(
+                f"no bus can be boarded from {timetable.window}, as trips only end then. Choose "
+                "other times with --from and --to"
+            )
+        if self.counts:
+            with located(self.counts_path):
+                counted = match_counts(self.counts, timetable, draft, self.counts_path)
+        add_walkers(draft, horizon, assumed.per_hour, counted)
+        add_trains(draft, self.sources.stations(draft.boarding), horizon, assumed, counted)
+        scenario = Scenario(
+            name=self.sources.name,
+            description=self.sources.description,
+            assumptions=(*draft.assumptions, *self.notes, *assumed.sentences()),
+            stops=tuple(replace(stop, berths=assumed.berths) for stop in draft.stops),
+            start_time=timetable.window.start,
+            horizon=horizon,
+            decision_interval=DECISION_INTERVAL,
+            arrivals="poisson",
+            **assumed.scenario_fields(),
+            **draft.fields,
+        )
+        scenario = with_destinations(scenario, draft, counted)
+        if scenario.timetabled and counted:
+            scenario = with_counted_totals(scenario, counted)
+        if self.subtract_dwell and not scenario.timetabled:
+            scenario = without_dwell(scenario)
+        return _Result(scenario, draft, counted, compare(scenario, timetable, draft))
 
-def _service(feed: Feed, routes: Collection[Route], counts: Counter[tuple[str, str]]) -> _Service:
-    by_id = {route.id: route for route in routes}
-    return _Service(feed, by_id, Calendar(feed, trips_by_service(counts, by_id)))
+    def timetable(self) -> _Result:
+        timetable, runs = self.sources.timetable, self.sources.runs
+        if self.direction is not None:
+            runs = [run for run in runs if run.trip.direction == str(self.direction)]
+            if not any(map(timetable.under_way, runs)):
+                raise BusEnvError(
+                    f"no trip from {timetable.window} has direction_id {self.direction}; "
+                    "leave out --direction"
+                )
+        draft = draft_timetable(timetable, runs, self.sources.routes, self.assumed.layover)
+        return self._complete(draft)
 
+    def _loop_draft(self) -> Draft:
+        return draft_loop(self.sources.timetable, self.sources.runs, self.direction, self.n_buses)
 
-def _rail_service(feed: Feed) -> _Service:
-    routes = read_routes(feed)
-    trains = [route for route in routes.values() if route.on_rails]
-    if not trains:
-        raise feed.error("no route_type is rail, metro or tram; give --rail a feed with trains")
-    return _service(feed, trains, count_trips(feed, routes))
+    def loop(self) -> _Result:
+        return self._complete(self._loop_draft())
+
+    def _faithful_loop(self) -> _Result | str:
+        """The loop if it gives every stop its scheduled calls, and else the reason why not."""
+        timetable, pairs = self.sources.timetable, successive(self.sources.runs)
+        if any(
+            timetable.under_way(run) and borrowed(timetable, run, after) for run, after in pairs
+        ):
+            return "its buses also drive other routes"
+        try:
+            draft = self._loop_draft()
+            if lacking := list(scheduled_calls(timetable, draft).keys() - set(draft.places)):
+                example = min(place.name for place in lacking)
+                return f"a loop would leave out {len(lacking)} stop(s), such as {example}"
+            if draft.drives_empty:
+                return "no trip leads back, so a loop's buses would drive far with nobody on board"
+            result = self._complete(draft)
+        except BusEnvError:  # the timetable meets the same error, unless it is the loop's own
+            return "its trips do not make a loop"
+        off = result.frequencies.worst()
+        return f"on a loop, {result.frequencies.at(off[0])}" if off else result
+
+    def best(self) -> tuple[_Result, str]:
+        """The loop where it is faithful and else the timetable, with the reason."""
+        with warnings.catch_warnings(record=True) as held:
+            warnings.simplefilter("always")
+            loop = self._faithful_loop()
+        if isinstance(loop, str):
+            return self.timetable(), loop
+        for warning in held:
+            warnings.warn(warning.message, stacklevel=2)
+        return loop, f"it gives every stop its scheduled calls within {TOLERANCE:.0%}"
 
 
 def _window(start: str, end: str) -> Window:
@@ -62,86 +152,85 @@ def _window(start: str, end: str) -> Window:
     return window
 
 
-def _choose_day(bus: _Service, route: Route, rails: Sequence[_Service]) -> datetime.date:
-    day = typical_day([bus.calendar, *(rail.calendar for rail in rails)])
-    day = day or typical_day([bus.calendar])
-    if day is None:
-        raise bus.feed.error(f"route {route.id!r} runs on no day; leave out --route to list others")
-    return day
-
-
-def _idle(service: _Service, subject: str, day: datetime.date, option: str) -> BusEnvError:
-    other = typical_day([service.calendar])
-    return service.feed.error(
-        f"{subject} on {spell(day)}; its calendar {service.calendar.span()}"
-        + (f". Try {option} {other}" if other else "")
-    )
-
-
-def _route_runs(timetable: Timetable, bus: _Service, route: Route, day: datetime.date) -> list[Run]:
-    runs = [run for run in timetable.runs if run.trip.route == route.id]
-    untimed = [trip.id for trip in timetable.untimed if trip.route == route.id]
-    if untimed:
-        warnings.warn(
-            f"{len(untimed)} trip(s) of route {route.id!r}, such as {untimed[0]!r}, have no times "
-            "at their first and last stops in stop_times.txt, and are left out",
-            stacklevel=3,
-        )
-    if any(run.start in timetable.window for run in runs):
-        return runs
-    if not bus.calendar.runs_on(day):
-        raise _idle(bus, f"route {route.id!r} does not run", day, "--date")
-    starts = timetable.service_hours.get(route.id)
-    hours = f"; they start from {clock(starts[0])} to {clock(starts[1])}" if starts else ""
-    raise bus.feed.error(
-        f"no trip of route {route.id!r} starts from {timetable.window} on {spell(day)}{hours}. "
-        "Choose other times with --from and --to"
-    )
-
-
-def _rail_stations(
-    rail: _Service, day: datetime.date, window: Window, ring: Ring, walk: float
-) -> list[Station]:
-    timetable = Timetable(rail.feed, rail.routes, rail.calendar.shifts(day), window)
-    stations = find_stations(timetable, rail.routes, ring.boarding, walk)
-    if not stations:
-        warnings.warn(
-            f"no train in {rail.feed.path} stops within {walk:g} m of the route from {window}; "
-            "--walk looks further",
-            stacklevel=3,
-        )
-    return stations
-
-
-def _without_dwell(scenario: Scenario) -> Scenario:
-    """Shorten every link alike, until driving and the expected dwell take the scheduled time."""
-
-    def scaled(factor: float) -> Scenario:
-        stops = (
-            replace(s, link_time=max(1, round(time * factor, 1)))
-            for s, time in zip(scenario.stops, scenario.link_times, strict=True)
-        )
-        return replace(scenario, stops=tuple(stops))
-
-    rests = sum(stop.layover for stop in scenario.stops)
-    low, high = 0.0, 1.0
-    for _ in range(12):
-        factor = (low + high) / 2
-        too_slow = scaled(factor).lap_time > scenario.loop_time + rests
-        low, high = (low, factor) if too_slow else (factor, high)
-    if low < 0.25:
+def _settle_service(
+    service: str, n_routes: int, n_buses: int | None, direction: int | None, assumed: Assumed
+) -> tuple[str, str]:
+    """The kind of service that the options call for, and why; "auto" if they leave it open."""
+    loop = ["--service loop"] * (service == "loop") + ["--buses"] * (n_buses is not None)
+    timetable = ["--service timetable"] * (service == "timetable")
+    timetable += ["more than one --route"] * (n_routes > 1)
+    timetable += [
+        f"--{name.replace('_', '-')}" for name in TIMETABLE_ONLY if getattr(assumed, name)
+    ]
+    if loop and timetable:
         raise BusEnvError(
-            "--subtract-dwell would leave under a quarter of the scheduled time for driving; "
-            "lower the demand or --door-time"
+            f"{loop[0]} makes a loop, and {timetable[0]} a timetable; leave one of them out"
         )
-    note = f"stops.link_time: {low:.1%} of the scheduled time is driving, and the rest is dwell."
-    return replace(scaled(low), assumptions=(*scenario.assumptions, note))
+    loop += ["--direction"] * (direction is not None)
+    if timetable or loop:
+        return "timetable" if timetable else "loop", f"{(timetable or loop)[0]} was given"
+    return "auto", ""
+
+
+def _warn_of_doubts(result: _Result, sources: Sources) -> None:
+    scenario, frequencies = result.scenario, result.frequencies
+    # On a timetable, a call that is due at an edge of the window may fall either side of it.
+    if off := frequencies.worst(slack=1 if scenario.timetabled else 0):
+        remedy = "--service timetable runs the trips as they are"
+        if scenario.timetabled:
+            remedy = "Buses do not keep to their times; check the demand, dwell and berths"
+        warnings.warn(
+            f"simulated calls differ from the scheduled ones by over {TOLERANCE:.0%} at {len(off)} "
+            f"of {len(frequencies.places)} stops: {frequencies.at(off[0])}. {remedy}",
+            stacklevel=3,
+        )
+    warn_of_long_gaps(sources.timetable, result.draft)
+    if scenario.demand.utilisation >= 1:
+        more = "--berths" if scenario.timetabled else "--buses"
+        warnings.warn(
+            f"this demand needs {scenario.demand.utilisation:.1f} times what the fleet can carry; "
+            f"check its units, or raise --capacity or {more}",
+            OverloadWarning,
+            stacklevel=3,
+        )
+
+
+def _report(result: _Result, reason: str, sources: Sources) -> str:
+    scenario, ours = result.scenario, {route.id for route in sources.routes}
+    facts = {
+        "Service": f"a {'timetable' if scenario.timetabled else 'loop'}, because {reason}",
+        "Calls": str(result.frequencies),
+    }
+    if result.counted:
+        facts["Riders"] = (
+            f"{result.counted.summary}; the scenario expects {scenario.demand.passengers:,.0f}"
+        )
+    sharing = sources.timetable.neighbours.sharing({stop.id for stop in scenario.stops})
+    names = [
+        f"{route}{f' ({short})' * (short not in ('', route))} at {stops}"
+        for route, stops in sorted(sharing.items(), key=lambda item: (-item[1], item[0]))
+        if route in sources.every_route and route not in ours
+        for short in [sources.every_route[route].short_name]
+    ]
+    if names:
+        more = [f"{len(names) - MOST_NEIGHBOURS} more"] * (len(names) > MOST_NEIGHBOURS)
+        facts["Shared"] = (
+            "other routes call at some of these stops on this day, and are not simulated: "
+            f"{', '.join(names[:MOST_NEIGHBOURS] + more)}. Repeat --route to add them"
+        )
+    return "\n".join(
+        textwrap.fill(
+            printable(fact), WIDTH, initial_indent=f"{label:<9}", subsequent_indent=" " * 9
+        )
+        for label, fact in facts.items()
+    )
 
 
 def import_gtfs(
     feed: PathLike,
-    route: str,
+    route: str | Sequence[str],
     *,
+    service: str = "auto",
     date: datetime.date | str | None = None,
     start: str = "07:00",
     end: str = "09:00",
@@ -150,16 +239,19 @@ def import_gtfs(
     walk: float = DEFAULT_WALK,
     direction: int | None = None,
     n_buses: int | None = None,
-    boardings: PathLike | None = None,
+    boardings: PathLike | Ridership | None = None,
     assumed: Assumed | None = None,
     subtract_dwell: bool = False,
     encoding: str | None = None,
+    report: Callable[[str], object] | None = None,
 ) -> Scenario:
-    """A scenario, in seconds from `start`, for one route of a GTFS feed.
+    """A scenario, in seconds from `start`, for one or more routes of a GTFS feed.
 
     Args:
         feed: A zip or a folder.
-        route: A route_id, or else a route's short or long name.
+        route: A route_id, or else a route's short or long name; or a list of them.
+        service: "timetable" runs the trips as they are, and "loop" sends a fixed fleet round the
+            usual stops. "auto" takes the loop only if it gives every stop its scheduled calls.
         date: The service day. None picks a typical weekday, which the description names.
         start: When the episode starts (`--from`). Hours go on past 24, as in GTFS.
         end: When it ends (`--to`).
@@ -167,76 +259,38 @@ def import_gtfs(
         rail_date: The service day in those feeds, where it has to differ from `date`.
         walk: The furthest that a station may be from a stop, in metres; 0 leaves trains out.
         direction: The direction_id to start with, or to take of a loop that runs both ways.
-        n_buses: A fleet size in place of the timetable's.
-        boardings: A CSV of counted boardings at each stop.
+            It implies the loop. With service="timetable", only its trips are taken.
+        n_buses: A fleet size in place of the timetable's. It implies the loop.
+        boardings: A CSV of counted boardings at each stop, or a `Ridership` that describes one.
         assumed: Demand and the other values that GTFS does not hold.
-        subtract_dwell: Take the expected dwell out of the scheduled link times.
+        subtract_dwell: Take the expected dwell out of a loop's link times, as a timetable does.
         encoding: The code page of files that are not Unicode.
+        report: Is given a text, as `print` could be: the service that was chosen, its scheduled
+            and simulated calls, the counted riders, and the routes that share its stops.
     """
     window, assumed = _window(start, end), assumed or Assumed()
     walk = number("--walk", walk, most=limits.MAX_WALK)
     day = None if date is None else cells.date("--date", str(date))
     rail_day = None if rail_date is None else cells.date("--rail-date", str(rail_date))
-    paths = [rail] if isinstance(rail, str | os.PathLike) else rail or ()
-    rail_feeds = [Feed(p, encoding) for p in {Path(p).resolve(): p for p in paths}.values()]
-    if rail_day and not rail_feeds:
-        raise BusEnvError("--rail-date goes with --rail; add that, or leave it out")
-    source = Feed(feed, encoding)
-    routes = read_routes(source)
-    line = find_route(source, routes, str(route))
-    trips = count_trips(source, routes)
-    bus = _service(source, [line], trips)
-    rails = [_rail_service(rail_feed) for rail_feed in rail_feeds if walk]
-    day = day or _choose_day(bus, line, [] if rail_day else rails)
+    several = isinstance(route, Iterable) and not isinstance(route, str)
+    if not (wanted := [str(name) for name in (route if several else [route])]):
+        raise BusEnvError("route is an empty list; give at least one route")
+    service = fields.choice(*SERVICES)("service", service)
+    sources = Sources(feed, wanted, window, day, rail, rail_day, walk, encoding)
+    service, reason = _settle_service(service, len(sources.routes), n_buses, direction, assumed)
 
-    own_trains = [r for r in routes.values() if r.on_rails and r != line and walk and not rails]
-    everything = _service(source, [line, *own_trains], trips) if own_trains else bus
-    timetable = Timetable(source, everything.routes, everything.calendar.shifts(day), window)
-    runs = _route_runs(timetable, bus, line, day)
-    legs = find_legs(timetable, runs, direction)
-    along = runs_along(timetable, runs, legs)
-    ring = join(timetable, along, legs)
-    if others := sum(r.start in window for r in runs) - sum(r.start in window for r in along):
-        ring.assumptions.append(f"{others} trip(s) that mostly take another way are left out.")
-    fleet = fleet_size(along, legs, window)
-    counts = None if boardings is None else read_boardings(boardings, ring, window, encoding)
-
-    stations = find_stations(timetable, {r.id for r in own_trains}, ring.boarding, walk)
-    for service in rails:
-        if not service.calendar.runs_on(rail_day or day):
-            raise _idle(service, "no train runs", rail_day or day, "--rail-date")
-        stations += _rail_stations(service, rail_day or day, window, ring, walk)
-    add_passengers(ring, stations, fleet * window.length / ring.lap, window, assumed, counts)
-    if n_buses is not None:
-        ring.assumptions.append(f"n_buses: {n_buses}, where the timetable needs {fleet}.")
-    if date is None:
-        ring.assumptions.append(f"No date was given; {spell(day)} was picked as a typical day.")
-
-    agencies = {r.agency for service in (bus, *rails) for r in service.routes.values()} - {""}
-    scenario = Scenario(
-        name=line.name,
-        description=f"Route {line.id} on {spell(day)}, {window}, from the GTFS timetable"
-        + (f" of {' and '.join(sorted(agencies))}" if agencies else "")
-        + (f", with the trains of {spell(rail_day)}." if rail_day else "."),
-        assumptions=(*ring.assumptions, *assumed.sentences()),
-        stops=tuple(ring.stops),
-        n_buses=fleet if n_buses is None else n_buses,
-        start_time=window.start,
-        horizon=window.length,
-        decision_interval=DECISION_INTERVAL,
-        arrivals="poisson",
-        capacity=assumed.capacity,
-        boarding_rate=assumed.boarding_rate,
-        alighting_rate=assumed.alighting_rate,
-        door_time=assumed.door_time,
-        link_cv=assumed.link_cv,
-        max_hold=assumed.max_hold,
-    )
-    if scenario.demand.utilisation >= 1:
-        warnings.warn(
-            f"this demand needs {scenario.demand.utilisation:.1f} times what the fleet can carry; "
-            "check its units, or raise --capacity or --buses",
-            OverloadWarning,
-            stacklevel=2,
-        )
-    return _without_dwell(scenario) if subtract_dwell else scenario
+    counts, path = None, ""
+    if boardings is not None:
+        table = boardings if isinstance(boardings, Ridership) else Ridership(boardings)
+        with located(path := str(table.path)):
+            counts = load_counts(table, sources.routes, sources.day, window, encoding)
+    notes = [f"No date was given; {spell(sources.day)} was picked as a typical day."] * (not day)
+    builder = _Builder(sources, assumed, counts, path, notes, direction, n_buses, subtract_dwell)
+    if service == "auto":
+        result, reason = builder.best()
+    else:
+        result = builder.loop() if service == "loop" else builder.timetable()
+    _warn_of_doubts(result, sources)
+    if report:
+        report(_report(result, reason, sources))
+    return result.scenario

@@ -55,11 +55,9 @@ def _leg(timetable: Timetable, runs: list[Run]) -> Leg:
         raise BusEnvError(f"trip {first.trip.id!r} is past the limit of {MAX_STOPS:,} stops")
     links = sum((np.diff(timetable.times(run)[1]) for run in runs), np.zeros(1))
     median = float(np.median([run.end - run.start for run in runs]))
-    if median <= 0:
-        raise timetable.feed.error(f"trip {first.trip.id!r} takes no time; mend stop_times.txt")
     blank = timetable.calls.departure[first.calls] == BLANK
     estimated = int((blank[:-1] | blank[1:] | (links == 0)).sum())
-    links = _spread(links, timetable.lengths(first))
+    links = _spread(links, timetable.lengths(first.calls))
     # Rounding the running total keeps the sum at the median run.
     rounded = np.diff(np.round(np.cumsum(links) * median / links.sum()), prepend=0)
     barred = timetable.calls.barred[first.calls].copy()
@@ -83,16 +81,12 @@ def _patterns(timetable: Timetable, runs: Sequence[Run]) -> list[list[Run]]:
     return sorted(groups.values(), key=lambda same: (-len(same), -len(timetable.stops(same[0]))))
 
 
-def _ends(timetable: Timetable, run: Run) -> tuple[Place, Place]:
-    return timetable.place(timetable.stops(run)[0]), timetable.place(timetable.stops(run)[-1])
-
-
 def _way_back(timetable: Timetable, out: Run, patterns: list[list[Run]]) -> list[Run] | None:
     """The commonest pattern that returns; one that joins both ends of `out` comes first."""
-    origin, terminus = _ends(timetable, out)
+    origin, terminus = timetable.ends(out)
     returning = []
     for pattern in patterns:
-        start, end = _ends(timetable, pattern[0])
+        start, end = timetable.ends(pattern[0])
         gaps = terminus.metres_to(start), end.metres_to(origin)
         turns = gaps[0] < origin.metres_to(start) and gaps[1] < end.metres_to(terminus)
         opposite = {out.trip.direction, pattern[0].trip.direction} == {"0", "1"}
@@ -108,12 +102,14 @@ def find_legs(timetable: Timetable, runs: Sequence[Run], direction: int | None) 
     """
     patterns = _patterns(timetable, [run for run in runs if run.start in timetable.window])
     allowed = [p for p in patterns if direction is None or p[0].trip.direction == str(direction)]
+    if not patterns:
+        raise BusEnvError(f"no trip starts from {timetable.window}; use --service timetable")
     if not allowed:
         raise BusEnvError(
             f"no trip from {timetable.window} has direction_id {direction}; leave out --direction"
         )
     chosen = [allowed[0]]
-    origin, terminus = _ends(timetable, chosen[0][0])
+    origin, terminus = timetable.ends(chosen[0][0])
     back = None if origin == terminus else _way_back(timetable, chosen[0][0], patterns)
     if back:
         chosen.append(back)

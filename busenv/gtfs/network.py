@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import datetime
 import difflib
 import unicodedata
+import zoneinfo
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -46,6 +48,7 @@ class Place:
     lat: float | None
     lon: float | None
     parent: str
+    code: str = ""
 
     def metres_to(self, other: Place) -> float:
         """The great-circle distance; infinite where a position is missing."""
@@ -99,14 +102,36 @@ def find_route(feed: Feed, routes: dict[str, Route], wanted: str) -> Route:
     raise feed.error(f"there is no route {wanted!r}.{hint} Leave out --route to list them")
 
 
-def read_places(feed: Feed, wanted: Collection[str]) -> dict[str, Place]:
-    """Those of the `wanted` stops that the feed has."""
+def clock_lead(feed: Feed, other: Feed, day: datetime.date) -> int:
+    """By how many seconds the clocks of `feed` are ahead of those of `other` on a day."""
+    zones = []
+    for source in (feed, other):
+        with source.rows("agency.txt", ["agency_name"], ["agency_timezone"]) as rows:
+            zones.append(next((zone.strip() for _, zone in rows if zone.strip()), ""))
+    if zones[0] == zones[1] or not all(zones):
+        return 0
+    try:
+        ours, theirs = (
+            datetime.datetime.combine(day, datetime.time(12), zoneinfo.ZoneInfo(z)) for z in zones
+        )
+    except (KeyError, ValueError, OSError):
+        feed.warn(
+            f"its agency_timezone is {zones[0]!r} and the route's is {zones[1]!r}. One of them is "
+            "unknown here, so times are taken as written; mend the name, or install tzdata"
+        )
+        return 0
+    return round(theirs.timestamp() - ours.timestamp())
+
+
+def read_places(feed: Feed, wanted: Collection[str], entrances: bool = False) -> dict[str, Place]:
+    """Those of the `wanted` stops that the feed has and, if asked, their entrances."""
     places: dict[str, Place] = {}
-    details = ["stop_name", "stop_lat", "stop_lon", "parent_station"]
+    details = ["stop_name", "stop_lat", "stop_lon", "parent_station", "stop_code", "location_type"]
     with feed.rows("stops.txt", ["stop_id"], details) as rows:
-        for stop, name, north, east, parent in rows:
-            stop = stop.strip()
-            if stop not in wanted:
+        for stop, name, north, east, parent, code, kind in rows:
+            stop, parent = stop.strip(), parent.strip()
+            way_in = entrances and parent in wanted and kind.strip().removesuffix(".0") == "2"
+            if stop not in wanted and not way_in:
                 continue
             lat = lon = None
             if north.strip() or east.strip():
@@ -114,7 +139,7 @@ def read_places(feed: Feed, wanted: Collection[str]) -> dict[str, Place]:
                 lon = fields.degrees(180)("stop_lon", cells.decimal("stop_lon", east))
             if lat == lon == 0:  # what exporters write for "unknown"
                 lat = lon = None
-            place = Place(stop, _name(name) or stop, lat, lon, parent.strip())
+            place = Place(stop, _name(name) or stop, lat, lon, parent, code.strip())
             if places.setdefault(stop, place) != place:
                 raise BusEnvError(f"stop_id {stop!r} is given twice with other values; keep one")
     return places

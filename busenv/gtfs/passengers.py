@@ -5,113 +5,157 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from busenv.gtfs.ring import Ring
-from busenv.gtfs.settings import LARGEST_TRAIN, PLATFORM_TIME, RIDERS_A_LAP, WALKING_SPEED, Assumed
+from busenv.gtfs.counted import Counted, passengers
+from busenv.gtfs.draft import Draft
+from busenv.gtfs.settings import (
+    LARGEST_TRAIN,
+    PLATFORM_TIME,
+    RIDERS_A_LAP,
+    WALKING_SPEED,
+    Assumed,
+    rounded,
+)
 from busenv.gtfs.stations import Station
-from busenv.gtfs.timetable import Window
-from busenv.output import PathLike
-from busenv.scenario import Stop, Trains, tables
+from busenv.gtfs.walk_ups import LONGEST_WAIT
+from busenv.scenario import Scenario, Stop, Trains
+from busenv.scenario.demand import destination_shares
+from busenv.scenario.destinations import fit_destinations
 from busenv.scenario.fields import Steps
-from busenv.scenario.rates import rate_steps
-from busenv.scenario.sheet import read_sheet
-from busenv.scenario.text import located
+from busenv.scenario.limits import MAX_MATRIX_STOPS
+from busenv.scenario.tables import with_rates
+
+_LEAST_WEIGHT = 1e-4  # of a fitted journey, as a share of its stop's riders
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
+def _scaled(rates: Steps, factor: float) -> Steps:
+    return tuple((time, rate * factor) for time, rate in rates)
 
 
-def read_boardings(
-    path: PathLike, ring: Ring, window: Window, encoding: str | None
-) -> dict[int, Steps]:
-    """The boarding rates in a CSV of counts, by the stop's number in the ring."""
-    with located(path):
-        sheet = read_sheet(Path(path), (*tables.NAME_COLUMNS, "stop_id"), encoding, "--encoding")
-        labels = [place.id if "stop_id" in sheet.keys else place.name for place in ring.places]
-        # A row is shared only among the visits at which passengers may board.
-        open_labels = {labels[index] for index in ring.boarding}
-        usable = [
-            i for i, label in enumerate(labels) if i in ring.boarding or label not in open_labels
-        ]
-        timing = tables.Timing("s", window.start, window.length)
-        rates = tables.read_demand(
-            sheet, [labels[i] for i in usable], timing, "per_hour", share=True
-        )
-    return {usable[index]: steps for index, steps in rates.items()}
-
-
-def _passengers(stop: Stop, horizon: float) -> float:
-    times, rates = rate_steps(stop, ())
-    return float(np.diff(np.minimum(times, horizon), append=horizon) @ rates)
-
-
-def _add_walkers(ring: Ring, per_hour: float, counts: dict[int, Steps] | None) -> None:
-    guessed = [index for index in ring.boarding if index not in (counts or {})]
-    for index in guessed:
-        ring.stops[index] = replace(ring.stops[index], rate=per_hour / 3600)
-    for index, steps in (counts or {}).items():
-        ring.stops[index] = tables.with_rates(ring.stops[index], steps)
-    if counts is None:
-        ring.assumptions.append(
-            f"stops.rate: {per_hour:g} passengers an hour walk up to each stop."
-        )
-    elif guessed:
+def add_walkers(
+    draft: Draft, horizon: float, per_hour: float | None, counted: Counted | None
+) -> None:
+    """Give the draft's stops their rates."""
+    for index, rates in draft.rates.items():
+        if counted and index in counted.rates:
+            rates = counted.rates[index]
+        elif counted and index in counted.ons:
+            rates = _scaled(rates, counted.ons[index] / passengers(rates, horizon))
+        elif counted or per_hour is not None:
+            flat = [(time, (per_hour or 0) / 3600 * (rate > 0)) for time, rate in rates]
+            rates = (flat[0], *(now for was, now in pairwise(flat) if now[1] != was[1]))
+        draft.stops[index] = with_rates(draft.stops[index], rates)
+    if counted is None:
+        given = f"{per_hour or 0:g} passengers an hour walk up to each stop."
+        keys = "stops.rate" + ", stops.rate_changes" * any(s.rate_changes for s in draft.stops)
+        draft.assumptions.append(f"{keys}: {draft.rates_basis if per_hour is None else given}")
+    elif guessed := [index for index in draft.boarding if index not in counted.ons]:
         keys = ", ".join(f"stops[{index}].rate" for index in guessed) + ": " if per_hour else ""
-        ring.assumptions.append(
-            f"{keys}{per_hour:g} passengers an hour at the {len(guessed)} stop(s) that the "
+        draft.assumptions.append(
+            f"{keys}{per_hour or 0:g} passengers an hour at the {len(guessed)} stop(s) that the "
             "boardings table leaves out."
         )
 
 
-def add_passengers(
-    ring: Ring,
+def _worth_meeting(draft: Draft, index: int, times: list[float], walk_time: float) -> list[float]:
+    """The trains whose passengers would not wait over an hour for a bus."""
+    if index not in draft.departures:
+        return times
+    leaving, come = draft.departures[index], np.array(times) + walk_time
+    waits = leaving[np.minimum(np.searchsorted(leaving, come), len(leaving) - 1)] - come
+    return [time for time, wait in zip(times, waits, strict=True) if wait <= LONGEST_WAIT]
+
+
+def add_trains(
+    draft: Draft,
     stations: Sequence[Station],
-    laps: float,
-    window: Window,
+    horizon: float,
     assumed: Assumed,
-    counts: dict[int, Steps] | None,
+    counted: Counted | None,
 ) -> None:
-    """Give the ring's stops their rates and trains. The fleet drives `laps` in the window."""
-    riders = RIDERS_A_LAP * laps
-    per_hour = _rounded(riders / len(ring.boarding) * 3600 / window.length) if counts is None else 0
-    _add_walkers(ring, per_hour if assumed.per_hour is None else assumed.per_hour, counts)
-    ring.assumptions.append(
-        "arrivals: passengers come at random, and are as likely to ride to any stop ahead."
-    )
-    if not stations:
-        return
-    size = assumed.train_size
-    if size is None:
-        size = _rounded(min(LARGEST_TRAIN, riders / sum(len(at.times) for at in stations)))
+    """Give the stops near stations their trains. Counted boardings get no riders on top."""
     by_stop = defaultdict(list)
     for station in sorted(stations, key=lambda station: station.metres):
         by_stop[station.stop].append(station)
+    services = {}
     for index, group in sorted(by_stop.items()):
-        stop, times = ring.stops[index], [time for station in group for time in station.times]
-        trains = Trains(
-            size=size,
-            times=tuple(times),
-            random_size=True,
-            delay_sd=assumed.train_delay_sd,
-            walk_time=round(PLATFORM_TIME + group[0].metres / WALKING_SPEED),
-        )
-        basis = ""
-        if counts and index in counts and assumed.train_size is None:
-            share = _passengers(stop, window.length) / max(1, trains.expected(window.length))
-            trains, stop = replace(trains, size=share), replace(stop, rate=0, rate_changes=())
-            basis = ", which is all of the stop's counted boardings"
-        ring.stops[index] = replace(stop, trains=trains)
-        names = " and ".join(f"{station.name} ({station.metres:.0f} m)" for station in group)
-        ring.assumptions.append(
-            f"trains.size, trains.walk_time: each of {len(times)} trains at {names} brings a mean "
-            f"of {trains.size:.3g} passengers{basis}; they walk {trains.walk_time:g} s to stop "
+        walk_time = round(PLATFORM_TIME + group[0].metres / WALKING_SPEED)
+        times = _worth_meeting(draft, index, [t for at in group for t in at.times], walk_time)
+        trains = Trains(size=0, times=tuple(times), walk_time=walk_time) if times else None
+        bound = counted if assumed.train_size is None else None
+        if trains and (not bound or (bound.ons.get(index) and trains.expected(horizon))):
+            services[index] = replace(trains, random_size=True, delay_sd=assumed.train_delay_sd)
+        elif bound and index not in bound.ons:
+            draft.assumptions.append(
+                f"The trains at {group[0].name} bring nobody, as the boardings table leaves out "
+                f"{draft.stops[index].name}; --train-size gives them riders."
+            )
+    every = sum(len(trains.times) for trains in services.values())
+    for index, trains in services.items():
+        stop, size, basis = draft.stops[index], assumed.train_size, ""
+        if size is None and counted:
+            size = counted.ons[index] / trains.expected(horizon)
+            stop, basis = replace(stop, rate=0, rate_changes=()), ", the stop's counted boardings"
+        elif size is None:
+            size = rounded(min(LARGEST_TRAIN, RIDERS_A_LAP * max(draft.buses[index], 1) / every))
+        draft.stops[index] = replace(stop, trains=replace(trains, size=size))
+        names = " and ".join(f"{at.name} ({at.metres:.0f} m)" for at in by_stop[index])
+        draft.assumptions.append(
+            f"trains.size, trains.walk_time: each of {len(trains.times)} trains at {names} brings "
+            f"a mean of {size:.3g} passengers{basis}; they walk {trains.walk_time:g} s to stop "
             f"{index}, {stop.name}."
         )
-    ring.assumptions.append(
-        "trains.random_size, trains.delay_sd: sizes are Poisson, and delays have a standard "
-        f"deviation of {assumed.train_delay_sd:g} s."
+    if services:
+        draft.assumptions.append(
+            "trains.random_size, trains.delay_sd: sizes are Poisson, and delays have a standard "
+            f"deviation of {assumed.train_delay_sd:g} s."
+        )
+
+
+def with_destinations(scenario: Scenario, draft: Draft, counted: Counted | None) -> Scenario:
+    """Say where riders go: by the counted alightings, or else by the service that there is."""
+    size, weights = len(scenario.stops), draft.journeys
+    note, changes = "", dict[str, Any]()
+    if counted and counted.offs and size <= MAX_MATRIX_STOPS:
+        if weights is None:  # a loop spells its journeys out only where riders are whole
+            weights = destination_shares(replace(scenario, pass_empty_stops=True))
+        offs = [counted.offs.get(index, 0) for index in range(size)]
+        fitted = fit_destinations(scenario.demand.rates, offs, weights)
+        totals = fitted.sum(axis=1, keepdims=True)
+        shares = np.divide(fitted, totals, out=np.zeros_like(fitted), where=totals > 0)
+        changes["destinations"] = (shares * (shares >= _LEAST_WEIGHT)).round(4).tolist()
+        note = "destinations: they are fitted to the table's boardings and alightings."
+    elif weights is not None and draft.uneven:
+        note = "a journey's weight is the number of trips that offer it, or 0 if they are rare."
+        if size <= MAX_MATRIX_STOPS:
+            changes["destinations"], note = weights.tolist(), f"destinations: {note}"
+        else:
+            stops = zip(scenario.stops, weights.max(axis=0).tolist(), strict=True)
+            changes["stops"] = [replace(stop, attraction=weight) for stop, weight in stops]
+            note = "stops.attraction: the number of trips that go there, or 0 if they are rare."
+    anywhere = ", and are as likely to ride to any stop ahead" * (not note)
+    notes = [f"arrivals: passengers come at random{anywhere}.", *filter(None, [note])]
+    if counted and counted.offs and size > MAX_MATRIX_STOPS:
+        notes.append(f"The alightings are not used, as there are over {MAX_MATRIX_STOPS:,} stops.")
+    return replace(scenario, assumptions=(*scenario.assumptions, *notes), **changes)
+
+
+def with_counted_totals(scenario: Scenario, counted: Counted) -> Scenario:
+    """Make up for those who stay away once their last trip has left, so that the counts hold."""
+
+    def topped_up(index: int, stop: Stop) -> Stop:
+        walk_ups, riders = scenario.demand.walk_ups[index], scenario.demand.rates[index]
+        if not counted.ons.get(index) or not riders:
+            return stop
+        factor = counted.ons[index] / scenario.horizon / (walk_ups or riders)
+        if stop.trains and not walk_ups:
+            return replace(stop, trains=replace(stop.trains, size=stop.trains.size * factor))
+        return with_rates(stop, _scaled(((0.0, stop.rate), *stop.rate_changes), factor))
+
+    return replace(
+        scenario, stops=tuple(map(topped_up, range(len(scenario.stops)), scenario.stops))
     )

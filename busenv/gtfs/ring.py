@@ -5,56 +5,33 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 
-from busenv.gtfs.fleet import layover
-from busenv.gtfs.line import NEARBY, Leg, turn_time
+from busenv.errors import BusEnvError
+from busenv.gtfs.draft import Draft, stop_at
+from busenv.gtfs.fleet import empty_drive, fleet_size, layover
+from busenv.gtfs.line import NEARBY, Leg, find_legs, runs_along, turn_time
 from busenv.gtfs.network import Place
+from busenv.gtfs.settings import RIDERS_A_LAP, rounded
 from busenv.gtfs.timetable import Run, Timetable
-from busenv.scenario import Stop
+from busenv.scenario import Scenario
 from busenv.scenario.geography import EMPTY_SPEED
 
 
-@dataclass
-class Ring:
-    """Stops in driving order, the feed's place for each, and those where passengers may board."""
-
-    stops: list[Stop] = field(default_factory=list)
-    places: list[Place] = field(default_factory=list)
-    boarding: dict[int, Place] = field(default_factory=dict)
-    assumptions: list[str] = field(default_factory=list)
-
-    def add(
-        self,
-        place: Place,
-        link_time: float,
-        boards: bool,
-        alights: bool,
-        end: bool,
-        rest: float = 0,
-    ) -> None:
-        if boards:
-            self.boarding[len(self.stops)] = place
-        self.places.append(place)
-        self.stops.append(
-            Stop(
-                name=place.name,
-                link_time=link_time,
-                all_alight=end,
-                attraction=float(alights or end),
-                layover=rest,
-                lat=place.lat,
-                lon=place.lon,
-            )
+def _add(
+    ring: Draft, place: Place, time: float, boards: bool, alights: bool, end: bool, rest: float = 0
+) -> None:
+    if boards:
+        ring.boarding[len(ring.stops)] = place
+    ring.places.append(place)
+    ring.stops.append(
+        stop_at(
+            place, link_time=time, all_alight=end, attraction=float(alights or end), layover=rest
         )
-
-    @property
-    def lap(self) -> float:
-        """The scheduled time of a lap, with layovers."""
-        return sum((stop.link_time or 0) + stop.layover for stop in self.stops)
+    )
 
 
-def _turn(ring: Ring, leg: Leg, following: Leg) -> None:
+def _turn(ring: Draft, leg: Leg, following: Leg) -> None:
     """End `leg` at a stop of its own, where `following` starts from another."""
     end, start, time = leg.places[-1], following.places[0], turn_time(leg, following)
     metres = end.metres_to(start)
@@ -66,34 +43,90 @@ def _turn(ring: Ring, leg: Leg, following: Leg) -> None:
         f"not in the timetable; it takes {time:g} s ({basis})."
     )
     if NEARBY < metres < math.inf:
+        ring.drives_empty = True
         warnings.warn(
             f"no trip in the window leads from {end.name} to {start.name}, so buses drive those "
             f"{metres / 1000:.1f} km empty. Check that both directions run between --from and --to",
             stacklevel=2,
         )
-    ring.add(end, time, boards=False, alights=True, end=True)
+    _add(ring, end, time, boards=False, alights=True, end=True)
 
 
-def join(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg]) -> Ring:
+def _join(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg], fleet: int) -> Draft:
     """The ring. A stop where one leg ends and the next starts is in it once."""
-    ring = Ring()
+    ring = Draft()
     for index, leg in enumerate(legs):
         rest, shown = layover(timetable, runs, legs[index - 1], leg)
+        basis = "if each bus takes the next departure; no block_id says which it takes"
+        if len(legs) == 1 and not shown and (back := empty_drive(leg, leg)):
+            lap = fleet * timetable.window.length / len(leg.runs)
+            rest = max(0, round(lap - sum(leg.link_times) - back))
+            basis = "so that buses which drive back empty leave as often as the trips do"
         if rest and not shown:
             ring.assumptions.append(
-                f"stops[{len(ring.stops)}].layover: {rest:g} s at {leg.places[0].name}, if each "
-                "bus takes the next departure; no block_id says which it takes."
+                f"stops[{len(ring.stops)}].layover: {rest:g} s at {leg.places[0].name}, {basis}."
             )
         anywhere = not any(leg.boards[:-1])
         for at, link_time in enumerate(leg.link_times):
             boards, start = leg.boards[at] or anywhere, at == 0
-            ring.add(leg.places[at], link_time, boards, leg.alights[at], start, rest * start)
+            _add(ring, leg.places[at], link_time, boards, leg.alights[at], start, rest * start)
         following = legs[(index + 1) % len(legs)]
         if leg.places[-1] != following.places[0]:
             _turn(ring, leg, following)
+        else:
+            ring.turning.add(leg.places[-1].id)
     if estimated := sum(leg.estimated for leg in legs):
         ring.assumptions.append(
             f"{estimated} of the {len(ring.stops)} links have a blank or zero time in the "
             "timetable, and share the time between their timed neighbours by distance."
         )
     return ring
+
+
+def draft_loop(
+    timetable: Timetable, runs: Sequence[Run], direction: int | None, n_buses: int | None
+) -> Draft:
+    """The route as a fixed fleet that goes round its usual stops."""
+    window, legs = timetable.window, find_legs(timetable, runs, direction)
+    along = runs_along(timetable, runs, legs)
+    fleet = fleet_size(timetable, along, legs)
+    ring = _join(timetable, along, legs, fleet)
+    chosen = direction is not None and len(legs) == 1
+    ring.runs = [run for run in runs if not chosen or run.trip.direction == str(direction)]
+    if others := sum(r.start in window for r in runs) - sum(r.start in window for r in along):
+        ring.assumptions.append(f"{others} trip(s) that mostly take another way are left out.")
+    if n_buses is not None:
+        ring.assumptions.append(f"n_buses: {n_buses}, where the timetable needs {fleet}.")
+    ring.fields["n_buses"] = fleet if n_buses is None else n_buses
+
+    laps = fleet * window.length / sum((s.link_time or 0) + s.layover for s in ring.stops)
+    per_hour = rounded(RIDERS_A_LAP * laps / len(ring.boarding) * 3600 / window.length)
+    ring.buses = dict.fromkeys(ring.boarding, laps)
+    ring.rates = dict.fromkeys(ring.boarding, ((0.0, per_hour / 3600),))
+    ring.rates_basis = f"{per_hour:g} passengers an hour walk up to each stop."
+    return ring
+
+
+def without_dwell(scenario: Scenario) -> Scenario:
+    """Shorten every link alike, until driving and the expected dwell take the scheduled time."""
+
+    def scaled(factor: float) -> Scenario:
+        stops = (
+            replace(s, link_time=max(1, round(time * factor, 1)))
+            for s, time in zip(scenario.stops, scenario.link_times, strict=True)
+        )
+        return replace(scenario, stops=tuple(stops))
+
+    rests = sum(stop.layover for stop in scenario.stops)
+    low, high = 0.0, 1.0
+    for _ in range(12):
+        factor = (low + high) / 2
+        too_slow = scaled(factor).lap_time > scenario.loop_time + rests
+        low, high = (low, factor) if too_slow else (factor, high)
+    if low < 0.25:
+        raise BusEnvError(
+            "--subtract-dwell would leave under a quarter of the scheduled time for driving; "
+            "lower the demand or --door-time"
+        )
+    note = f"stops.link_time: {low:.1%} of the scheduled time is driving, and the rest is dwell."
+    return replace(scaled(low), assumptions=(*scenario.assumptions, note))

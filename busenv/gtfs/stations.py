@@ -17,6 +17,7 @@ from busenv.scenario.text import fold
 
 SAME_STATION = 50  # metres between platforms that have no parent, and different names
 SAME_NAME = 400  # the same, for platforms with one name
+LARGEST_STATION = 1000  # metres from a platform to an entrance
 
 
 @dataclass(frozen=True)
@@ -34,17 +35,19 @@ def _nearest(place: Place, stops: Mapping[int, Place]) -> tuple[float, int]:
 
 
 def _platforms_near(
-    timetable: Timetable, used: set[int], stops: Mapping[int, Place], reach: float
+    timetable: Timetable, used: set[int], stops: Mapping[int, Place], walk: float
 ) -> dict[int, Place]:
-    """Those of the `used` stops within `reach`; most are ruled out by latitude alone."""
+    """Those of the `used` stops near `stops`; most are ruled out by latitude alone."""
     by_latitude = sorted(
         (stop for stop in stops.values() if stop.lat is not None), key=lambda stop: stop.lat or 0
     )
     latitudes = np.array([stop.lat for stop in by_latitude])
-    band = math.degrees(reach / EARTH_RADIUS)
     near = {}
     for number in used:
         place = timetable.place(number)
+        # A station's far platforms count too, so look further than the walk.
+        reach = walk + (LARGEST_STATION if place.parent else SAME_NAME)
+        band = math.degrees(reach / EARTH_RADIUS)
         if place.lat is not None:
             low, high = np.searchsorted(latitudes, [place.lat - band, place.lat + band])
             if any(place.metres_to(stop) <= reach for stop in by_latitude[low:high]):
@@ -75,20 +78,21 @@ def find_stations(
     timetable: Timetable, routes: Container[str], stops: Mapping[int, Place], walk: float
 ) -> list[Station]:
     """The stations within `walk` metres of `stops`, each tied to the nearest of them."""
+    if not stops:
+        return []
     window, calls = timetable.window, timetable.calls
     runs = [
         run
         for run in timetable.runs
         if run.trip.route in routes and run.start < window.end and run.end >= window.start
     ]
+    runs = timetable.without_copies(runs)
     used = np.zeros(len(calls.stop_ids), bool)
     for run in runs:
         used[timetable.stops(run)] = True
-    # A station's far platforms count too, so look further than the walk.
-    platforms = _platforms_near(
-        timetable, set(np.flatnonzero(used).tolist()), stops, walk + SAME_NAME
-    )
-    parents = read_places(timetable.feed, {place.parent for place in platforms.values()} - {""})
+    platforms = _platforms_near(timetable, set(np.flatnonzero(used).tolist()), stops, walk)
+    names = {place.parent for place in platforms.values()} - {""}
+    parents = read_places(timetable.feed, names, entrances=True)
 
     station_of = np.full(len(calls.stop_ids), -1)
     found: list[tuple[str, int, float]] = []
@@ -96,19 +100,29 @@ def find_stations(
         places = [platforms[number] for number in group]
         places = [parents[places[0].parent], *places] if places[0].parent in parents else places
         metres, stop = min(_nearest(place, stops) for place in places)
-        if metres <= walk:
+        ways = [(metres, stop)] if metres <= walk else []
+        for door in () if ways else parents.values():
+            if door.parent and door.parent == platforms[group[0]].parent:
+                outside, stop = _nearest(door, stops)
+                if outside <= walk:
+                    ways.append((outside + min(map(door.metres_to, places)), stop))
+        if ways:
             station_of[group] = len(found)
+            metres, stop = min(ways)
             found.append((places[0].name, stop, metres))
 
-    times = defaultdict(list)
+    times, feeding = defaultdict(list), []
     for run in runs:
         stations = station_of[timetable.stops(run)]
         sets_down = (stations >= 0) & (calls.barred[run.calls] & NO_DROP_OFF == 0)
         sets_down[0] = False  # a train that starts here brings nobody
+        sets_down[1:] &= stations[1:] != stations[:-1]  # nor one that only changes its platform
         if sets_down.any():
+            feeding.append(run)
             for station, time in zip(
                 stations[sets_down], timetable.times(run)[0][sets_down], strict=True
             ):
                 if round(time) in window:
                     times[int(station)].append(float(round(time) - window.start))
+    timetable.warn_of_faults(feeding)
     return [Station(*found[station], sorted(times[station])) for station in sorted(times)]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from busenv.errors import BusEnvError
 from busenv.gtfs import cells, limits
 from busenv.gtfs.feed import Feed
+from busenv.gtfs.neighbours import Neighbours
 
 BLANK = -1
 NO_PICKUP, NO_DROP_OFF = 1, 2
@@ -27,6 +29,8 @@ class StopTimes:
         arrival: Seconds, or BLANK; so is `departure`.
         distance: shape_dist_traveled, or NaN.
         barred: NO_PICKUP and NO_DROP_OFF as bits.
+        booked: The trips that had a call which must be booked; it is left out.
+        clashing: The trips that give one stop_sequence to different rows.
     """
 
     stop_ids: list[str]
@@ -36,6 +40,8 @@ class StopTimes:
     departure: Ints
     distance: NDArray[np.float32]
     barred: NDArray[np.int8]
+    booked: set[int]
+    clashing: set[int]
 
 
 class _Seconds(dict[str, int]):
@@ -47,33 +53,47 @@ class _Seconds(dict[str, int]):
 
 
 def _barred(name: str, cell: str) -> bool:
-    return cell != "0" and bool(cell.strip()) and cells.integer(name, cell) == 1
+    """Whether nobody who just turns up is served: there is no service, or it must be booked."""
+    return cell != "0" and bool(cell.strip()) and cells.integer(name, cell) in (1, 2)
 
 
-def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Container[str]) -> StopTimes:
-    """The calls of these trips. Rows may be repeated, and in any order; `others` are skipped."""
+def _like_the_last(*columns: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which rows have the same values as the row before."""
+    same = np.arange(len(columns[0])) > 0
+    for column in columns:
+        same[1:] &= column[1:] == column[:-1]
+    return same
+
+
+def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> StopTimes:
+    """The calls of these trips. Rows may be repeated, and in any order; `others` sees the rest."""
     numbers = {trip: number for number, trip in enumerate(trip_ids)}
     stop_numbers: dict[str, int] = {}
-    seconds, orphan = _Seconds(), None
+    seconds, orphan, booked = _Seconds(), None, set()
     trips, stops, arrivals, departures = (array("i") for _ in range(4))
     sequences, distances, bars = array("q"), array("f"), array("b")
     required = ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"]
     optional = ["shape_dist_traveled", "pickup_type", "drop_off_type"]
+    optional += ["start_pickup_drop_off_window"]
     with feed.rows("stop_times.txt", required, optional) as rows:
         for row in rows:
-            trip = numbers.get(row[0].strip())
+            name = row[0].strip()
+            trip = numbers.get(name)
             if trip is None:
-                if orphan is None and row[0].strip() not in others:
+                if not others.note_call(name, row[1], row[4]) and orphan is None:
                     orphan = row[0]
                 continue
-            if not row[1].strip():  # an on-demand zone
+            _, stop, sequence, arrival, departure, distance, pickup, drop_off, on_demand = row
+            untimed = seconds[arrival] == seconds[departure] == BLANK
+            by_phone = untimed and pickup.strip() == drop_off.strip() == "2"
+            if not stop.strip() or by_phone or (untimed and on_demand.strip()):
+                booked.add(trip)
                 continue
             if len(trips) == limits.MAX_KEPT_STOP_TIMES:
                 raise BusEnvError(
                     f"the route and the trains are past the limit of {len(trips):,} stop times "
                     "in a day; cut the feed down, or leave the trains out with --walk 0"
                 )
-            _, stop, sequence, arrival, departure, distance, pickup, drop_off = row
             trips.append(trip)
             stops.append(stop_numbers.setdefault(stop.strip(), len(stop_numbers)))
             plain = sequence.isdecimal() and len(sequence) < 10
@@ -90,26 +110,25 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Container[str])
     if orphan is not None:
         feed.warn_of_orphan("stop_times.txt", "trip_id", orphan, "trips.txt")
 
-    order = np.lexsort((sequences, trips))
-    repeated = np.ones(max(len(order) - 1, 0), bool)
-    for column in (trips, sequences):
-        repeated &= np.diff(np.asarray(column)[order]) == 0
-    first, again = order[:-1][repeated], order[1:][repeated]
-    for column in (stops, arrivals, departures):
-        clashes = again[np.asarray(column)[first] != np.asarray(column)[again]]
-        if len(clashes):
-            raise feed.error(
-                f"stop_times.txt has two different rows for trip {trip_ids[trips[clashes[0]]]!r} "
-                f"at stop_sequence {sequences[clashes[0]]}; keep one"
-            )
-    order = np.delete(order, np.flatnonzero(repeated) + 1)
-    arrive, depart = np.asarray(arrivals)[order], np.asarray(departures)[order]
+    arrive, depart = np.asarray(arrivals), np.asarray(departures)
+    arrive, depart = np.where(arrive < 0, depart, arrive), np.where(depart < 0, arrive, depart)
+    trip_of, stop_of, rank = np.asarray(trips), np.asarray(stops), np.asarray(sequences)
+    order = np.lexsort((stop_of, depart, rank, trip_of))
+    tied = _like_the_last(trip_of[order], rank[order])
+    repeated = tied & _like_the_last(stop_of[order], arrive[order], depart[order])
+    clashing, order = set(trip_of[order[tied & ~repeated]].tolist()), order[~repeated]
+
+    # Rows for one stop, one after the other, are one call: from its arrival to its departure.
+    firsts = np.flatnonzero(~_like_the_last(trip_of[order], stop_of[order]))
+    kept, leaving = order[firsts], np.maximum.reduceat(depart[order], firsts)
     return StopTimes(
         stop_ids=list(stop_numbers),
-        bounds=np.searchsorted(np.asarray(trips)[order], np.arange(len(trip_ids) + 1)),
-        stop=np.asarray(stops)[order],
-        arrival=np.where(arrive == BLANK, depart, arrive),
-        departure=np.where(depart == BLANK, arrive, depart),
-        distance=np.asarray(distances)[order],
-        barred=np.asarray(bars)[order],
+        bounds=np.searchsorted(trip_of[kept], np.arange(len(trip_ids) + 1)),
+        stop=stop_of[kept],
+        arrival=np.where(arrive[kept] == BLANK, leaving, arrive[kept]),
+        departure=leaving,
+        distance=np.asarray(distances)[kept],
+        barred=np.bitwise_and.reduceat(np.asarray(bars)[order], firsts),
+        booked=booked,
+        clashing=clashing,
     )

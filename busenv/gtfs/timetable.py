@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from busenv.gtfs import limits
+from busenv.gtfs import limits, mending
 from busenv.gtfs.cells import DAY
 from busenv.gtfs.feed import Feed
+from busenv.gtfs.neighbours import Neighbours
 from busenv.gtfs.network import Place, read_places
 from busenv.gtfs.stop_times import BLANK, Ints, read_stop_times
-from busenv.gtfs.trips import Trip, read_frequencies, read_trips, too_many_trips
+from busenv.gtfs.trips import Trip, overlap, read_frequencies, read_trips, too_many_trips
 from busenv.scenario.rates import Floats
 from busenv.scenario.text import clock
 
@@ -47,15 +49,29 @@ class Run(NamedTuple):
     trip: Trip
     block: str  # empty where the feed does not say which bus drives it
     calls: slice
+    shift: int  # from the chosen day to the trip's own service day
+
+
+class WholeDay(NamedTuple):
+    """A route's first and last start on the chosen day, and its number of calls."""
+
+    first: int
+    last: int
+    calls: int
 
 
 class Timetable:
     """The runs of `routes` near `window`, with their calls and stops."""
 
     def __init__(
-        self, feed: Feed, routes: Collection[str], shifts: Mapping[str, list[int]], window: Window
+        self,
+        feed: Feed,
+        routes: Collection[str],
+        shifts: Mapping[str, list[int]],
+        window: Window,
+        today: Container[str] = (),
     ) -> None:
-        """`shifts` is what `Calendar.shifts` gives for the day."""
+        """`shifts` is what `Calendar.shifts` gives for the day, and `today` all its services."""
         self.feed, self.window = feed, window
         services = {service for service, days in shifts.items() if days}
         trips, others = read_trips(feed, routes, services)
@@ -65,57 +81,120 @@ class Timetable:
             > limits.MAX_TRIPS
         ):
             raise feed.error(str(too_many_trips()))
-        self.calls = read_stop_times(feed, [trip.id for trip in trips], others)
-        self._places = read_places(feed, set(self.calls.stop_ids))
-        self._lengths: dict[bytes, Floats] = {}
+        self.neighbours = Neighbours(others, today, {trip.block for trip in trips} - {""})
+        self.calls = read_stop_times(feed, [trip.id for trip in trips], self.neighbours)
+        self.trips = {trip.id: trip for trip in trips}
+        self.repeating = frequencies.keys()
         self.runs: list[Run] = []
         self.untimed: list[Trip] = []
-        self.service_hours: dict[str, tuple[int, int]] = {}  # a route's first and last start
-        for trip, (first, last) in zip(trips, pairwise(self.calls.bounds.tolist()), strict=True):
-            if last - first < 2 or BLANK in (
-                self.calls.departure[first],
-                self.calls.arrival[last - 1],
-            ):
+        self.whole_day: dict[str, WholeDay] = {}
+        self._places = read_places(feed, set(self.calls.stop_ids))
+        self._metres: dict[bytes, Floats] = {}
+        self._faults: dict[str, set[str]] = defaultdict(set)  # the trips that have each
+        self._faults[mending.BOOKED] = {trips[number].id for number in self.calls.booked}
+        self._faults[mending.CLASHING] = {trips[number].id for number in self.calls.clashing}
+        suspects = mending.suspects(self.calls)
+        for number, (first, last) in enumerate(pairwise(self.calls.bounds.tolist())):
+            trip, own = trips[number], slice(first, last)
+            fault = mending.UNTIMED if last - first < 2 else None
+            if not fault and number in suspects:
+                times = self.calls.arrival[own], self.calls.departure[own]
+                fault = mending.mend(*times, self._straight(own))
+            if fault == mending.UNTIMED:
                 self.untimed.append(trip)
-            else:
-                periods = frequencies.get(trip.id, ())
-                self.runs += self._runs(trip, slice(first, last), periods, shifts[trip.service])
+                continue
+            if fault:
+                self._faults[fault].add(trip.id)
+            if overlap(periods := frequencies.get(trip.id, ())):
+                self._faults[mending.OVERLAPPING].add(trip.id)
+            self.runs += self._runs(trip, own, periods, shifts[trip.service])
         self.runs.sort(key=lambda run: run[:3])
 
     def _runs(
         self, trip: Trip, calls: slice, periods: Collection[range], shifts: list[int]
     ) -> Iterator[Run]:
         start, end = int(self.calls.departure[calls.start]), int(self.calls.arrival[calls.stop - 1])
-        length = end - start + (DAY if start - end > DAY / 2 else 0)
+        length, block = end - start, "" if periods else trip.block
         starts = set().union(*periods) if periods else {start}
         if starts and 0 in shifts:
-            known = (*starts, *self.service_hours.get(trip.route, ()))
-            self.service_hours[trip.route] = min(known), max(known)
+            first, last, made = self.whole_day.get(trip.route, (min(starts), 0, 0))
+            made += len(starts) * (calls.stop - calls.start)
+            self.whole_day[trip.route] = WholeDay(min(first, *starts), max(last, *starts), made)
         for time in starts:
             for shift in shifts:
                 if self.window.start - MARGIN - length <= time + shift < self.window.end + MARGIN:
-                    block = f"{trip.block} {shift}" if trip.block and not periods else ""
-                    yield Run(time + shift, time + shift + length, trip, block, calls)
+                    dated = f"{block} ({shift / DAY:+.0f} day)" if block and shift else block
+                    yield Run(time + shift, time + shift + length, trip, dated, calls, shift)
+
+    def under_way(self, run: Run) -> bool:
+        """Whether some of a run is in the window."""
+        return run.start < self.window.end and run.end > self.window.start
+
+    def warn_of_trips(self, trips: Collection[str], fault: str) -> None:
+        if trips:
+            self.feed.warn(f"{len(trips)} trip(s), such as {min(trips)!r}, {fault}")
+
+    def warn_of_faults(self, runs: Iterable[Run]) -> None:
+        """Say how the faults of these runs' trips were read."""
+        used = {run.trip.id: run for run in runs}
+        for fault, trips in self._faults.items():
+            self.warn_of_trips(trips.intersection(used), fault)
+        stops = {stop for run in used.values() for stop in self.stops(run).tolist()}
+        if unknown := sorted({self.calls.stop_ids[stop] for stop in stops} - self._places.keys()):
+            self.feed.warn(
+                f"stop_times.txt uses {len(unknown)} stop_id(s), such as {unknown[0]!r}, that are "
+                "not in stops.txt; they are kept as stops with no name or position"
+            )
+
+    def without_copies(self, runs: Sequence[Run]) -> list[Run]:
+        """The runs, with only one of those that have the same route, stops and times.
+
+        Within one service, two blocks or two frequencies show that there really are two vehicles.
+        """
+        alike: dict[tuple[object, ...], list[Run]] = defaultdict(list)
+        kept, copies = [], set()
+
+        def is_copy(run: Run, first: Run) -> bool:
+            two_blocks = "" != run.block != first.block != ""
+            two_vehicles = two_blocks or run.trip.id in self.repeating
+            if two_vehicles and (run.trip.service, run.shift) == (first.trip.service, first.shift):
+                return False
+            return np.array_equal(self.times(run), self.times(first))
+
+        for run in sorted(runs, key=lambda run: run.trip.service):
+            earlier = alike[run.trip.route, run.start, run.end, self.stops(run).tobytes()]
+            if not earlier or not any(is_copy(run, first) for first in (earlier[0], earlier[-1])):
+                earlier.append(run)
+                kept.append(run)
+            elif self.under_way(run):
+                copies.add(run.trip.id)
+        self.warn_of_trips(copies, "duplicate another trip's stops and times, and are left out")
+        return sorted(kept, key=lambda run: run[:3])
 
     def place(self, stop: int) -> Place:
         """The stop that a number in `calls.stop` stands for."""
         name = self.calls.stop_ids[stop]
-        if name not in self._places:
-            raise self.feed.error(f"stop_times.txt uses stop_id {name!r}; add it to stops.txt")
-        return self._places[name]
+        return self._places.get(name) or Place(name, name, None, None, "")
 
     def stops(self, run: Run) -> Ints:
         return self.calls.stop[run.calls]
 
-    def lengths(self, run: Run) -> Floats:
+    def ends(self, run: Run) -> tuple[Place, Place]:
+        return self.place(self.stops(run)[0]), self.place(self.stops(run)[-1])
+
+    def _straight(self, calls: slice) -> Floats:
+        """The metres of each link in a straight line."""
+        key = self.calls.stop[calls].tobytes()
+        if key not in self._metres:
+            places = map(self.place, self.calls.stop[calls])
+            self._metres[key] = np.array([a.metres_to(b) for a, b in pairwise(places)])
+        return self._metres[key]
+
+    def lengths(self, calls: slice) -> Floats:
         """The relative length of each link: along the shape, else straight, else all alike."""
-        lengths = np.diff(self.calls.distance[run.calls].astype(float))
+        lengths = np.diff(self.calls.distance[calls].astype(float))
         if not (lengths > 0).all():
-            key = self.stops(run).tobytes()
-            if key not in self._lengths:
-                places = map(self.place, self.stops(run))
-                self._lengths[key] = np.array([a.metres_to(b) for a, b in pairwise(places)])
-            lengths = self._lengths[key]
+            lengths = self._straight(calls)
         if not np.isfinite(lengths).all() or not lengths.any():
             return np.ones(len(lengths))
         return np.asarray(np.maximum(lengths, lengths.mean() / 100))
@@ -126,18 +205,15 @@ class Timetable:
         given = np.stack([self.calls.arrival[run.calls], self.calls.departure[run.calls]], axis=1)
         given[0, 0], given[-1, 1] = given[0, 1], given[-1, 0]  # waiting at an end is not the trip
         known = given[timed].ravel().astype(float)
-        known[1:] += DAY * np.cumsum(np.diff(known) < -DAY / 2)  # 00:05 written for 24:05
-        backwards = np.flatnonzero(np.diff(known) < 0)
-        if len(backwards):
-            raise self.feed.error(
-                f"in stop_times.txt, trip {run.trip.id!r} goes back in time after "
-                f"{clock(known[backwards[0]])}; mend its times or its stop_sequence"
-            )
         known += run.start - known[0]
         arrival, departure = np.zeros((2, len(timed)))
         arrival[timed], departure[timed] = known[0::2], known[1::2]
         if not timed.all():
-            along = np.concatenate([[0], np.cumsum(self.lengths(run))])
+            along = np.concatenate([[0], np.cumsum(self.lengths(run.calls))])
             between = np.interp(along[~timed], np.repeat(along[timed], 2), known)
             arrival[~timed] = departure[~timed] = between
         return arrival, departure
+
+    def planned(self, run: Run) -> Floats:
+        """A run's departures, in whole seconds from the window's start."""
+        return np.asarray(self.times(run)[1].round() - self.window.start)

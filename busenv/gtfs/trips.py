@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Container
+from collections.abc import Collection, Container
+from itertools import pairwise
 from typing import NamedTuple
 
 from busenv.errors import BusEnvError
@@ -20,6 +21,25 @@ class Trip(NamedTuple):
     block: str
 
 
+class OtherTrip(NamedTuple):
+    """What is kept of a trip whose calls are not."""
+
+    route: str
+    service: str
+    block: str
+
+
+def overlap(periods: Collection[range]) -> bool:
+    """Whether two of a trip's rows in frequencies.txt cover the same time."""
+    ordered = sorted(periods, key=lambda period: period.start)
+    return any(after.start < before.stop for before, after in pairwise(ordered))
+
+
+def _count_departures(periods: Collection[range]) -> int:
+    count = sum(map(len, periods))
+    return len(set().union(*periods)) if count <= cells.DAY and overlap(periods) else count
+
+
 def count_trips(feed: Feed, routes: Container[str]) -> Counter[tuple[str, str]]:
     """The number of trips of each (route, service), with each of a frequency's departures."""
     frequencies = read_frequencies(feed)
@@ -32,7 +52,7 @@ def count_trips(feed: Feed, routes: Container[str]) -> Counter[tuple[str, str]]:
                 counts[route.strip(), service.strip()] += 1
             elif trip not in counted:
                 counted.add(trip)
-                counts[route.strip(), service.strip()] += sum(map(len, frequencies[trip]))
+                counts[route.strip(), service.strip()] += _count_departures(frequencies[trip])
     if orphans := sorted(route for route, _ in counts if route not in routes):
         feed.warn_of_orphan("trips.txt", "route_id", orphans[0], "routes.txt")
     if orphans := sorted(frequencies.keys() - counted):
@@ -50,15 +70,17 @@ def trips_by_service(counts: Counter[tuple[str, str]], routes: Container[str]) -
 
 def read_trips(
     feed: Feed, routes: Container[str], services: Container[str]
-) -> tuple[list[Trip], set[str]]:
-    """The trips of these routes and services, in the order of their ids; and all other ids."""
+) -> tuple[list[Trip], dict[str, OtherTrip]]:
+    """The trips of these routes and services, in the order of their ids; and all the others."""
     trips: dict[str, Trip] = {}
-    others = set()
+    others: dict[str, OtherTrip] = {}
+    alike: dict[OtherTrip, OtherTrip] = {}  # one object for many trips saves memory
     required = ["trip_id", "route_id", "service_id"]
     with feed.rows("trips.txt", required, ["direction_id", "block_id"]) as rows:
         for row in rows:
             if row[1].strip() not in routes or row[2].strip() not in services:
-                others.add(row[0].strip())
+                other = OtherTrip(row[1].strip(), row[2].strip(), row[4].strip())
+                others[row[0].strip()] = alike.setdefault(other, other)
                 continue
             name, route, service, direction, block = (sys.intern(cell.strip()) for cell in row)
             direction = direction and str(cells.integer("direction_id", direction))

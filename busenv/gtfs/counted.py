@@ -1,0 +1,283 @@
+"""A ridership table's counts, fitted to the window and matched to a route's stops."""
+
+from __future__ import annotations
+
+import datetime
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from busenv.errors import BusEnvError
+from busenv.gtfs.draft import Draft
+from busenv.gtfs.network import Place, Route
+from busenv.gtfs.timetable import Run, Timetable, Window
+from busenv.ridership.counts import Count, Counts, read_counts
+from busenv.ridership.selection import plain
+from busenv.ridership.settings import SPAN_CHOICES, Ridership
+from busenv.scenario.fields import Steps
+from busenv.scenario.rates import integral, value_at
+from busenv.scenario.tables import Timing
+from busenv.scenario.text import fold
+
+MOST_LISTED = 30  # unmatched stops in one warning
+
+
+@dataclass
+class Counted:
+    """Passengers in the window, by the index of a draft's stop.
+
+    Attributes:
+        rates: How the boardings of a stop are spread over time, where the table says.
+        summary: The table's totals, in words.
+    """
+
+    ons: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    offs: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    rates: dict[int, Steps] = field(default_factory=dict)
+    summary: str = ""
+
+
+def passengers(rates: Steps, horizon: float) -> float:
+    """How many come at these (time, rate) pairs, from time 0 to `horizon`."""
+    times = np.unique([0.0, *(time for time, _ in rates)])
+    return float(integral(times, value_at(rates, times, 0), horizon))
+
+
+def _added(one: Steps, other: Steps, share: float) -> Steps:
+    times = np.unique([0.0, *(time for time, _ in (*one, *other))])
+    rates = value_at(one, times, 0) + share * value_at(other, times, 0)
+    return tuple(zip(times.tolist(), rates.tolist(), strict=True))
+
+
+def load_counts(
+    table: Ridership,
+    routes: Sequence[Route],
+    day: datetime.date,
+    window: Window,
+    encoding: str | None,
+) -> Counts:
+    names = {route.id: {route.short_name, route.long_name, route.name} - {""} for route in routes}
+    return read_counts(table, names, day, Timing("s", window.start, window.length), encoding)
+
+
+def _match(counts: Counts, places: Sequence[Place]) -> tuple[int, dict[str, list[int]]]:
+    """The stop column that fits the feed best, ids first, and the stops for each of its labels."""
+    ways: list[Callable[[Place], tuple[str, ...]]] = [
+        lambda place: (place.id, place.parent),
+        lambda place: (place.code,),
+        lambda place: (place.name,),
+    ]
+    matches = []
+    for column in range(len(counts.rows[0].stop)):
+        labels = {count.stop[column] for count in counts.rows} - {""}
+        for way in ways:
+            found: dict[str, list[int]] = {}
+            for spelling in (plain, fold, str):  # an exact match overrules a looser one
+                stops = defaultdict(list)
+                for index, place in enumerate(places):
+                    for name in filter(None, way(place)):
+                        stops[spelling(name)].append(index)
+                found |= {name: stops[spelling(name)] for name in labels if spelling(name) in stops}
+            matches.append((column, found))
+    return max(matches, key=lambda m: (bool(m[1]) and m[0] < counts.ids, len(m[1])))
+
+
+class _Shares:
+    """What part of each count falls in the window."""
+
+    def __init__(self, counts: Counts, timetable: Timetable, draft: Draft, source: str) -> None:
+        self.timetable, self.draft, self.source = timetable, draft, source
+        self.routes = {run.trip.route for run in draft.runs}
+        self.span, self.window = counts.span, timetable.window
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.source}: {message}", stacklevel=2)
+
+    def ours(self, count: Count) -> bool:
+        """Whether a count may be from these routes, by its trip."""
+        trip = self.timetable.trips.get(count.trip) or self.timetable.neighbours.trips.get(
+            count.trip
+        )
+        return trip is None or trip.route in self.routes
+
+    def _calls(self, run: Run) -> list[tuple[str, float]]:
+        names = (self.timetable.calls.stop_ids[stop] for stop in self.timetable.stops(run))
+        return list(zip(names, self.timetable.planned(run).tolist(), strict=True))
+
+    def of_span(self) -> tuple[float, str]:
+        """For counts over a stretch of time: the share, and that time in words."""
+        window, span = self.window, self.span
+        if isinstance(span, tuple):
+            covered = Window(*span)
+            if not any(
+                covered.start + shift <= window.start and window.end <= covered.end + shift
+                for shift in (-86400, 0, 86400)
+            ):
+                self.warn(f"the counts are for {covered}; their rate is used for all of {window}")
+            return window.length / covered.length, f"from {covered}"
+        if span == "day":
+            whole = sum(self.timetable.whole_day[route].calls for route in self.routes)
+            times = (time for run in self.draft.runs for _, time in self._calls(run))
+            share = min(1.0, sum(0 <= time < window.length for time in times) / max(whole, 1))
+            self.draft.assumptions.append(
+                f"The window has {share:.1%} of the day's calls, and is given as much of the day's "
+                "riders. A peak usually has more."
+            )
+            return share, "in a day"
+        return (window.length / 3600, "an hour") if span == "hour" else (1.0, "")
+
+    def of_mean_trip(self, rows: Sequence[Count], stops: Sequence[frozenset[str]]) -> list[float]:
+        """For the mean of one trip: how many trips make each row's call in the window."""
+        calls: Counter[tuple[str, str]] = Counter()
+        ways = defaultdict(set)  # a stop has a row for each direction, and for each visit
+        for run in self.draft.runs:
+            visits: Counter[str] = Counter()
+            for stop, time in self._calls(run):
+                visits[stop] += 1
+                for route in (run.trip.route, "") if 0 <= time < self.window.length else ():
+                    calls[route, stop] += 1
+                    ways[route, stop].add((run.trip.direction, visits[stop]))
+        listed: dict[object, float] = defaultdict(float)
+        for count, own in zip(rows, stops, strict=True):
+            listed[count.route, own] += count.share
+        usual = float(np.median([calls[key] / len(ways[key]) for key in ways] or [0]))
+        return [
+            sum(calls[count.route, stop] for stop in own)
+            / max(sum(len(ways[count.route, stop]) for stop in own), listed[count.route, own], 1)
+            if own
+            else usual
+            for count, own in zip(rows, stops, strict=True)
+        ]
+
+    def of_trips(self, rows: Sequence[Count], stops: Sequence[frozenset[str]]) -> list[float]:
+        """For counts of single trips: 1 where the call is in the window, and else 0."""
+        timetable, horizon = self.timetable, self.window.length
+        runs = sorted(self.draft.runs, key=timetable.under_way)
+        planned = {r.trip.id: self._calls(r) for r in runs if r.trip.id not in timetable.repeating}
+        shares, lost = [], []
+        for count, own in zip(rows, stops, strict=True):
+            time: float | None = count.time
+            time = None if time is None else (time - self.window.start) % 86400
+            if calls := planned.get(count.trip):
+                times = [at for stop, at in calls if stop in own] or [calls[0][1]]
+                time = times[0] if count.ons else times[-1]
+            elif time is None and (
+                count.trip not in timetable.trips or count.trip in timetable.repeating
+            ):
+                lost.append(count)
+            shares.append(float(time is not None and 0 <= time < horizon))
+        if len(lost) == len(rows):
+            raise BusEnvError(
+                f"neither the table nor the feed says when its trips, such as {lost[0].trip!r}, "
+                f"run on this day. To add them all up, pass {SPAN_CHOICES}"
+            )
+        if lost:
+            self.warn(
+                f"{len({count.trip for count in lost})} trip(s), such as {lost[0].trip!r}, have no "
+                f"time on this day; their {sum(c.ons for c in lost):,.0f} boardings are left out"
+            )
+        seen = {count.trip for count, share in zip(rows, shares, strict=True) if share}
+        due = {run.trip.id for run in runs if run.start in self.window}
+        if len(seen) < len(due):
+            self.warn(
+                f"only {len(seen)} trip(s) were counted, and {len(due)} start from {self.window}. "
+                "The counts are not scaled up, so demand is too low"
+            )
+        return shares
+
+
+def _warn_of_unmatched(shares: _Shares, missed: Mapping[str, float], total: float) -> None:
+    worst = sorted(missed, key=lambda label: -missed[label])
+    names = [f"{label} ({missed[label] / total:.1%})" for label in worst[:MOST_LISTED]]
+    names += [f"{len(worst) - MOST_LISTED} more"] * (len(worst) > MOST_LISTED)
+    shares.warn(
+        f"{len(missed)} stop(s), with {sum(missed.values()) / total:.1%} of the boardings, are "
+        f"left out, as nobody can board this route there from {shares.window}: {', '.join(names)}"
+    )
+
+
+def _visits(
+    counts: Counts, labels: Sequence[str], stops: Sequence[list[int]], draft: Draft
+) -> list[list[int]]:
+    """The stops for each row. A label that is listed once for each of its stops goes in order."""
+    listings = defaultdict(list)
+    for number, label in enumerate(labels):
+        listings[plain(label)].append(number)
+    chosen = list(stops)
+    for own in listings.values() if counts.in_order else ():
+        every = stops[own[0]]
+        if len(own) == 1 or not every:
+            continue
+        visits = every if len(every) == len(own) else [i for i in every if i in draft.boarding]
+        if len(visits) == len(own):
+            for number, visit in zip(own, visits, strict=True):
+                chosen[number] = [visit]
+        elif len(own) != sum(draft.ways.get(index, 1) for index in every):
+            raise BusEnvError(
+                f"{labels[own[0]]!r} is listed {len(own)} times, and the route has {len(every)} "
+                "such stop(s); list it once, or pass --repeats sum or --repeats mean"
+            )
+    return chosen
+
+
+def match_counts(counts: Counts, timetable: Timetable, draft: Draft, source: str) -> Counted:
+    """Give each stop its passengers in the window, and warn of those who have no stop."""
+    shares, horizon = _Shares(counts, timetable, draft, source), timetable.window.length
+    column, found = _match(counts, draft.places)
+    rows = [count for count in counts.rows if shares.ours(count)]
+    labels = [count.stop[column] for count in rows]
+    if not found.keys() & labels:
+        example = draft.places[0]
+        raise BusEnvError(
+            f"none of its stops, such as {counts.rows[0].stop[0]!r}, is on the route, which has "
+            f"stops such as {example.id!r} ({example.name}); check the route, or --stop-column"
+        )
+    stops = [found.get(label, []) for label in labels]
+    ids = [frozenset(draft.places[index].id for index in own) for own in stops]
+    if counts.span is None:
+        factors, words = shares.of_trips(rows, ids), "on the trips that it counts"
+    elif counts.span == "trip":
+        factors, words = shares.of_mean_trip(rows, ids), "on a mean trip each way"
+    else:
+        factor, words = shares.of_span()
+        factors = [factor] * len(rows)
+
+    counted, missed, listed, total = Counted(), defaultdict[str, float](float), 0.0, 0.0
+    visits = _visits(counts, labels, stops, draft)
+    for count, factor, own in zip(rows, factors, visits, strict=True):
+        ons = passengers(count.rates, horizon) if count.rates else count.ons
+        listed, total = listed + ons, total + ons * factor
+        boarding = [index for index in own if index in draft.boarding]
+        alighting = [index for index in own if draft.stops[index].attraction]
+        for index in boarding if count.share else ():
+            counted.ons[index] += ons * factor / len(boarding)
+            if count.rates:
+                before = counted.rates.get(index, ())
+                counted.rates[index] = _added(before, count.rates, 1 / len(boarding))
+        for index in alighting if count.offs * factor else ():
+            counted.offs[index] += count.offs * factor / len(alighting)
+        if not boarding and ons * factor:
+            missed[" ".join(map(repr, filter(None, count.stop))) or "no name"] += ons * factor
+    if not sum(counted.ons.values()):
+        raise BusEnvError(
+            f"it has no boardings at the route's stops from {timetable.window}; check --from, --to "
+            "and --where"
+        )
+    if missed:
+        _warn_of_unmatched(shares, missed, total)
+    offs = sum(count.offs * factor for count, factor in zip(rows, factors, strict=True))
+    if (lost := offs - sum(counted.offs.values())) > 0.01 * offs:
+        shares.warn(
+            f"{lost / offs:.1%} of the alightings are at stops that the route does not have; "
+            "those riders get off at the others"
+        )
+    counted.summary = (
+        f"the table ({counts.source}) has {listed:,.0f} boardings"
+        + (f" {words}, which makes {total:,.0f}" if words else "")
+        + f" from {timetable.window}"
+        + (f", and {sum(counted.ons.values()):,.0f} at the route's stops" if missed else "")
+    )
+    return counted
