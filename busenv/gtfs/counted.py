@@ -30,12 +30,14 @@ class Counted:
     """Passengers in the window, by the index of a draft's stop.
 
     Attributes:
+        pooled: For each stop, the one whose `offs` hold its own, where a row stands for several.
         rates: How the boardings of a stop are spread over time, where the table says.
         summary: The table's totals, in words.
     """
 
     ons: dict[int, float] = field(default_factory=lambda: defaultdict(float))
     offs: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    pooled: dict[int, int] = field(default_factory=dict)
     rates: dict[int, Steps] = field(default_factory=dict)
     summary: str = ""
 
@@ -96,12 +98,19 @@ class _Shares:
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.source}: {message}", stacklevel=2)
 
-    def ours(self, count: Count) -> bool:
-        """Whether a count may be from these routes, by its trip."""
-        trip = self.timetable.trips.get(count.trip) or self.timetable.neighbours.trips.get(
-            count.trip
-        )
-        return trip is None or trip.route in self.routes
+    def with_feed_trips(self, rows: Sequence[Count]) -> list[Count]:
+        """The rows, without those of other routes' trips, and with the feed's spelling of ours."""
+        timetable = self.timetable
+        spellings = {plain(name): name for name in timetable.trips}
+        kept = []
+        for count in rows:
+            name = count.trip
+            if name not in timetable.trips and name not in timetable.neighbours.trips:
+                name = spellings.get(plain(name), name)
+            trip = timetable.trips.get(name) or timetable.neighbours.trips.get(name)
+            if trip is None or trip.route in self.routes:
+                kept.append(count._replace(trip=name, route=trip.route if trip else count.route))
+        return kept
 
     def _calls(self, run: Run) -> list[tuple[str, float]]:
         names = (self.timetable.calls.stop_ids[stop] for stop in self.timetable.stops(run))
@@ -117,6 +126,8 @@ class _Shares:
                 for shift in (-86400, 0, 86400)
             ):
                 self.warn(f"the counts are for {covered}; their rate is used for all of {window}")
+            if covered != window:
+                self.draft.assumptions.append(f"Riders come evenly from {covered}.")
             return window.length / covered.length, f"from {covered}"
         if span == "day":
             whole = sum(self.timetable.whole_day[route].calls for route in self.routes)
@@ -179,11 +190,23 @@ class _Shares:
                 f"{len({count.trip for count in lost})} trip(s), such as {lost[0].trip!r}, have no "
                 f"time on this day; their {sum(c.ons for c in lost):,.0f} boardings are left out"
             )
-        seen = {count.trip for count, share in zip(rows, shares, strict=True) if share}
-        due = {run.trip.id for run in runs if run.start in self.window}
-        if len(seen) < len(due):
+        used = [count for count, share in zip(rows, shares, strict=True) if share]
+        if foreign := sorted({count.trip for count in used if not count.route}):
             self.warn(
-                f"only {len(seen)} trip(s) were counted, and {len(due)} start from {self.window}. "
+                f"{len(foreign)} trip(s), such as {foreign[0]!r}, are not in the feed; they are "
+                "taken to be of this route"
+            )
+        # A trip that repeats has a row for each of its runs at one stop.
+        visits: dict[str, dict[object, float]] = defaultdict(lambda: defaultdict(float))
+        for count in used:
+            visits[count.trip][count.stop] += count.share
+        seen = sum(
+            round(max(own.values())) if trip in timetable.repeating else 1
+            for trip, own in visits.items()
+        )
+        if seen < (due := sum(run.start in self.window for run in runs)):
+            self.warn(
+                f"only {seen} trip(s) were counted, and {due} start from {self.window}. "
                 "The counts are not scaled up, so demand is too low"
             )
         return shares
@@ -227,7 +250,7 @@ def match_counts(counts: Counts, timetable: Timetable, draft: Draft, source: str
     """Give each stop its passengers in the window, and warn of those who have no stop."""
     shares, horizon = _Shares(counts, timetable, draft, source), timetable.window.length
     column, found = _match(counts, draft.places)
-    rows = [count for count in counts.rows if shares.ours(count)]
+    rows = shares.with_feed_trips(counts.rows)
     labels = [count.stop[column] for count in rows]
     if not found.keys() & labels:
         example = draft.places[0]
@@ -246,6 +269,7 @@ def match_counts(counts: Counts, timetable: Timetable, draft: Draft, source: str
         factors = [factor] * len(rows)
 
     counted, missed, listed, total = Counted(), defaultdict[str, float](float), 0.0, 0.0
+    split = set()
     visits = _visits(counts, labels, stops, draft)
     for count, factor, own in zip(rows, factors, visits, strict=True):
         ons = passengers(count.rates, horizon) if count.rates else count.ons
@@ -257,14 +281,23 @@ def match_counts(counts: Counts, timetable: Timetable, draft: Draft, source: str
             if count.rates:
                 before = counted.rates.get(index, ())
                 counted.rates[index] = _added(before, count.rates, 1 / len(boarding))
-        for index in alighting if count.offs * factor else ():
-            counted.offs[index] += count.offs * factor / len(alighting)
+        if alighting and count.offs * factor:
+            pool = counted.pooled.get(alighting[0], alighting[0])
+            for index in alighting:
+                counted.pooled.setdefault(index, pool)
+            counted.offs[pool] += count.offs * factor
+        if len(boarding) > 1 and ons * factor:
+            split.add(boarding[0])
         if not boarding and ons * factor:
             missed[" ".join(map(repr, filter(None, count.stop))) or "no name"] += ons * factor
     if not sum(counted.ons.values()):
         raise BusEnvError(
             f"it has no boardings at the route's stops from {timetable.window}; check --from, --to "
             "and --where"
+        )
+    if split:
+        draft.assumptions.append(
+            f"{len(split)} count(s) are each for several stops or visits, which share them equally."
         )
     if missed:
         _warn_of_unmatched(shares, missed, total)

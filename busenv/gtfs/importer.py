@@ -196,7 +196,7 @@ def _warn_of_doubts(result: _Result, sources: Sources) -> None:
 
 
 def _report(result: _Result, reason: str, sources: Sources) -> str:
-    scenario, ours = result.scenario, {route.id for route in sources.routes}
+    scenario = result.scenario
     facts = {
         "Service": f"a {'timetable' if scenario.timetabled else 'loop'}, because {reason}",
         "Calls": str(result.frequencies),
@@ -206,11 +206,14 @@ def _report(result: _Result, reason: str, sources: Sources) -> str:
             f"{result.counted.summary}; the scenario expects {scenario.demand.passengers:,.0f}"
         )
     sharing = sources.timetable.neighbours.sharing({stop.id for stop in scenario.stops})
+    others = [
+        r for r in sources.every_route.values() if r.id in sharing and r not in sources.routes
+    ]
     names = [
-        f"{route}{f' ({short})' * (short not in ('', route))} at {stops}"
-        for route, stops in sorted(sharing.items(), key=lambda item: (-item[1], item[0]))
-        if route in sources.every_route and route not in ours
-        for short in [sources.every_route[route].short_name]
+        f"{route.id} ("
+        + f"line {route.short_name}, " * (route.short_name not in ("", route.id))
+        + f"{sharing[route.id]} stop{'s' * (sharing[route.id] > 1)})"
+        for route in sorted(others, key=lambda route: -sharing[route.id])
     ]
     if names:
         more = [f"{len(names) - MOST_NEIGHBOURS} more"] * (len(names) > MOST_NEIGHBOURS)

@@ -27,9 +27,8 @@ from busenv.scenario.demand import destination_shares
 from busenv.scenario.destinations import fit_destinations
 from busenv.scenario.fields import Steps
 from busenv.scenario.limits import MAX_MATRIX_STOPS
+from busenv.scenario.rates import Floats
 from busenv.scenario.tables import with_rates
-
-_LEAST_WEIGHT = 1e-4  # of a fitted journey, as a share of its stop's riders
 
 
 def _scaled(rates: Steps, factor: float) -> Steps:
@@ -116,6 +115,17 @@ def add_trains(
         )
 
 
+def _fitted(ons: Floats, counted: Counted, weights: Floats) -> Floats:
+    """Where each stop's riders go, as shares. Stops with one count are fitted as one."""
+    size = len(ons)
+    pools = np.array([counted.pooled.get(index, index) for index in range(size)])
+    pooled = weights @ np.eye(size)[pools]
+    riders = fit_destinations(ons, [counted.offs.get(index, 0) for index in range(size)], pooled)
+    whole = (pooled * riders.sum(axis=1, keepdims=True))[:, pools]
+    shares = np.divide(riders[:, pools] * weights, whole, out=np.zeros_like(whole), where=whole > 0)
+    return np.asarray(shares.round(4))
+
+
 def with_destinations(scenario: Scenario, draft: Draft, counted: Counted | None) -> Scenario:
     """Say where riders go: by the counted alightings, or else by the service that there is."""
     size, weights = len(scenario.stops), draft.journeys
@@ -123,11 +133,7 @@ def with_destinations(scenario: Scenario, draft: Draft, counted: Counted | None)
     if counted and counted.offs and size <= MAX_MATRIX_STOPS:
         if weights is None:  # a loop spells its journeys out only where riders are whole
             weights = destination_shares(replace(scenario, pass_empty_stops=True))
-        offs = [counted.offs.get(index, 0) for index in range(size)]
-        fitted = fit_destinations(scenario.demand.rates, offs, weights)
-        totals = fitted.sum(axis=1, keepdims=True)
-        shares = np.divide(fitted, totals, out=np.zeros_like(fitted), where=totals > 0)
-        changes["destinations"] = (shares * (shares >= _LEAST_WEIGHT)).round(4).tolist()
+        changes["destinations"] = _fitted(scenario.demand.rates, counted, weights).tolist()
         note = "destinations: they are fitted to the table's boardings and alightings."
     elif weights is not None and draft.uneven:
         note = "a journey's weight is the number of trips that offer it, or 0 if they are rare."

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from busenv.errors import BusEnvError
+from busenv.gtfs.blocks import LONGEST_REST
 from busenv.gtfs.draft import Draft, stop_at
 from busenv.gtfs.fleet import empty_drive, fleet_size, layover
 from busenv.gtfs.line import NEARBY, Leg, find_legs, runs_along, turn_time
@@ -58,9 +59,9 @@ def _join(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg], fleet:
     for index, leg in enumerate(legs):
         rest, shown = layover(timetable, runs, legs[index - 1], leg)
         basis = "if each bus takes the next departure; no block_id says which it takes"
-        if len(legs) == 1 and not shown and (back := empty_drive(leg, leg)):
+        if len(legs) == 1 < len(leg.runs) and not shown and (back := empty_drive(leg, leg)):
             lap = fleet * timetable.window.length / len(leg.runs)
-            rest = max(0, round(lap - sum(leg.link_times) - back))
+            rest = min(max(0, round(lap - sum(leg.link_times) - back)), LONGEST_REST)
             basis = "so that buses which drive back empty leave as often as the trips do"
         if rest and not shown:
             ring.assumptions.append(

@@ -9,9 +9,10 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from busenv.errors import BusEnvError
+from busenv.output import printable
 from busenv.ridership.settings import Ridership
 from busenv.scenario.sheet import Sheet
-from busenv.scenario.text import fold
+from busenv.scenario.text import fold, parse_clock
 
 MOST_CHOICES = 12  # that one message lists
 _NUMBER = "(id|no|nr|num|number|nbr|code)"
@@ -30,7 +31,7 @@ ROLES = {
     "date": "(service|operating)?date",
     "season": "(fiscal|calendar)?(year|quarter|month|week)|yearmonth|monthyear|season",
     "record_use": "recorduse",
-    "rate": r"rate|perhour|perminute|\d+([ap]m)?",
+    "rate": "rate|perhour|perminute",
     "note": "notes?|comments?|remarks",
 }
 _PREFIX = "(avg|average|mean|sum|total|tot|daily|weekday)?"
@@ -55,7 +56,7 @@ def squash(title: str) -> str:
 
 def choices(flag: str, values: Iterable[str]) -> str:
     """The flag with each of these values, ready to be copied into a shell."""
-    listed = [f"{flag} {shlex.quote(value)}" for value in values]
+    listed = [f"{flag} {shlex.quote(printable(value))}" for value in values]
     more = f", or one of {len(listed) - MOST_CHOICES} more" * (len(listed) > MOST_CHOICES)
     return ", ".join(listed[:MOST_CHOICES]) + more
 
@@ -89,6 +90,17 @@ def find_column(sheet: Sheet, title: str, flag: str) -> int:
     return found[0]
 
 
+def _time_columns(sheet: Sheet) -> list[int]:
+    """Those whose titles are times of day, or whole minutes in seconds. Years and hours are not."""
+    numbers = [at for at, title in enumerate(sheet.header) if re.fullmatch(r"\d{1,9}", title)]
+    seconds = numbers if all(int(sheet.header[at]) % 60 == 0 for at in numbers) else []
+    return [
+        at
+        for at, title in enumerate(sheet.header)
+        if parse_clock(title) is not None or at in seconds
+    ]
+
+
 class Columns:
     """The indices of a table's columns.
 
@@ -115,7 +127,12 @@ class Columns:
         if not self.roles["trip"]:  # then a time can only be that of a period
             self.roles["period"], self.roles["time"] = self.roles["period"] + self.roles["time"], []
 
-        ons = self._counts(_ONS) or ([] if self.roles["rate"] else self._counts(_RIDERS))
+        rates, ons = self.roles["rate"], self._counts(_ONS)
+        self.roles["rate"] = rates + _time_columns(sheet)
+        if ons:
+            ons += rates
+        elif not self.roles["rate"]:
+            ons = self._counts(_RIDERS)
         self.rates = not (ons or table.boardings_column) and bool(self.roles["rate"])
         self.ons = None if self.rates else self._choose("boardings", table.boardings_column, ons)
         self.offs = None

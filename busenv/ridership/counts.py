@@ -113,7 +113,7 @@ def _repeats(selection: Selection, table: Ridership, in_order: bool) -> dict[int
     groups: dict[tuple[str, ...], list[Line]] = defaultdict(list)
     for line, row in selection.rows:
         if stop := next(filter(None, (row[at] for at in columns.stops)), ""):
-            groups[plain(stop), *(row[at] for at in telling)].append((line, row))
+            groups[plain(stop), *(plain(row[at]) for at in telling)].append((line, row))
     repeated = [group for group in groups.values() if len(group) > 1]
     if repeated and not table.repeats and not in_order:
         (first, one), (second, other) = repeated[0][:2]
@@ -143,7 +143,7 @@ def _daily(selection: Selection, at: int | None) -> dict[int, tuple[float, int]]
     uncounted: dict[object, set[str]] = defaultdict(set)
     for line, row in selection.rows:
         date = selection.dates[row[roles["date"][0]]] if roles["date"] else ""
-        whose = tuple(row[at] for at in roles["route"] + roles["trip"])
+        whose = tuple(plain(row[at]) for at in roles["route"] + roles["trip"])
         call = whose, row[selection.columns.stops[0]], *(row[at] for at in roles["sequence"])
         dates[whose].add(date)
         if not row[at].isdigit() and fold(row[at]) in _NO_COUNT:

@@ -6,6 +6,7 @@ import datetime
 import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 from itertools import product
 
 from busenv.errors import BusEnvError
@@ -20,10 +21,12 @@ _EVERY = re.compile(r"all|both|combined|(all|both) (directions|routes|lines|trip
 _KINDS = (*["weekday"] * 5, "Saturday", "Sunday")
 
 
+@lru_cache(maxsize=1 << 16)
 def plain(label: str) -> str:
     """A label without what a spreadsheet does to a number: 007, '7 and 7.0 are all 7."""
-    number = re.fullmatch(r"'?0*(\d+)(?:[.,]0+)?", fold(label))
-    return number[1] if number else fold(label)
+    text = fold(label).removesuffix(".")
+    number = re.fullmatch(r"'?0*(\d+)(?:[.,]0+)?", text)
+    return number[1] if number else text
 
 
 def _date(cell: str) -> datetime.date | None:

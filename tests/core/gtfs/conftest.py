@@ -1,7 +1,12 @@
 import shutil
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+
+from busenv.evaluation.episodes import run_episodes
+from busenv.scenario.text import clock, parse_clock
 
 SAMPLE = Path(__file__).parents[2] / "data" / "feed"
 
@@ -33,6 +38,66 @@ class FeedFolder:
         for row in rows:
             del row[index]
         self.write(table, "\n".join(map(",".join, rows)) + "\n")
+
+
+class Town(FeedFolder):
+    """A feed with no trips yet. Stops A to H lie on a line, about 1.1 km apart."""
+
+    def __init__(self, path):
+        super().__init__(path)
+        (self.path / "frequencies.txt").unlink()
+        self.write("routes", "route_id,route_short_name,route_type\nR,10,3\nS,20,3\nT,,2\n")
+        self.write("trips", "route_id,service_id,trip_id,direction_id,block_id\n")
+        self.write(
+            "stop_times",
+            "trip_id,arrival_time,departure_time,stop_id,stop_sequence,pickup_type,drop_off_type,"
+            "start_pickup_drop_off_window\n",
+        )
+        self.write(
+            "stops", "stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station,stop_code\n"
+        )
+        self.add(
+            "stops",
+            *(f"{s},Stop {s},{50 + n / 100},10,,,{700 + n}" for n, s in enumerate("ABCDEFGH")),
+        )
+
+    def run(
+        self, stops, first, every=None, last="10:00", link=5, route="R", blocks=(), days="week"
+    ):
+        """Add trips, named like "ABC0700", that take `link` minutes from stop to stop."""
+        start = parse_clock(first)
+        starts = range(start, parse_clock(last) + 1, every * 60) if every else [start]
+        trips, calls = [], []
+        for number, start in enumerate(starts):
+            trip = "".join(stops) + clock(start).replace(":", "") + days.removeprefix("week")
+            block = blocks[number % len(blocks)] if blocks else ""
+            trips.append(f"{route},{days},{trip},{int(stops[0] > stops[-1])},{block}")
+            times = [clock(start + place * link * 60) for place in range(len(stops))]
+            calls += [f"{trip},{t},{t},{stops[n]},{10 * n}" for n, t in enumerate(times)]
+        self.add("trips", *trips)
+        self.add("stop_times", *calls)
+        return self
+
+
+@pytest.fixture
+def town(tmp_path):
+    return Town(tmp_path / "town")
+
+
+@pytest.fixture
+def other_town(tmp_path):
+    return Town(tmp_path / "other town")
+
+
+@pytest.fixture
+def calls():
+    """Counts a scenario's simulated calls by stop_id, with no control and no noise on the links."""
+
+    def count(scenario):
+        (trace,) = run_episodes("bunched", replace(scenario, link_cv=0), [99])
+        return Counter(scenario.stops[stop].id for stop in trace.visits["stop"])
+
+    return count
 
 
 @pytest.fixture

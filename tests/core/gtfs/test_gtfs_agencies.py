@@ -19,7 +19,11 @@ def test_a_real_route(route):
     rail, directions = route.get("rail"), route["directions"]
     rail_feeds = [FEEDS / rail["feed"]] if rail and rail["feed"] != route["feed"] else []
     scenario = import_gtfs(
-        FEEDS / route["feed"], route["route_id"], date=route["date"], rail=rail_feeds
+        FEEDS / route["feed"],
+        route["route_id"],
+        date=route["date"],
+        rail=rail_feeds,
+        service="loop",
     )
     legs = [direction["stops"] for direction in directions]
     shared_ends = sum(leg[0] == legs[index - 1][-1] for index, leg in enumerate(legs))

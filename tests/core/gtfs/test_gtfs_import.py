@@ -1,14 +1,17 @@
 import datetime
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from busenv import BusEnvError, OverloadWarning, Scenario
 from busenv.cli.main import main
-from busenv.gtfs import Assumed, import_gtfs, list_routes
+from busenv.gtfs import Assumed, importer, list_routes
 
 BOARDINGS = Path(__file__).parents[2] / "data" / "boardings.csv"
+import_gtfs = partial(importer.import_gtfs, service="loop")
+pytestmark = pytest.mark.filterwarnings("ignore:simulated calls", "ignore:buses are over")
 
 
 def column(scenario, field):
@@ -20,6 +23,7 @@ def test_a_loop(feed):
     assert column(scenario, "name") == ["Estação", "Market, north side", "Café"]
     assert column(scenario, "link_time") == [120, 360, 720]  # B is a quarter of the way to C
     assert column(scenario, "layover") == [240, 0, 0]
+    assert column(scenario, "id") == ["A", "B", "C"]
     assert (scenario.n_buses, scenario.start_time, scenario.horizon) == (2, 7 * 3600, 7200)
     assert (scenario.stops[1].lat, scenario.stops[1].lon) == (41.01, -8)
     assert scenario.demand.utilisation < 0.5
@@ -137,7 +141,7 @@ def test_counted_boardings_are_kept_whole(feed, tmp_path):
     line = import_gtfs(feed, "line", boardings=tmp_path / "counts.csv")
     assert column(line, "rate") == [0, 0.01, 0, 0.01]
     assert line.stops[3].rate_changes == ((3600, 0.02),)
-    with pytest.raises(BusEnvError, match="boardings.csv: line 2: the route has no stop 'A'"):
+    with pytest.warns(UserWarning, match=r"boardings.csv: 1 stop.*74.8% .* 'A'"):
         import_gtfs(feed, "line", boardings=BOARDINGS)
 
 
@@ -174,9 +178,25 @@ def test_routes_are_listed(feed, capsys):
     assert "Harbour Line" in capsys.readouterr().out
 
 
+def test_frequencies_that_overlap_count_each_departure_once(feed):
+    feed.add("frequencies", "out,07:00:00,11:00:00,900")
+    assert {route.id: route.trips for route in list_routes(feed)}["line"] == 35
+    with pytest.warns(UserWarning, match="frequencies.txt that overlap"):
+        assert import_gtfs(feed, "line").n_buses == 2
+
+
 def test_the_command_marks_assumptions_in_the_file_and_the_summary(feed, tmp_path, capsys):
     out = tmp_path / "loop.toml"
-    command = ["import-gtfs", str(feed.path), "--route", "loop", "--out", str(out)]
+    command = [
+        "import-gtfs",
+        str(feed.path),
+        "--route",
+        "loop",
+        "--service",
+        "loop",
+        "--out",
+        str(out),
+    ]
     assert main(command) == 0
     assert Scenario.load(out) == import_gtfs(feed, "loop")
     lines = out.read_text(encoding="utf-8").splitlines()
