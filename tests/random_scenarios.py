@@ -1,11 +1,12 @@
 """Seeded random scenarios and episodes, for property tests."""
 
 import warnings
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 
-from busenv import OverloadWarning, Scenario, Stop, Trains
+from busenv import OverloadWarning, Pattern, Scenario, Stop, Trains, Trip
 
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
 STEP, HORIZON = 10, 300
@@ -80,6 +81,74 @@ def random_scenario(seed, *, chance=True, demand=1.0):
         arrivals=maybe("poisson", "steady") if chance else "steady",
         demand_profile=maybe(steps(2), ()),
         destinations=maybe(rng.uniform(0.01, 1, (n_stops, n_stops)).tolist(), share=0.3),
+    )
+
+
+def _operations(rng, scenario, chance):
+    """Berths, and a random half of the other features of real operation."""
+
+    def maybe(value, otherwise):
+        return value if rng.random() < 0.5 else otherwise
+
+    berths = [int(rng.integers(1, 3)) if rng.random() < 0.7 else None for _ in scenario.stops]
+    return {
+        "stops": [replace(s, berths=n) for s, n in zip(scenario.stops, berths, strict=True)],
+        "link_profile": maybe(((rng.uniform(0, 99), 1.4), (rng.uniform(100, 250), 0.8)), ()),
+        "pass_empty_stops": maybe(True, False),
+        "pace_cv": maybe(0.2, 0) * chance,
+        "compliance": maybe(0.6, 1) if chance else 1,
+    }
+
+
+def random_loop_with_berths(seed, *, chance=True, demand=1.0):
+    scenario, rng = (
+        random_scenario(seed, chance=chance, demand=demand),
+        np.random.default_rng([seed, 1]),
+    )
+    return replace(
+        scenario, **_operations(rng, scenario, chance), recovery=0.2 * chance * (seed % 2)
+    )
+
+
+def random_timetable(seed, *, chance=True, demand=1.0):
+    """A few patterns that share stops and may repeat one, with trips close enough to meet."""
+    rng = np.random.default_rng([seed, 2])
+    loops = (
+        random_scenario(1000 * more + seed, chance=chance, demand=demand) for more in range(99)
+    )
+    loop = next(loop for loop in loops if len(loop.stops) >= 4)
+    patterns, trips = [], []
+    for number in range(rng.integers(2, 5)):
+        stops = np.sort(rng.choice(len(loop.stops), rng.integers(2, 5), replace=False)).tolist()
+        stops = stops[::-1] if rng.random() < 0.2 else stops + stops[:2] * (rng.random() < 0.2)
+        inner = range(1, len(stops) - 1)
+        patterns.append(
+            Pattern(
+                name=f"Pattern {number}",
+                stops=stops,
+                link_times=rng.uniform(5, 25, len(stops) - 1).tolist(),
+                line="AB"[number % 2],
+                no_boarding=[place for place in inner if rng.random() < 0.1],
+                no_alighting=[place for place in inner if rng.random() < 0.1],
+            )
+        )
+        starts = [*rng.uniform(-40, HORIZON, rng.integers(2, 5)), rng.uniform(0.7, 1.3) * HORIZON]
+        trips += [Trip(pattern=patterns[-1].name, start=float(start)) for start in starts]
+    changes = _operations(rng, loop, chance)
+    changes["stops"] = [replace(stop, link_time=None) for stop in changes["stops"]]
+    return replace(
+        loop,
+        **changes,
+        patterns=patterns,
+        trips=trips,
+        n_buses=0,
+        start="even",
+        bus_speeds=None,
+        pull_in=rng.uniform(0, 15),
+        dispatch_delay_mean=rng.uniform(-5, 15),
+        dispatch_delay_sd=10 * chance,
+        early_start=rng.uniform(0, 8) * (seed % 3 == 0),
+        recovery=rng.uniform(0, 0.5) * (seed % 2),
     )
 
 

@@ -10,16 +10,19 @@ from dataclasses import dataclass, field
 NOBODY = 1e-9
 
 
-@dataclass
+@dataclass(eq=False)
 class Bus:
     speed: float
     stop: int  # where it stands, or drives to
     arrives: float
     riders: list = field(default_factory=list)  # by destination
     standing: bool = False
+    docked: bool = False
     opens: float = 0.0
     room: float = 0.0
+    left: int = 0  # buses that leave together stay in order
     first_ready: float | None = None
+    calls: list = field(default_factory=list)  # with trips: this one and those still to come
 
 
 def destination_shares(scenario, origin):
@@ -59,13 +62,20 @@ def value_at(now, initial, changes):
 
 
 class TickSimulator:
+    """A loop. `TimetableTicks` changes who waits for which bus, and where a bus goes next."""
+
     def __init__(self, scenario, positions, first_spike, tick):
         self.scenario, self.tick = scenario, tick
         self.time = self.arrived = self.boarded = self.waiting_time = self.held_time = 0.0
         stops = scenario.stops
         self.queues = [0.0] * len(stops)
+        self.here = [[] for _ in stops]  # the buses at each stop, in order of arrival
         self.trains = [train_times(stop, first_spike, scenario.horizon) for stop in stops]
-        self.shares = [destination_shares(scenario, origin) for origin in range(len(stops))]
+        self.start(positions)
+
+    def start(self, positions):
+        scenario = self.scenario
+        self.shares = [destination_shares(scenario, origin) for origin in range(len(self.queues))]
         speeds = scenario.bus_speeds or [1.0] * scenario.n_buses
         self.buses = [self.place(*pair) for pair in zip(positions, speeds, strict=True)]
 
@@ -73,7 +83,11 @@ class TickSimulator:
         stops, reached, index = self.scenario.stops, 0.0, 0
         while reached < position:
             reached, index = reached + stops[index].link_time, index + 1
-        return Bus(speed, index % len(stops), (reached - position) / speed, [0.0] * len(stops))
+        arrives = (reached - position) / speed * self.slowness(0)
+        return Bus(speed, index % len(stops), arrives, [0.0] * len(stops))
+
+    def slowness(self, now):
+        return value_at(now, 1.0, self.scenario.link_profile)
 
     @property
     def loads(self):
@@ -81,17 +95,16 @@ class TickSimulator:
 
     def step(self, holds, duration):
         began, ticks = self.time, round(duration / self.tick)
+        held = {bus for bus, hold in zip(self.buses, holds, strict=True) if hold}
         for count in range(ticks):
             now = began + (count + 0.5) * self.tick
+            due = [bus for bus in self.buses if not bus.standing and bus.arrives <= now]
+            for bus in sorted(due, key=lambda bus: (bus.arrives, bus.left)):
+                self.arrive(bus, bus in held, now)
             self.passengers_come(now)
-            for bus in self.buses:
-                if not bus.standing and bus.arrives <= now:
-                    self.arrive(bus)
-            for index in {bus.stop for bus in self.buses if bus.standing}:
-                self.board(index, now)
-            for bus, hold in zip(self.buses, holds, strict=True):
-                if bus.standing:
-                    self.leave_or_stay(bus, hold, now)
+            for index, here in enumerate(self.here):
+                if here:
+                    self.serve(index, held, now)
             self.waiting_time += sum(self.queues) * self.tick
         self.time = began + duration
 
@@ -102,22 +115,59 @@ class TickSimulator:
             while self.trains[index] and self.trains[index][0] <= now:
                 self.trains[index].pop(0)
                 come += stop.trains.size
-            self.queues[index] += come
-            self.arrived += come
+            if come:
+                self.join(index, come, now)
 
-    def arrive(self, bus):
+    def join(self, index, come, now):
+        self.queues[index] += come
+        self.arrived += come
+
+    def somebody_waits(self, bus):
+        return self.queues[bus.stop] > NOBODY
+
+    def getting_off(self, bus):
+        return bus.riders[bus.stop]
+
+    def free_at(self, bus):
+        return bus.arrives + self.scenario.stops[bus.stop].layover
+
+    def can_be_held(self, bus):
+        return self.scenario.stops[bus.stop].control and self.scenario.compliance == 1
+
+    def arrive(self, bus, hold, now):
         scenario = self.scenario
-        alighting, bus.riders[bus.stop] = bus.riders[bus.stop], 0.0
-        bus.standing, bus.first_ready = True, None
-        bus.opens = bus.arrives + scenario.door_time
+        full = sum(bus.riders) > (scenario.capacity or math.inf) - 1e-6
+        needed = self.getting_off(bus) > NOBODY or (self.somebody_waits(bus) and not full)
+        kept = self.free_at(bus) > now or (hold and self.can_be_held(bus))
+        if scenario.pass_empty_stops and not needed and not kept:
+            self.move_on(bus, now)
+        else:
+            bus.standing, bus.docked, bus.first_ready = True, False, None
+            self.here[bus.stop].append(bus)
+
+    def serve(self, index, held, now):
+        here = self.here[index]
+        for bus in here[: self.scenario.stops[index].berths]:
+            if not bus.docked:
+                self.dock(bus, now)
+        self.board(index, [b for b in here if b.docked and b.opens <= now and b.room > NOBODY])
+        for bus in list(here):
+            if bus.docked:
+                self.leave_or_stay(bus, bus in held, now)
+            else:
+                self.held_time += sum(bus.riders) * self.tick
+
+    def dock(self, bus, now):
+        scenario = self.scenario
+        alighting = self.getting_off(bus)
+        bus.riders[bus.stop] -= alighting
+        bus.docked, bus.opens = True, max(bus.arrives, now - self.tick) + scenario.door_time
         bus.opens += alighting / (scenario.alighting_rate or math.inf)
         places = (scenario.capacity or math.inf) - sum(bus.riders)
         bus.room = min(places, scenario.stops[bus.stop].boarding_limit or math.inf)
 
-    def board(self, index, now):
+    def board(self, index, boarding):
         """Every bus with open doors and room takes an equal share, at up to the boarding rate."""
-        here = [bus for bus in self.buses if bus.standing and bus.stop == index]
-        boarding = [bus for bus in here if bus.opens <= now and bus.room > NOBODY]
         boarding.sort(key=lambda bus: bus.room)  # so that others take what a full bus cannot
         for done, bus in enumerate(boarding):
             share = self.queues[index] / (len(boarding) - done)
@@ -129,15 +179,24 @@ class TickSimulator:
                 bus.riders[destination] += taken * part
 
     def leave_or_stay(self, bus, hold, now):
-        scenario, stop = self.scenario, self.scenario.stops[bus.stop]
-        done_boarding = self.queues[bus.stop] <= NOBODY or bus.room <= NOBODY
-        if not (done_boarding and bus.opens <= now and bus.arrives + stop.layover <= now):
+        scenario = self.scenario
+        if bus.opens > now or (bus.room > NOBODY and self.somebody_waits(bus)):
+            return
+        if self.free_at(bus) > now:
+            self.held_time += sum(bus.riders) * self.tick * bool(scenario.trips)
             return
         if bus.first_ready is None:
             bus.first_ready = now
         longest = math.inf if scenario.max_hold is None else scenario.max_hold
-        if hold and stop.control and now - bus.first_ready < longest:
+        if hold and self.can_be_held(bus) and now - bus.first_ready < longest:
             self.held_time += sum(bus.riders) * self.tick
         else:
-            bus.standing, bus.arrives = False, now + stop.link_time / bus.speed
-            bus.stop = (bus.stop + 1) % len(scenario.stops)
+            bus.standing = False
+            self.here[bus.stop].remove(bus)
+            bus.left = 1 + max(other.left for other in self.buses)
+            self.move_on(bus, now)
+
+    def move_on(self, bus, now):
+        stops = self.scenario.stops
+        bus.arrives = now + stops[bus.stop].link_time / bus.speed * self.slowness(now)
+        bus.stop = (bus.stop + 1) % len(stops)

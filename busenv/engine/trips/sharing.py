@@ -118,6 +118,38 @@ def _settle(world: World, stop: Record, idle_too: bool) -> None:
 
 
 @part
+def _alike(world: World, bus: Record, other: Record) -> bool:
+    """Whether two buses board from the same queues."""
+    trips, slots = world.trips, _slots(world, bus)
+    first, theirs = trips.calls[bus.call].first_offer, trips.calls[other.call].first_offer
+    same = slots == _slots(world, other)
+    for slot in range(slots if same else 0):
+        same &= trips.offers[first + slot] == trips.offers[theirs + slot]
+    return same
+
+
+@part
+def _even_out(world: World, stop: Record) -> None:
+    """Give buses that are alike the same mix of riders. Beside a third, turns do not ensure it."""
+    intakes, here = world.trips.intakes, stop.first_here
+    while here != NOBODY:
+        bus, count = world.buses[here], 1
+        for copying in (False, True):
+            other = bus.next
+            while other != NOBODY:
+                if _alike(world, bus, world.buses[other]):
+                    count += not copying
+                    for slot in range(_slots(world, bus)):
+                        mean, theirs = intakes[here, slot], intakes[other, slot]
+                        if copying:
+                            theirs.rate = mean.rate
+                        else:
+                            mean.rate += (theirs.rate - mean.rate) / count
+                other = world.buses[other].next
+        here = bus.next
+
+
+@part
 def _next_change(world: World, stop: Record, index: int) -> float:
     """How long until one of a bus's queues is empty, or is level with the foremost."""
     bus, intakes = world.buses[index], world.trips.intakes[index]
@@ -167,6 +199,8 @@ def share_out(world: World, stop: Record) -> float:
     if stop.boarders == 0:
         return 0.0
     _settle(world, stop, stop.offering > 0.0 and not _share_inflow(world, stop))
+    if stop.boarders > 2:
+        _even_out(world, stop)
     boarding, here = _add_up(world, stop), stop.first_here
     while here != NOBODY:
         wait = max(_next_change(world, stop, here), world.route.tie)

@@ -6,11 +6,14 @@ from random_scenarios import (
     HORIZON,
     STEP,
     random_episode,
+    random_loop_with_berths,
     random_paper_scenario,
     random_scenario,
+    random_timetable,
     watched,
 )
 from tick_simulator import TickSimulator
+from timetable_ticks import TimetableTicks
 
 from busenv import Scenario
 
@@ -33,7 +36,8 @@ def error(ticks, actions, situations):
 
 def errors(scenario, options, actions, situations):
     start = options["positions"], options["first_spike"]
-    return [error(TickSimulator(scenario, *start, tick), actions, situations) for tick in TICKS]
+    kind = TimetableTicks if scenario.timetabled else TickSimulator
+    return [error(kind(scenario, *start, tick), actions, situations) for tick in TICKS]
 
 
 def converges(coarse, middle, fine):
@@ -47,6 +51,8 @@ def check(scenario, seed):
         "positions": rng.uniform(0, scenario.loop_time, scenario.n_buses).tolist(),
         "first_spike": rng.uniform(0, 70) if scenario.start == "random" else None,
     }
+    if scenario.timetabled:
+        options["positions"] = None
     env, situations = watched(scenario, decision_interval=STEP, horizon=HORIZON)
     actions = [action.tolist() for action, *_ in random_episode(env, seed, options)]
     found = errors(scenario, options, actions, situations)
@@ -61,6 +67,16 @@ def test_paper_scenarios(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_real_route_features(seed):
     check(random_scenario(seed, chance=False), seed)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_loops_with_berths(seed):
+    check(random_loop_with_berths(seed, chance=False), seed)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_timetables_with_berths(seed):
+    check(random_timetable(seed, chance=False, demand=1 + seed % 2), seed)
 
 
 def test_the_error_stops_shrinking_when_a_rate_is_off_by_half_a_percent():

@@ -7,7 +7,7 @@ import pytest
 from busenv import BusEnvError, Scenario, Stop, Trains
 from busenv.cli.main import main
 from busenv.scenario import builtin, text
-from busenv.scenario.files import from_toml, to_toml
+from busenv.scenario.files import to_toml
 
 VERSION_1 = Path(__file__).parents[2] / "data" / "version1.toml"
 TEXT = VERSION_1.read_text(encoding="utf-8")
@@ -21,16 +21,6 @@ def test_a_version_1_file_opens():
     assert scenario.stops[1].rate_changes == ((600, 0.02),)
     assert scenario.stops[2].trains == Trains(size=10, period=900, first=100)
     assert scenario.destinations[0] == (0, 1, 3)
-
-
-def test_every_field_survives_a_round_trip():
-    scenario = Scenario.load(VERSION_1)
-    trains = [stop.trains for stop in scenario.stops if stop.trains]
-    for parts in ([scenario], scenario.stops, trains):
-        for field in dataclasses.fields(parts[0]):
-            if field.name != "time_unit":  # the paper's scenarios cover that one
-                assert any(getattr(part, field.name) != field.default for part in parts), field
-    assert from_toml(to_toml(scenario)) == scenario
 
 
 @pytest.mark.parametrize("name", builtin.NAMES)

@@ -1,0 +1,95 @@
+"""What timetables cost to run, and whether loops are as fast as in the release.
+
+Usage: python benchmarks/timetables.py
+"""
+
+import statistics
+from dataclasses import replace
+from pathlib import Path
+
+import gymnasium as gym
+from release import RELEASE, both
+from timing import Work, rates, stepping
+
+from busenv import Pattern, Scenario, Stop, Trip
+from busenv.evaluation.costs import episode_costs
+from busenv.evaluation.score import Protocol
+from busenv.policies.lookup import find_policy
+
+LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
+LOOP_CASES = {
+    "single env, paper-mixed": (f"gym.make('{LOOP}')", 20_000),
+    "1,024 envs, paper-mixed": (f"gym.make_vec('{LOOP}', 1024)", 600),
+    "1,024 envs, campus": (f"gym.make_vec('{LOOP}', 1024, scenario='campus')", 180),
+    "1,024 holding envs, campus": (f"gym.make_vec('{HOLDING}', 1024, scenario='campus')", 180),
+}
+ROUNDS = 7
+
+
+def against_the_release() -> None:
+    script = (
+        f"import sys; sys.path.append({str(Path(__file__).resolve().parent)!r}); "
+        "import gymnasium as gym, busenv, timing; "
+        "print(*(timing.rates(timing.stepping(eval(env), steps), rounds=3)[0] "
+        f"for env, steps in {list(LOOP_CASES.values())!r}))"
+    )
+    with both() as pythons:
+        runs = [[python("-c", script).split() for python in pythons] for _ in range(ROUNDS)]
+    for at, case in enumerate(LOOP_CASES):
+        ratios = [float(new[at]) / float(old[at]) for old, new in runs]
+        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"{case}: {statistics.median(ratios):.2f} times {RELEASE}'s speed ({spread})")
+
+
+def decisions() -> None:
+    for env_id in (LOOP, HOLDING):
+        for size, steps in ((0, 5000), (1024, 180)):
+            envs = (
+                gym.make_vec(env_id, size, scenario=name)
+                if size
+                else gym.make(env_id, scenario=name)
+                for name in ("campus", "branches")
+            )
+            campus, branches = rates(*(stepping(env, steps) for env in envs))
+            print(f"{env_id}, {size or 1} env(s): branches costs {campus / branches:.2f} of campus")
+
+
+def network(lines: int, hours: float = 2, headway: float = 600) -> Scenario:
+    """Lines that share ten stops, and then have ten of their own. Each trip has the same riders."""
+    rate = 2 / headway
+    stops = [Stop(name=f"Shared {number}", rate=rate * lines) for number in range(10)]
+    patterns, trips = [], []
+    for line in map(str, range(lines)):
+        route = (*range(10), *range(len(stops), len(stops) + 10))
+        stops += [Stop(name=f"{line} {number}", rate=rate) for number in range(10)]
+        patterns.append(Pattern(name=line, line=line, stops=route, link_times=(90,) * 19))
+        starts = range(-3, round(hours * 3600 / headway) + 1)
+        trips += [Trip(pattern=line, start=(n + int(line) / lines) * headway) for n in starts]
+    return replace(
+        Scenario.load("corridor"),
+        stops=tuple(stops),
+        patterns=tuple(patterns),
+        trips=tuple(trips),
+        horizon=hours * 3600,
+    )
+
+
+def episodes(scenario: Scenario) -> Work:
+    protocol, rule = Protocol.make(scenario, 128), find_policy("min-headway", scenario)
+    return lambda: len(episode_costs(rule, protocol))
+
+
+def scaling() -> None:
+    for change, larger in (
+        ("trips, over a longer day", network(2, hours=20)),
+        ("trips, at a shorter headway", network(2, headway=60)),
+        ("lines", network(20)),
+    ):
+        small, large = rates(episodes(network(2)), episodes(larger))
+        print(f"Ten times the {change}: {small / large:.1f} times the cost")
+
+
+if __name__ == "__main__":
+    decisions()
+    scaling()
+    against_the_release()
