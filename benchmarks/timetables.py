@@ -74,8 +74,8 @@ def network(lines: int, hours: float = 2, headway: float = 600) -> Scenario:
     )
 
 
-def episodes(scenario: Scenario) -> Work:
-    protocol, rule = Protocol.make(scenario, 128), find_policy("min-headway", scenario)
+def episodes(policy: str, scenario: Scenario) -> Work:
+    protocol, rule = Protocol.make(scenario, 128), find_policy(policy, scenario)
     return lambda: len(episode_costs(rule, protocol))
 
 
@@ -85,8 +85,9 @@ def scaling() -> None:
         ("trips, at a shorter headway", network(2, headway=60)),
         ("lines", network(20)),
     ):
-        small, large = rates(episodes(network(2)), episodes(larger))
-        print(f"Ten times the {change}: {small / large:.1f} times the cost")
+        for policy in ("bunched", "min-headway"):
+            small, large = rates(episodes(policy, network(2)), episodes(policy, larger))
+            print(f"Ten times the {change}, under {policy}: {small / large:.1f} times the cost")
 
 
 if __name__ == "__main__":

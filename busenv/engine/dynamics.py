@@ -72,13 +72,12 @@ def release(world: World, index: int) -> None:
         bus = world.buses[here]
         if not (bus.docked or bus.passing) and stop.docked < site.berths:
             dock(world, stop, here)
-        bus.open, leaving = bus.opens_at <= soon, False
+        bus.open, leaving, newly_ready = bus.opens_at <= soon, False, False
         if bus.passing or (
             bus.open and (bus.room <= 0.0 or not service.somebody_waits(world, stop, here))
         ):
             if bus.ready_at == NEVER and bus.free_at <= soon:
-                bus.ready_at = env.time
-                service.look_behind(world, here)
+                bus.ready_at, newly_ready = env.time, True
             leaving = bus.ready_at < NEVER and leaves_at(world, site, bus) <= soon
         if bus.passing and not leaving:  # it is held, so it has to stop like any other
             bus.passing, bus.ready_at, bus.docked_at = False, NEVER, NEVER
@@ -100,6 +99,8 @@ def release(world: World, index: int) -> None:
             stop.left_behind += newly
             env.left_behind += newly
         else:
+            if newly_ready:
+                service.look_behind(world, here)
             boarders += bus.open and bus.room > 0.0
             before = here
         here = after

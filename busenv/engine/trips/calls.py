@@ -45,8 +45,10 @@ def reach_stop(world: World, stop: Record, index: int) -> None:
     bus, trips, now = world.buses[index], world.trips, world.env.time
     call = trips.calls[bus.call]
     bus.free_at = call.departure - world.route.early_start if call.place == 0 else -NEVER
+    bus.queues = call.offers
     for slot in range(call.offers):
-        trips.intakes[index, slot].boarded = 0.0
+        intake = trips.intakes[index, slot]
+        intake.boarded, intake.queue = 0.0, trips.offers[call.first_offer + slot]
     if call.last:  # there is no departure to hold
         bus.obeys = bus.undecided = False
     else:
@@ -107,13 +109,18 @@ def _expected(world: World, number: int, asker: Record) -> float:
 def time_to_follower(world: World, bus: Record, kind: int) -> float:
     """From when a bus is at its stop until the next of its stream is expected. 0 if none is."""
     neighbours, own = world.trips.neighbours, world.env.time + way_to_stop(world, bus)
-    first, before, after = NEVER, bus.call, bus.call
+    first, number = NEVER, neighbours[bus.call, kind].before
+    for _ in range(_LOOK_AROUND):  # buses that it has overtaken
+        time = NEVER if number == NOBODY else _expected(world, number, bus)
+        if time == NEVER:
+            break
+        first, number = min(first, time) if time >= own else first, neighbours[number, kind].before
+    number = neighbours[bus.call, kind].after
     for _ in range(_LOOK_AROUND):
-        before = NOBODY if before == NOBODY else neighbours[before, kind].before
-        after = NOBODY if after == NOBODY else neighbours[after, kind].after
-        for number in (before, after):
-            time = NEVER if number == NOBODY else _expected(world, number, bus)
-            first = min(first, time) if time >= own else first
+        if number == NOBODY or world.trips.calls[number].arrival >= first:
+            break
+        time = _expected(world, number, bus)
+        first, number = min(first, time) if time >= own else first, neighbours[number, kind].after
     return float(first - own) if first < NEVER else 0.0
 
 

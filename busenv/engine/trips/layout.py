@@ -52,7 +52,7 @@ QUEUE = record_type(
     seated="f8",
     takers="i8",  # the buses that share its inflow
 )
-INTAKE = record_type(rate="f8", boarded="f8")  # of one bus from one queue, in this visit
+INTAKE = record_type(rate="f8", boarded="f8", queue="u8")  # of a bus, in this visit
 STREAM = record_type(last_arrival="f8", last_departure="f8")
 STOP = record_type(
     offered="f8",  # the number of its last passenger so far
@@ -65,6 +65,7 @@ STOP = record_type(
 BUS = record_type(
     level="f8",  # the number of the first passenger who waits for it
     next_bus="f8",  # of any line; `gap_behind` is of its own
+    queues="i8",  # how many it serves at its stop, each with an `INTAKE`
     **BUS_FIELDS,
 )
 

@@ -57,10 +57,9 @@ def inflow(world: World, index: int) -> float:
 
 @part
 def somebody_waits(world: World, stop: Record, index: int) -> bool:
-    trips = world.trips
-    call, waits = trips.calls[world.buses[index].call], False
-    for offer in range(call.first_offer, call.first_offer + call.offers):
-        waits |= has_people(stop, trips.queues[trips.offers[offer]])
+    trips, waits = world.trips, False
+    for slot in range(world.buses[index].queues):
+        waits |= has_people(stop, trips.queues[trips.intakes[index, slot].queue])
     return waits
 
 
@@ -84,9 +83,10 @@ def board(world: World, stop: Record, elapsed: float) -> float:
     here = stop.first_here if stop.boarding != 0.0 else NOBODY
     while here != NOBODY:
         bus = world.buses[here]
-        call, total = trips.calls[bus.call], 0.0
-        for slot in range(call.offers if bus.open and bus.room > 0.0 else 0):
-            number, intake = trips.offers[call.first_offer + slot], trips.intakes[here, slot]
+        total = 0.0
+        for slot in range(bus.queues if bus.open and bus.room > 0.0 else 0):
+            intake = trips.intakes[here, slot]
+            number = intake.queue
             _move_head(world, stop, number, elapsed)
             amount = intake.rate * trips.queues[number].span
             if amount > 0.0:
@@ -109,9 +109,8 @@ def _has_a_bus(world: World, stop: Record, number: int) -> bool:
     trips, here = world.trips, stop.first_here
     while here != NOBODY:
         bus = world.buses[here]
-        call = trips.calls[bus.call]
-        for slot in range(call.offers if bus.room > 0.0 else 0):
-            if trips.offers[call.first_offer + slot] == number:
+        for slot in range(bus.queues if bus.room > 0.0 else 0):
+            if trips.intakes[here, slot].queue == number:
                 return True
         here = bus.next
     return False

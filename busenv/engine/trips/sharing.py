@@ -21,47 +21,44 @@ def _in_use(stop: Record, queue: Record) -> bool:
 
 
 @part
-def _boards(bus: Record) -> bool:
-    return bool(bus.open and bus.room > 0.0)
-
-
-@part
 def _slots(world: World, bus: Record) -> int:
     """How many queues a bus can board from now."""
-    return int(world.trips.calls[bus.call].offers if _boards(bus) else 0)
+    return int(bus.queues if bus.open and bus.room > 0.0 else 0)
 
 
 @part
-def _queue_in(world: World, bus: Record, slot: int) -> Record:
-    trips = world.trips
-    return trips.queues[trips.offers[trips.calls[bus.call].first_offer + slot]]
+def _queue_in(world: World, index: int, slot: int) -> Record:
+    return world.trips.queues[world.trips.intakes[index, slot].queue]
 
 
 @part
-def _find_levels(world: World, stop: Record) -> None:
-    here = stop.first_here
+def _find_levels(world: World, stop: Record) -> bool:
+    """Clear the rates, and find who is first for each bus. False if nobody boards or comes."""
+    here, needed = stop.first_here, False
     while here != NOBODY:
         bus = world.buses[here]
         bus.level, bus.busy, bus.intake = NEVER, False, 0.0
         for slot in range(_slots(world, bus)):
-            queue = _queue_in(world, bus, slot)
+            queue = _queue_in(world, here, slot)
             world.trips.intakes[here, slot].rate, queue.takers = 0.0, 0
             bus.busy |= has_people(stop, queue)
             if _in_use(stop, queue):
                 bus.level = min(bus.level, queue.head)
+        needed |= bus.level < NEVER
         here = bus.next
+    return needed
 
 
 @part
 def _share_inflow(world: World, stop: Record) -> bool:
     """Split each empty queue's inflow among its idle buses. False if one cannot board so fast."""
     enough = True
-    for splitting in (False, True):
+    for splitting in range(2):
         here = stop.first_here
         while here != NOBODY:
             bus, total = world.buses[here], 0.0
             for slot in range(0 if bus.busy else _slots(world, bus)):
-                queue = _queue_in(world, bus, slot)
+                queue = _queue_in(world, here, slot)
                 if not splitting:
                     queue.takers += 1
                 elif queue.end == NEVER:
@@ -81,9 +78,9 @@ def _fill(world: World, stop: Record, index: int) -> float:
     bus, intakes = world.buses[index], world.trips.intakes[index]
     slots, speed, change = _slots(world, bus), NEVER, 0.0
     while True:  # lower the common speed until only the queues that are slower than it count
-        flow, width = world.route.boarding_rate, 0.0
+        flow, width, fastest = world.route.boarding_rate, 0.0, 0.0
         for slot in range(slots):
-            queue = _queue_in(world, bus, slot)
+            queue = _queue_in(world, index, slot)
             others = queue.outflow - intakes[slot].rate
             if (
                 _in_use(stop, queue)
@@ -91,11 +88,14 @@ def _fill(world: World, stop: Record, index: int) -> float:
                 and others < queue.share * speed
             ):
                 flow, width = flow + others, width + queue.share
+                fastest = max(fastest, others)
         if width == 0.0 or flow / width >= speed:
             break
         speed = flow / width
+        if fastest == 0.0:  # no other bus boards from them
+            break
     for slot in range(slots):
-        queue = _queue_in(world, bus, slot)
+        queue = _queue_in(world, index, slot)
         if _in_use(stop, queue) and queue.head < bus.level + _LEVEL:
             others = max(queue.outflow - intakes[slot].rate, 0.0)
             rate = max(queue.share * speed - others, 0.0)
@@ -134,7 +134,7 @@ def _even_out(world: World, stop: Record) -> None:
     intakes, here = world.trips.intakes, stop.first_here
     while here != NOBODY:
         bus, count = world.buses[here], 1
-        for copying in (False, True):
+        for copying in range(2):
             other = bus.next
             while other != NOBODY:
                 if _alike(world, bus, world.buses[other]):
@@ -155,14 +155,14 @@ def _next_change(world: World, stop: Record, index: int) -> float:
     bus, intakes = world.buses[index], world.trips.intakes[index]
     speed, wait = 0.0, NEVER
     for slot in range(_slots(world, bus)):
-        queue = _queue_in(world, bus, slot)
+        queue = _queue_in(world, index, slot)
         if intakes[slot].rate > 0.0:
             speed = max(speed, queue.outflow / queue.share)
             gaining = queue.outflow / queue.share - stop.offering * (queue.end == NEVER)
             if gaining > 0.0 and has_people(stop, queue):
                 wait = min(wait, (tail(stop, queue) - queue.head) / gaining)
     for slot in range(_slots(world, bus)):
-        queue = _queue_in(world, bus, slot)
+        queue = _queue_in(world, index, slot)
         gaining = speed - queue.outflow / queue.share
         if _in_use(stop, queue) and queue.head >= bus.level + _LEVEL and gaining > 0.0:
             wait = min(wait, (queue.head - bus.level) / gaining)
@@ -173,12 +173,12 @@ def _next_change(world: World, stop: Record, index: int) -> float:
 def _add_up(world: World, stop: Record) -> float:
     """Each bus's intake, and their sum. An empty queue gives no more than flows into it."""
     total = 0.0
-    for capping in (False, True):
+    for capping in range(2 if stop.offering > 0.0 else 1):
         here = stop.first_here
         while here != NOBODY:
             bus = world.buses[here]
             for slot in range(_slots(world, bus)):
-                queue, intake = _queue_in(world, bus, slot), world.trips.intakes[here, slot]
+                queue, intake = _queue_in(world, here, slot), world.trips.intakes[here, slot]
                 most = NEVER if has_people(stop, queue) else queue.share * stop.offering
                 if capping:
                     queue.outflow = min(queue.outflow, most)
@@ -195,14 +195,15 @@ def _add_up(world: World, stop: Record) -> float:
 @part
 def share_out(world: World, stop: Record) -> float:
     stop.empty_at = NEVER
-    _find_levels(world, stop)
-    if stop.boarders == 0:
+    if not _find_levels(world, stop):
         return 0.0
     _settle(world, stop, stop.offering > 0.0 and not _share_inflow(world, stop))
     if stop.boarders > 2:
         _even_out(world, stop)
     boarding, here = _add_up(world, stop), stop.first_here
     while here != NOBODY:
-        wait = max(_next_change(world, stop, here), world.route.tie)
-        stop.empty_at, here = min(stop.empty_at, world.env.time + wait), world.buses[here].next
+        if world.buses[here].busy:
+            wait = max(_next_change(world, stop, here), world.route.tie)
+            stop.empty_at = min(stop.empty_at, world.env.time + wait)
+        here = world.buses[here].next
     return boarding

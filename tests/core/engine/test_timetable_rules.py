@@ -55,7 +55,7 @@ def test_riders_wait_half_the_headway_of_the_buses_that_go_their_way(goal, expec
 
 
 def test_mixed_riders_wait_the_mean_of_those_and_no_longer_than_the_timetable_says():
-    result = score("A", Protocol.make(fork(), 1, warmup=590))
+    result = score("A", Protocol.make(fork(), 1, warmup=600))
     assert result["wait"] == pytest.approx((150 + 300 + 300) / 3, rel=1e-3)
     assert result["wait_median"] == pytest.approx(225, rel=0.03)  # 2/3 within 300, and 1/3 in 600
     assert result["excess_wait"] == pytest.approx(0, abs=0.01)
@@ -114,13 +114,13 @@ def test_a_full_bus_takes_those_who_have_waited_longest():
 
 
 def test_buses_that_go_the_same_way_get_the_same_mix_of_riders():
-    scenario = fork(rate=0, boarding_rate=1, horizon=1000)
-    station = Stop(name="A", trains=Trains(size=90, times=(5,)))
+    scenario = fork(rate=0, boarding_rate=1, horizon=1000, pull_in=5)
+    station = Stop(name="A", trains=Trains(size=90, times=(9,)))
     trips = [Trip(pattern=name, start=start) for name in "NNS" for start in (10, 900)]
     own = visits(replace(scenario, stops=(station, *scenario.stops[1:]), trips=trips))
     # All three boarding for 30 s: S takes its own 30, and the other two share the rest.
     assert np.sort(own["alighted"][own["stop"] == 1]) == pytest.approx([0, 15, 15], abs=1e-6)
-    assert own["departure"][:3] == pytest.approx(40)
+    assert own["departure"][:3] == pytest.approx(39)
 
 
 def test_nobody_comes_once_their_last_trip_has_left():
