@@ -103,8 +103,8 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         episode. The return is about minus the average cost of a passenger.
 
     Start:
-        Queues and buses are empty. `options` can give "positions", each bus's driving time from
-        the first stop, and "first_spike", when the first periodic train is due.
+        Queues and buses are empty. On a loop, `options` can give "positions", each bus's driving
+        time from the first stop, and "first_spike", when the first periodic train is due.
 
     End:
         Truncated at the horizon, never terminated.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from busenv.errors import BusEnvError, unknown
@@ -74,15 +75,28 @@ def _cell_time(sheet: Sheet, timing: Timing, name: str, cell: str) -> float:
     return sheet.number(name, cell)
 
 
-def _check_stops(titles: Sequence[str], pattern: Pattern, labels: StopLabels) -> None:
+def _in_order(titles: dict[int, str], pattern: Pattern, labels: StopLabels) -> list[int]:
+    """The columns with these titles, in the order in which the pattern calls at their stops."""
     wanted = [labels.index(stop) for stop in pattern.stops]
-    if len(titles) != len(wanted) or any(
-        stop not in labels.matches(title) for stop, title in zip(wanted, titles, strict=True)
-    ):
+    columns: list[int] = []
+    for stop in wanted:
+        fitting = (at for at in titles if at not in columns and stop in labels.matches(titles[at]))
+        columns += islice(fitting, 1)
+    if not len(columns) == len(titles) == len(wanted):
         raise BusEnvError(
-            f"it has times at {', '.join(titles)}, but pattern {pattern.name!r} calls at "
+            f"it has times at {', '.join(titles.values())}, but pattern {pattern.name!r} calls at "
             f"{', '.join(str(labels.label(stop)) for stop in wanted)}; match them"
         )
+    return columns
+
+
+def _pattern_named(name: str, patterns: Sequence[Pattern]) -> Pattern:
+    found = [p for p in patterns if p.name == name] or [
+        p for p in patterns if p.name.casefold() == name.casefold()
+    ]
+    if len(found) != 1:
+        raise unknown("pattern", name, [pattern.name for pattern in patterns])
+    return found[0]
 
 
 def read_trips(
@@ -90,7 +104,6 @@ def read_trips(
 ) -> Iterator[Trip]:
     """A trip from each row. It has a `start`, or a time under each stop that it calls at."""
     labels, keys = StopLabels(stops), [_ALIASES.get(key, key) for key in sheet.keys]
-    by_name = {pattern.name: pattern for pattern in patterns}
     at_stops = [
         at
         for at, title in enumerate(sheet.header)
@@ -106,16 +119,14 @@ def read_trips(
             values: dict[str, Any] = {
                 k: row[at] for at, k in others.items() if k in _COLUMNS and row[at]
             }
-            if values.get("pattern") not in by_name:
-                raise unknown("pattern", values.get("pattern", ""), by_name)
+            pattern = _pattern_named(values.get("pattern", ""), patterns)
+            values["pattern"] = pattern.name
             for key in values.keys() & {"start", "until"}:
                 values[key] = _cell_time(sheet, timing, key, values[key])
             if "every" in values:
                 values["every"] = sheet.number("every", values["every"])
-            if called := [at for at in at_stops if row[at] not in _NO_CALL]:
-                _check_stops(
-                    [sheet.header[at] for at in called], by_name[values["pattern"]], labels
-                )
+            if titles := {at: sheet.header[at] for at in at_stops if row[at] not in _NO_CALL}:
+                called = _in_order(titles, pattern, labels)
                 times = [_cell_time(sheet, timing, sheet.header[at], row[at]) for at in called]
                 # 00:05 after 23:55 is the next day.
                 values["times"] = [t + _DAY * (t < times[0] - _DAY / 2) for t in times]

@@ -91,6 +91,8 @@ def test_a_timetable_can_sit_in_a_csv_as_a_spreadsheet_saves_it(tmp_path):
     text = (DATA / "timetable" / "timetable.csv").read_text()
     saved = re.sub(r"0(\d:\d\d)", r"\1:00 AM", text).replace(",", ";").replace("trip;", "Trip ID;")
     assert with_table(tmp_path, "Weekdays\n\n" + saved.replace(";;", ";-;")) == clean
+    mirrored = "\n".join(",".join(row.split(",")[::-1]) for row in text.splitlines())
+    assert with_table(tmp_path, mirrored.replace("hill", "HILL")) == clean
 
 
 @pytest.mark.parametrize(
