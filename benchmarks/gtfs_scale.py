@@ -30,7 +30,7 @@ def _stop_times(trips: int, routes: int) -> Iterator[str]:
     for trip in range(trips):
         start = FIRST_DEPARTURE + trip * SERVICE_HOURS * 3600 // trips
         for call in range(STOPS):
-            time = clock[start + call * LINK]
+            time = clock[start + call * (LINK + trip % 2)]  # so that no trip duplicates another
             yield f"t{trip},{time},{time},s{trip % routes}-{call % (STOPS - 1)},{call}"
 
 

@@ -42,20 +42,21 @@ def _next_departures(
 
 
 def fleet_size(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg]) -> int:
-    """The most buses at one moment of the window: driving, or resting between two runs."""
+    """The most buses at one moment of the window: driving, or resting within a block.
+
+    Where no block shows the rests, it is at least enough to drive a lap with them at the headway.
+    """
     window, way_back = timetable.window, empty_drive(legs[0], legs[0]) if len(legs) == 1 else 0.0
-    shown = {run[:3]: after.start for run, after in _onward(timetable, runs)}
-    drivers = {  # of the buses that could take a departure, only the last to come waits for it
-        after[:3]: run
-        for index, leg in enumerate(legs)
-        for run, after in _next_departures(timetable, runs, legs[index - 1], leg)
-        if not (run.block and shown)
-    }
-    next_start = {run[:3]: after[0] for after, run in drivers.items()} | shown
+    next_start = {run[:3]: after.start for run, after in _onward(timetable, runs)}
     spans = [(run.start, next_start.get(run[:3], run.end + way_back)) for run in runs]
     spans = [(start, end) for start, end in spans if start < window.end and end > window.start]
     changes = sorted([(start, 1) for start, _ in spans] + [(end, -1) for _, end in spans])
-    return max(accumulate(change for _, change in changes))
+    peak = max(accumulate(change for _, change in changes))
+    turns = list(zip([legs[-1], *legs], legs, strict=False))
+    rests, shown = zip(*(layover(timetable, runs, *turn) for turn in turns), strict=True)
+    lap = sum(rests) + sum(sum(leg.link_times) + turn_time(last, leg) for last, leg in turns)
+    needed = round(lap * min(len(leg.runs) for leg in legs) / window.length)
+    return peak if all(shown) or way_back else max(peak, needed)
 
 
 def layover(

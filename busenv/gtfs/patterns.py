@@ -96,7 +96,9 @@ def _patterns(
     labels = _distinct(route.short_name or route.name for route in routes)
     lines = {route.id: label for route, label in zip(routes, labels, strict=True)}
     ends = ((lines[way[0]], *timetable.ends(run)) for way, run in ways.items())
-    names = _distinct(f"{line}: {start.name} to {end.name}" for line, start, end in ends)
+    names = _distinct(
+        f"{line}: " * (len(routes) > 1) + f"{start.name} to {end.name}" for line, start, end in ends
+    )
     bars = {way: np.frombuffer(way[2], np.int8) for way in ways}
     open_routes = {way[0] for way, barred in bars.items() if not (barred[:-1] & NO_PICKUP).all()}
     indices: dict[int, int] = {}

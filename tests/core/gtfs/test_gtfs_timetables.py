@@ -27,8 +27,8 @@ def test_trips_are_taken_as_they_are(town):
     town.run("ABC", "06:52", 20, blocks="xy").run("CBA", "07:04", 20, blocks="xy")
     scenario = import_gtfs(town, "R", service="timetable", date="2024-01-10")
     assert [pattern.name for pattern in scenario.patterns] == [
-        "10: Stop A to Stop C",
-        "10: Stop C to Stop A",
+        "Stop A to Stop C",
+        "Stop C to Stop A",
     ]
     assert trip(scenario, "ABC0652").times == (-480, -180, 120)
     assert (trip(scenario, "CBA0724").block, scenario.n_buses) == ("y", 2)
@@ -169,7 +169,7 @@ def test_long_gaps_are_warned_of(town, other_town, recwarn):
 def test_direction_keeps_one_way_of_a_timetable(town):
     town.run("ABC", "06:00", 10).run("CBA", "06:15", 10)
     (pattern,) = import_gtfs(town, "R", service="timetable", direction=1).patterns
-    assert pattern.name == "10: Stop C to Stop A"
+    assert pattern.name == "Stop C to Stop A"
 
 
 @pytest.mark.parametrize(
