@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import product
 
@@ -94,7 +94,8 @@ class Selection:
         # One route's id can be another's public number, so the title says which to try first.
         order = (ids, names) if squash(self.sheet.header[at]).endswith("id") else (names, ids)
         cells = {row[at] for _, row in self.rows} - {""}
-        for labels, spelling in product(order, (plain, squash)):
+        spellings: list[Callable[[str], str]] = [plain, squash]
+        for labels, spelling in product(order, spellings):
             known = {spelling(label): route for label, route in labels}
             if match := {cell: known[spelling(cell)] for cell in cells if spelling(cell) in known}:
                 return {line: match[row[at]] for line, row in self.rows if row[at] in match}

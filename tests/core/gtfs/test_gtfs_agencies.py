@@ -12,6 +12,7 @@ FEEDS = Path(__file__).parents[4] / "shared" / "gtfs"
 if not (FEEDS / "expected.json").exists():
     pytest.skip("the agencies' feeds are absent", allow_module_level=True)
 ROUTES = json.loads((FEEDS / "expected.json").read_text(encoding="utf-8"))
+pytestmark = pytest.mark.filterwarnings("ignore:simulated calls", "ignore:buses are over")
 
 
 @pytest.mark.parametrize("route", ROUTES, ids=lambda route: route["route_id"])
