@@ -114,7 +114,7 @@ class Task:
             warnings.warn(
                 f"'{self.scenario.name}' is overloaded: its passengers need "
                 f"{self.demand.utilisation:.2f} times what {self.scenario.n_buses} buses can board "
-                "or carry, so queues grow without bound. Add buses or lower the demand",
+                "or carry, so queues grow without bound. Run more buses or lower the demand",
                 OverloadWarning,
                 stacklevel=3,
             )

@@ -20,6 +20,14 @@ def test_the_cost_without_a_trace_is_the_traces(policy):
         assert costs == pytest.approx(score(policy, protocol).costs, rel=1e-6, abs=1e-9), seed
 
 
+@pytest.mark.parametrize("warmup", [0, 600])
+@pytest.mark.parametrize("name", ["branches", "corridor"])
+def test_on_a_timetable_it_counts_those_who_wait_at_the_start(name, warmup):
+    protocol = Protocol.make(name, 2, warmup=warmup, horizon=1800)
+    costs = episode_costs(find_policy("schedule", protocol.scenario), protocol)
+    assert costs == pytest.approx(score("schedule", protocol).costs, rel=1e-6)
+
+
 def test_a_trace_that_often_runs_out_of_room_is_the_same(monkeypatch):
     def visits(seed):
         protocol = Protocol.make(random_scenario(seed), 3, horizon=2000)
