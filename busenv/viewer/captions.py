@@ -12,7 +12,7 @@ from busenv.scenario import Scenario
 from busenv.scenario.text import clock
 
 _LABELS = {name: f"{letter} {name}" for letter, name in LETTERS.items()} | {"ppo": "PPO"}
-MOTTOES = {
+_MOTTOES = {
     "A bunched": "never holds",
     "B synchronised": "waits for the train",
     "C staggered": "keeps even gaps",
@@ -28,6 +28,17 @@ def label(policy: str) -> str:
 def labels(policies: Iterable[str]) -> list[str]:
     """Titles that differ, even for a policy that is given twice."""
     return numbered([label(policy) for policy in policies])
+
+
+def motto(scenario: Scenario, title: str) -> str:
+    """A few words on what a policy does, for those that have them."""
+    if scenario.timetabled and title == _LABELS["bunched"]:
+        return "as timetabled"
+    return _MOTTOES.get(title, "")
+
+
+def line_name(line: str) -> str:
+    return printable(line) or "(no name)"
 
 
 def amount(scenario: Scenario, time: float) -> str:

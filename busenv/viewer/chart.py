@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from pygame import Color, Rect, Surface, draw
 
-from busenv.scenario import Scenario
+from busenv.engine.layout import HELD, QUEUEING
 from busenv.scenario.rates import Floats
 from busenv.viewer import captions, sprites, style, text
-from busenv.viewer.paths import named_stops
+from busenv.viewer.axis import Axis
+from busenv.viewer.network import Network
+from busenv.viewer.paths import heights_of, paths, planned_paths
 from busenv.viewer.timeline import Moment, Timeline
 
 _MOST_SHIFTED = 4  # the lines of a fleet up to this size lie side by side when it bunches
@@ -18,34 +20,55 @@ _MOST_MARKS = 200
 
 
 class Chart:
-    """Draws diagrams of one size, each over `span` of time."""
+    """Draws diagrams of one size, each over `span` of time, of all lines or of the one `only`."""
 
-    def __init__(self, scenario: Scenario, size: tuple[int, int], font: int, span: float) -> None:
-        self.scenario, self.font, self.span = scenario, font, span
+    def __init__(
+        self, network: Network, size: tuple[int, int], font: int, span: float, only: str | None
+    ) -> None:
+        scenario = network.scenario
+        self.network, self.scenario, self.font, self.span = network, scenario, font, span
         self.line = line = text.line_height(font)
         self.stroke = max(2 if scenario.n_buses <= _MOST_SHIFTED else 1, round(font / 11))
         passes = 2 * self.stroke - 1  # pygame's smooth lines are one pixel wide
         self._passes = 0.45 * (np.arange(passes) - (passes - 1) / 2)[:, None, None]
         free = size[1] - round(4.4 * line)
-        height = round(0.72 * free)
-        named = named_stops(scenario, 1.1 * line * scenario.loop_time / max(height, 1))
-        named = named if size[0] >= 19 * font else []  # no room for more than stubs
-        names = {i: text.shortened(scenario.stops[i].name, font, 0.33 * size[0]) for i in named}
-        gutter = max(text.width(name, font) for name in [*names.values(), "0"]) + font // 2
+        height = round((0.72 if network.closed else 0.82) * free)
+        small = font if network.closed else max(10, round(0.8 * font))  # bands need more names
+        pitch = 1.1 * line if network.closed else text.line_height(small) - 1
+        self.axis = Axis(network, max(height, 1) / pitch, only)
+        names = {
+            mark: text.shortened(scenario.stops[mark.stop].name, small, 0.33 * size[0])
+            for mark in self.axis.named()
+            if size[0] >= 19 * font  # or there is no room for more than stubs
+        }
+        gutter = max(text.width(name, small) for name in [*names.values(), "0"]) + font // 2
         self.plot = Rect(gutter, round(1.3 * line), max(size[0] - gutter - 4, 2), height)
         self.strip = Rect(gutter, 0, self.plot.w, free - height).move_to(bottom=size[1] - line - 2)
         self.backdrop = Surface(size)
         self.backdrop.fill(style.PAPER)
-        caption = "Where the buses have been"
-        caption = caption if text.width(caption, font) <= self.plot.w else "Bus paths"
-        text.write(self.backdrop, caption, font, style.MUTED, topleft=(gutter, 0))
-        for index, name in names.items():
-            y = round(self._y(scenario.positions[index]))
+        text.write(self.backdrop, self._caption(only), font, style.MUTED, topleft=(gutter, 0))
+        for low, high in () if network.closed else self.axis.bands:
+            top, bottom = round(self._y(high)), round(self._y(low))
+            self.backdrop.fill(style.BAND, (gutter, top, self.plot.w, bottom - top + 1))
+        for mark, name in names.items():
+            y = round(self._y(mark.height))
             draw.line(self.backdrop, style.GRID, (gutter, y), (self.plot.right, y))
-            text.write(self.backdrop, name, font, style.MUTED, midright=(gutter - font // 2, y))
+            text.write(self.backdrop, name, small, style.MUTED, midright=(gutter - font // 2, y))
+        self._platforms, self._planned = self.axis.platforms(), planned_paths(self.axis)
+        self._planned_times = np.array([points[[0, -1], 0] for _, points in self._planned])
+        self._timetable: tuple[float, Surface] | None = None  # as last drawn, and from when
 
-    def _y(self, position: Any) -> Any:
-        return self.plot.bottom - position * (self.plot.h / self.scenario.loop_time)
+    def _caption(self, only: str | None) -> str:
+        choices = ["Where the buses have been", "Bus paths"]
+        if only is not None:
+            choices = [f"Along {captions.line_name(only)}"]
+        elif not self.axis.complete:
+            choices = ["Bus paths on the busiest stretches", "Busiest stretches"]
+        fitting = (choice for choice in choices if text.width(choice, self.font) <= self.plot.w)
+        return next(fitting, text.shortened(choices[-1], self.font, self.plot.w))
+
+    def _y(self, height: Any) -> Any:
+        return self.plot.bottom - height * self.plot.h
 
     def _x(self, time: Any, start: float) -> Any:
         return self.plot.left + (time - start) * (self.plot.w / self.span)
@@ -69,28 +92,51 @@ class Chart:
         """Draw from `start` to now over the backdrop. The top of the strip is `most` people."""
         self._draw_crowd(surface, start, crowd, most)
         self._draw_axis(surface, start)
+        if self._planned:
+            surface.blit(self._timetable_from(start), self.plot)
         self._draw_paths(surface, timeline, now, start)
         mark = sprites.triangle(round(0.8 * self.font))
         for row in timeline.trains(start, now.time)[-_MOST_MARKS:]:
-            y = self._y(self.scenario.positions[row["stop"]])
-            text.put(surface, mark, midtop=(self._x(row["time"], start), y + 1))
+            for height in self._platforms.get(row["stop"], ()):
+                text.put(surface, mark, midtop=(self._x(row["time"], start), self._y(height) + 1))
+
+    def _timetable_from(self, start: float) -> Surface:
+        """The plot with the timetable's faint lines. Every panel of a frame shows the same."""
+        if self._timetable is None or self._timetable[0] != start:
+            layer, (first, last) = self.backdrop.subsurface(self.plot).copy(), self._planned_times.T
+            for index in np.flatnonzero((last > start) & (first < start + self.span)).tolist():
+                waypoint, points = self._planned[index]
+                x, y = (
+                    self._x(points[:, 0], start) - self.plot.x,
+                    self._y(points[:, 1]) - self.plot.y,
+                )
+                colour = Color(self.network.planned_colour(waypoint))
+                draw.aalines(layer, colour, False, np.column_stack([x, y]).tolist())
+            self._timetable = start, layer
+        return self._timetable[1]
 
     def _draw_paths(self, surface: Surface, timeline: Timeline, now: Moment, start: float) -> None:
-        fleet, stroke = self.scenario.n_buses, self.stroke
-        paths = timeline.paths(start, now.time)
-        paths.ends[..., 0] = self._x(paths.ends[..., 0], start)
-        paths.ends[..., 1] = self._y(paths.ends[..., 1])
-        shift = stroke * (fleet <= _MOST_SHIFTED) * (np.arange(fleet) - (fleet - 1) / 2)
+        fleet, stroke, first = self.scenario.n_buses, self.stroke, max(start, timeline.begins)
+        pieces = paths(self.axis, timeline.bus_rows(first, now.time), first, now.time)
+        pieces.ends[..., 0] = self._x(pieces.ends[..., 0], start)
+        pieces.ends[..., 1] = self._y(pieces.ends[..., 1])
+        shifted = self.network.closed and fleet <= _MOST_SHIFTED
+        shift = stroke * shifted * (np.arange(fleet) - (fleet - 1) / 2)
         band = 2 * stroke + 4 + np.ptp(shift)
-        for (left, y), (right, _) in paths.ends[paths.held].tolist():
-            surface.fill(style.HOLD, (left, y - band / 2 + 1, right - left + 1, band))
-        for bus, line in paths.lines():
-            colour = Color(style.bus_colour(bus))
+        for status, colour in ((HELD, style.HOLD), (QUEUEING, style.BERTH_QUEUE)):
+            for (left, y), (right, _) in pieces.ends[pieces.status == status].tolist():
+                surface.fill(colour, (left, y - band / 2 + 1, right - left + 1, band))
+        for bus, waypoint, line in pieces.lines():
+            ink = Color(self.network.colour(bus, waypoint))
             for points in (line + (shift[bus] + self._passes)).tolist():
-                draw.aalines(surface, colour, False, points)
-        x = self._x(now.time, start)
-        for bus, y in enumerate((self._y(now.positions) + shift).tolist()):
-            text.put(surface, sprites.disc(2 * stroke + 3, style.bus_colour(bus)), center=(x, y))
+                draw.aalines(surface, ink, False, points)
+        x, (waypoints, heights) = (
+            self._x(now.time, start),
+            heights_of(self.axis, now.buses, now.time),
+        )
+        for bus in np.flatnonzero(~np.isnan(heights)).tolist():
+            dot = sprites.disc(2 * stroke + 3, self.network.colour(bus, waypoints[bus]))
+            text.put(surface, dot, center=(x, self._y(heights[bus]) + shift[bus]))
 
     def _draw_crowd(self, surface: Surface, start: float, crowd: Floats, most: float) -> None:
         strip, font = self.strip, self.font

@@ -11,15 +11,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from busenv.engine.layout import HELD, QUEUEING
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, atomic, check_free, printable
 from busenv.trace import Trace
 from busenv.viewer import captions, style
-from busenv.viewer.paths import checked_span, milestones, named_stops, paths
+from busenv.viewer.axis import Axis
+from busenv.viewer.network import Network
+from busenv.viewer.paths import checked_span, paths, planned_paths
 
 FORMATS = (".png", ".svg", ".pdf")
 _WIDTH = 10.0  # inches
 _NAMES_PER_INCH = 5
+_TALLEST = 9.0, 5.0  # inches, of a timetable's panel alone and of one among others
+_MOST_KEYED, _KEYS_PER_ROW = 30, 7
 _LONGEST_NAME, _LONGEST_TITLE = 28, 90
 _MOST_SHIFTED = 4  # the lines of a fleet up to this size lie side by side when it bunches
 
@@ -29,45 +34,94 @@ def _short(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1].rstrip()}…"
 
 
-def _draw_buses(axes: Axes, trace: Trace, start: float, end: float, height: float) -> bool:
-    """Draw the paths, and return whether any bus was held."""
-    scenario, fleet = trace.scenario, trace.scenario.n_buses
-    pieces = paths(milestones(scenario), trace.bus_rows, start, end)
-    inch = np.array([(start - end) / _WIDTH, scenario.loop_time / height])
-    step = 0.024 * inch * (fleet <= _MOST_SHIFTED)
-    lines = list(pieces.lines())
-    axes.add_collection(LineCollection(list(pieces.ends[pieces.held]), colors=style.HOLD, lw=8))
+def _panel_height(network: Network, alone: bool, line: str | None) -> float:
+    stops = len(network.served)
+    height = 2.8 + min(stops, 40) / 16 if alone else float(np.clip(0.25 * stops, 1.5, 2.6))
+    if network.closed:
+        return height
+    tallest = _TALLEST[not alone]
+    axis = Axis(network, tallest * _NAMES_PER_INCH, line)
+    return float(np.clip(0.3 * len(axis.bands) + min(len(axis.marks), 40) / 12, height, tallest))
+
+
+def _draw_buses(
+    axes: Axes, trace: Trace, axis: Axis, start: float, end: float, height: float
+) -> set[str]:
+    """Draw the paths over the timetable's, and return the keys that the legend needs for them."""
+    network, fleet, keys = axis.network, trace.scenario.n_buses, set()
+    pieces = paths(axis, trace.bus_rows, start, end)
+    inch = np.array([(start - end) / _WIDTH, 1 / height])
+    step = 0.024 * inch * (network.closed and fleet <= _MOST_SHIFTED)
+    lines, thick = list(pieces.lines()), 8 if network.closed else 5
+    for key, status, colour in (("held", HELD, style.HOLD), ("queue", QUEUEING, style.BERTH_QUEUE)):
+        stays = list(pieces.ends[pieces.status == status])
+        axes.add_collection(LineCollection(stays, colors=colour, lw=thick))
+        keys |= {key} if stays else set()
     axes.add_collection(
         LineCollection(
-            [line + step * (bus - (fleet - 1) / 2) for bus, line in lines],
-            colors=[style.bus_colour(bus) for bus, _ in lines],
+            [line + step * (bus - (fleet - 1) / 2) for bus, _, line in lines],
+            colors=[network.colour(bus, waypoint) for bus, waypoint, _ in lines],
             lw=1.4 if fleet <= _MOST_SHIFTED else 1.0,
         )
     )
-    return bool(pieces.held.any())
+    planned = [(at, line) for at, line in planned_paths(axis) if line[0, 0] < end]
+    if planned := [(at, line) for at, line in planned if line[-1, 0] > start]:
+        colours = [network.planned_colour(waypoint) for waypoint, _ in planned]
+        axes.add_collection(
+            LineCollection([line for _, line in planned], colors=colours, lw=0.8, zorder=1)
+        )
+        keys.add("timetable")
+    return keys
 
 
-def _draw_trains(axes: Axes, trace: Trace, start: float, end: float) -> bool:
-    """Mark the trains, and return whether any came."""
-    scenario, any_came = trace.scenario, False
-    for index, stop in enumerate(scenario.stops):
-        times = trace.train_arrivals(index) if stop.trains else np.zeros(0)
+def _draw_trains(axes: Axes, trace: Trace, axis: Axis, start: float, end: float) -> set[str]:
+    """Mark the trains, and return their key if any came."""
+    keys = set()
+    for stop, heights in axis.platforms().items():
+        times = trace.train_arrivals(stop)
         times = times[(times >= start) & (times <= end)]
-        if len(times):
-            any_came = True
-            where = np.full(len(times), scenario.positions[index])
+        for height in heights if len(times) else ():
+            keys.add("train")
+            where = np.full(len(times), height)
             axes.plot(times, where, "^", color=style.PASSENGER, mec=style.PAPER, ms=9, zorder=3)
-    return any_came
+    return keys
 
 
-def _frame(axes: Axes, trace: Trace, start: float, end: float, height: float) -> None:
-    scenario, lap = trace.scenario, trace.scenario.loop_time
-    named = named_stops(scenario, lap / (height * _NAMES_PER_INCH))
-    names = [_short(scenario.stops[index].name, _LONGEST_NAME) for index in named]
-    axes.set_yticks([scenario.positions[index] for index in named], names, parse_math=False)
+def _legend(figure: Figure, networks: list[Network], needed: set[str]) -> None:
+    lines = {
+        (_short(captions.line_name(line), _LONGEST_NAME // 2), colour): None
+        for network in networks
+        for line, colour in zip(network.lines, network.line_colours, strict=False)
+    }
+    keys = [Line2D([], [], color=colour, label=name) for name, colour in list(lines)[:_MOST_KEYED]]
+    if len(lines) > _MOST_KEYED:
+        keys.append(Line2D([], [], ls="", label=f"and {len(lines) - _MOST_KEYED} more"))
+    keys = keys or [Line2D([], [], color=style.BLUE, label="a bus")]
+    others = {
+        "timetable": Line2D([], [], color=style.faint(style.MUTED, 0.4), lw=1, label="timetable"),
+        "held": Line2D([], [], color=style.HOLD, lw=8, label="held"),
+        "queue": Line2D([], [], color=style.BERTH_QUEUE, lw=8, label="queueing for a berth"),
+        "train": Line2D([], [], color=style.PASSENGER, marker="^", ls="", label="a train"),
+    }
+    keys += [key for name, key in others.items() if name in needed]
+    legend = figure.legend(
+        handles=keys, loc="outside upper right", ncols=_KEYS_PER_ROW, frameon=False, fontsize=9
+    )
+    for label in legend.get_texts():
+        label.set_parse_math(False)
+
+
+def _frame(axes: Axes, axis: Axis, start: float, end: float) -> None:
+    scenario, named, closed = axis.network.scenario, axis.named(), axis.network.closed
+    names = [_short(scenario.stops[mark.stop].name, _LONGEST_NAME) for mark in named]
+    axes.set_yticks([mark.height for mark in named], names, parse_math=False)
+    for band in () if closed else axis.bands:
+        axes.axhspan(*band, color=style.BAND, lw=0, zorder=0)
+    if not axis.complete:
+        axes.set_title("the busiest stretches", loc="right", fontsize=9, color=style.MUTED)
     times = captions.ticks(scenario, start, end, 10)
     axes.set_xticks(times, [captions.instant(scenario, time) for time in times])
-    axes.set(xlim=(start, end), ylim=(-0.07 * lap, lap), axisbelow=True)
+    axes.set(xlim=(start, end), ylim=(-0.07, 1) if closed else (-0.03, 1.02), axisbelow=True)
     axes.grid(axis="y", color=style.GRID)
     axes.tick_params(colors=style.MUTED, labelcolor=style.INK, labelsize=9)
     axes.spines[["top", "right"]].set_visible(False)
@@ -80,15 +134,17 @@ def plot(
     *,
     start: float = 0.0,
     end: float | None = None,
+    line: str | None = None,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw each bus's position against time, with holds and trains marked.
+    """Draw each bus's position against time, with holds, trains and the timetable marked.
 
     Args:
         traces: A panel for each, under its title. "" has no title.
         path: A PNG, SVG or PDF file to write.
         start: The first time to show.
         end: The last. By default, the end of the episode.
+        line: Show only the stops of this line of a timetable, with every bus that drives there.
         overwrite: Replace the file if it exists.
     """
     start, end = checked_span(traces, start, end)
@@ -98,26 +154,22 @@ def plot(
                 f"cannot draw a diagram as {path}; end the name in .png, .svg or .pdf"
             )
         check_free(path, overwrite)
-    stops = max(len(trace.scenario.stops) for trace in traces.values())
-    height = float(
-        np.clip(0.25 * stops, 1.5, 2.6) if len(traces) > 1 else 2.8 + min(stops, 40) / 16
-    )
+    networks = [Network(trace.scenario) for trace in traces.values()]
+    height = max(_panel_height(network, len(traces) == 1, line) for network in networks)
     figure = Figure(figsize=(_WIDTH, (height + 0.5) * len(traces) + 0.6), layout="constrained")
     panels = figure.subplots(len(traces), squeeze=False)[:, 0]
-    held = trains = False
-    for axes, (title, trace) in zip(panels, traces.items(), strict=True):
-        held |= _draw_buses(axes, trace, start, end, height)
-        trains |= _draw_trains(axes, trace, start, end)
-        _frame(axes, trace, start, end, height)
+    needed: set[str] = set()
+    for axes, network, (title, trace) in zip(panels, networks, traces.items(), strict=True):
+        axis = Axis(network, height * (_NAMES_PER_INCH if network.closed else 6), line)
+        needed |= _draw_buses(axes, trace, axis, start, end, height)
+        needed |= _draw_trains(axes, trace, axis, start, end)
+        _frame(axes, axis, start, end)
         title = _short(str(title), _LONGEST_TITLE)
         axes.set_title(title, loc="left", fontsize=11, fontweight="bold", parse_math=False)
     unit = trace.scenario.time_unit
     unit = "hours:minutes" if unit == "s" else _short(unit, _LONGEST_NAME)
     panels[-1].set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
-    keys = [Line2D([], [], color=style.BLUE, label="a bus")]
-    keys += [Line2D([], [], color=style.HOLD, lw=8, label="held")] * held
-    keys += [Line2D([], [], color=style.PASSENGER, marker="^", ls="", label="a train")] * trains
-    figure.legend(handles=keys, loc="outside upper right", ncols=3, frameon=False, fontsize=9)
+    _legend(figure, networks, needed)
     if path is not None:
         with atomic(path, overwrite) as draft:
             figure.savefig(draft, dpi=130)

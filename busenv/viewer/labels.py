@@ -15,14 +15,16 @@ from busenv.scenario.rates import Floats
 _CELL = 2  # pixels
 _TURNS = (0, 12, -12, 25, -25, 45, -45)  # degrees from straight out
 _DISTANCES = (0, 0.6, 1.2, 1.8, 2.4, 3.2)  # in lines of text
+Spots = Sequence[tuple[float, int]]  # distances and turns, the best first
 
 
-def _spots(distances: Iterable[float], turns: Sequence[int]) -> list[tuple[float, int]]:
+def _spots(distances: Iterable[float], turns: Sequence[int]) -> Spots:
     return sorted(product(distances, turns), key=lambda spot: spot[0] + abs(spot[1]) / 45)
 
 
-_NEAR = _spots(_DISTANCES, _TURNS)
-_AROUND = _spots((*_DISTANCES, 4.2, 5.2), (*_TURNS, 65, -65, 90, -90, 120, -120, 150, -150, 180))
+NEAR = _spots(_DISTANCES, _TURNS)
+AROUND = _spots((*_DISTANCES, 4.2, 5.2), (*_TURNS, 65, -65, 90, -90, 120, -120, 150, -150, 180))
+IN_TIERS = ((0, 0), (1.15, 0), (0, 180), (2.3, 0), (1.15, 180))  # straight below a stop, or above
 
 
 class Place(NamedTuple):
@@ -65,10 +67,10 @@ class Room:
             self._taken[self._cells(Rect(x - radius, y - radius, 2 * radius, 2 * radius))] = True
 
     def place(
-        self, stop: Vector2, outward: Vector2, clear: float, size: tuple[int, int], insist: bool
+        self, stop: Vector2, outward: Vector2, clear: float, size: tuple[int, int], spots: Spots
     ) -> Place | None:
-        """Take the nearest free spot beyond `clear` from a stop. `insist` also looks all round."""
-        for distance, turn in _AROUND if insist else _NEAR:
+        """Take the first of these spots that is free, beyond `clear` from a stop."""
+        for distance, turn in spots:
             direction = outward.rotate(turn)
             point = stop + direction * (clear + distance * self.line)
             box = beside(point, direction, size).clamp(self.area)

@@ -11,8 +11,11 @@ def _lap(scenario: Scenario) -> float:
 
 
 def pace(scenario: Scenario) -> float:
-    """The scenario's time that passes in a second: a lap takes from 3 to 20 s, by its stops."""
-    return _lap(scenario) / min(2.5 + 0.5 * len(scenario.stops), 20)
+    """The scenario's time that passes in a second: a lap or a trip takes from 3 to 20 s."""
+    stops: float = len(scenario.stops)
+    if scenario.timetabled:
+        stops = len(scenario.service.calls) / len(scenario.trips)
+    return _lap(scenario) / min(2.5 + 0.5 * stops, 20)
 
 
 def memory(scenario: Scenario) -> float:
@@ -20,4 +23,5 @@ def memory(scenario: Scenario) -> float:
     lap = _lap(scenario)
     periods = [stop.trains.period or 0 for stop in scenario.stops if stop.trains]
     laps = 3 if scenario.n_buses <= 6 else 1.5
-    return min(max(laps * lap, 2.2 * max(periods, default=0)), 8 * lap)
+    gaps = 3 * scenario.demand.headway * scenario.timetabled  # a sparse timetable shows some trips
+    return min(max(laps * lap, 2.2 * max(periods, default=0), gaps), 8 * lap)

@@ -1,81 +1,82 @@
-"""Where buses are, and the lines that they draw in time and space."""
+"""The lines that buses draw in time and space, and those that the timetable plans for them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from busenv.engine.layout import DRIVING, HELD, Records
+from busenv.engine.layout import AWAY, BOARDING, DRIVING, HELD, QUEUEING, Records
 from busenv.errors import BusEnvError, number
-from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
+from busenv.viewer.axis import Axis
+
+_JOINED = 1e-7  # of the axis: pieces that are closer than this belong to one line
+_KIND = np.full(8, BOARDING)  # of piece, by status: every other way of standing is drawn alike
+_KIND[[DRIVING, HELD, QUEUEING, AWAY]] = DRIVING, HELD, QUEUEING, AWAY
 
 
 class Paths(NamedTuple):
     """Straight pieces, bus by bus and in time order."""
 
-    ends: Floats  # [piece, first or last, time or position]
+    ends: Floats  # [piece, first or last, time or height]
     bus: Records
-    lap: Records  # goes up whenever a bus reaches the first stop
-    held: Records
+    waypoint: Records
+    status: Records
+    starts: Records  # whether it starts a line: a lap, a trip, or a trip's part in another band
 
-    def lines(self) -> Iterator[tuple[int, Floats]]:
-        """Each bus's laps as [vertex, time or position]. They break at the first stop."""
-        cuts = (np.flatnonzero(np.diff(self.lap) | np.diff(self.bus)) + 1).tolist()
-        for first, beyond in zip([0, *cuts], [*cuts, len(self.bus)], strict=True):
-            if beyond > first:
-                pieces = self.ends[first:beyond]
-                yield int(self.bus[first]), np.concatenate([pieces[:1, 0], pieces[:, 1]])
-
-
-def milestones(scenario: Scenario) -> Floats:
-    """Each stop's position, and then the first stop's again, a lap on."""
-    return np.array([*scenario.positions, scenario.loop_time])
+    def lines(self) -> Iterator[tuple[int, int, Floats]]:
+        """Each line's bus, its first waypoint, and its points as [vertex, time or height]."""
+        cuts = np.flatnonzero(self.starts).tolist()
+        for first, beyond in zip(cuts, [*cuts[1:], len(self.bus)], strict=False):
+            pieces = self.ends[first:beyond]
+            points = np.concatenate([pieces[:1, 0], pieces[:, 1]])
+            yield int(self.bus[first]), int(self.waypoint[first]), points
 
 
-def positions(stones: Floats, rows: Records, time: Any) -> Floats:
-    """The driving time from the first stop at `time`, for bus rows that are then in force."""
-    stop, driving = rows["stop"], rows["status"] == DRIVING
-    goal = np.where(driving & (stop == 0), stones[-1], stones[stop])
-    left = np.where(driving, (rows["arrives_at"] - time) * rows["speed"], 0)
-    return np.asarray(np.clip(goal - left, 0, goal))
+def _joined(times: Floats, heights: Floats, shown: Records, *columns: Records) -> Paths:
+    """Paths of the pieces that are `shown` and on the axis. Both arrays are [end, piece]."""
+    shown = shown & ~np.isnan(heights[0])
+    ends = np.stack([times, heights]).transpose(2, 1, 0)[shown]
+    bus, waypoint, status = (column[shown] for column in columns)
+    gaps, starts = np.abs(ends[1:, 0] - ends[:-1, 1]), np.ones(len(bus), bool)
+    starts[1:] = (np.diff(bus) != 0) | (gaps[:, 0] > 0) | (gaps[:, 1] > _JOINED)
+    return Paths(ends, bus, waypoint, status, starts)
 
 
-def paths(stones: Floats, rows: Records, start: float, end: float) -> Paths:
+def heights_of(axis: Axis, rows: Records, time: Floats | float) -> tuple[Records, Floats]:
+    """The waypoints and heights of buses at `time`, given the rows that are then in force."""
+    waypoint, left, present = axis.network.locate(rows, time)
+    moving = axis.reaching[waypoint] * (1 - left) + axis.leaving[waypoint] * left
+    heights = np.where(rows["status"] == DRIVING, moving, axis.standing[waypoint])
+    return waypoint, np.where(present, heights, np.nan)
+
+
+def paths(axis: Axis, rows: Records, start: float, end: float) -> Paths:
     """The paths from `start` to `end`, given bus rows that cover that time."""
     order = np.argsort(rows["bus"], kind="stable")
-    bus, status = rows["bus"][order], rows["status"][order]
-    kind = np.where(status == DRIVING, -1 - order, status == HELD)  # a dwell is one piece
-    changes = np.append(True, (np.diff(kind) != 0) | (np.diff(bus) != 0))
+    bus, kind = rows["bus"][order], _KIND[rows["status"][order]]
+    changes = np.append(True, (np.diff(kind) != 0) | (np.diff(bus) != 0)) | (kind == DRIVING)
     rows = np.take(rows, order[changes])
     last = np.append(np.diff(rows["bus"]) != 0, True)
     times = np.clip([rows["time"], np.where(last, end, np.roll(rows["time"], -1))], start, end)
-    ends = np.stack([times, positions(stones, rows, times)]).transpose(2, 1, 0)
-    shown = times[1] > times[0]
-    homeward = (rows["status"] == DRIVING) & (rows["stop"] == 0)
-    lap = np.cumsum(homeward) - homeward
-    return Paths(ends[shown], rows["bus"][shown], lap[shown], rows["status"][shown] == HELD)
+    waypoint, heights = heights_of(axis, rows, times)
+    return _joined(times, heights, times[1] > times[0], rows["bus"], waypoint, rows["status"])
 
 
-def named_stops(scenario: Scenario, gap: float) -> list[int]:
-    """The stops to name on an axis, at least `gap` apart: stations first, then control stops."""
-    chosen: list[int] = []
-    where = scenario.positions
-    for index in by_importance(scenario):
-        if all(abs(where[index] - where[other]) >= gap for other in chosen):
-            chosen.append(index)
-    return sorted(chosen)
-
-
-def by_importance(scenario: Scenario) -> list[int]:
-    def rank(index: int) -> Iterable[bool]:
-        stop = scenario.stops[index]
-        return index != scenario.main_station, not stop.trains, index > 0, not stop.control
-
-    return sorted(range(len(scenario.stops)), key=lambda index: tuple(rank(index)))
+def planned_paths(axis: Axis) -> list[tuple[int, Floats]]:
+    """The timetable's lines, each with its first waypoint. A loop has none."""
+    network = axis.network
+    if network.closed:
+        return []
+    calls, waypoint = network.scenario.service.calls, network.of_call
+    times = np.stack([np.roll(calls["departure"], 1), calls["departure"]])
+    heights = np.stack([axis.leaving[waypoint], axis.reaching[waypoint]])
+    driven = (calls["bus"] >= 0) & (calls["place"] > 0)
+    pieces = _joined(times, heights, driven, calls["trip"], waypoint, np.zeros(len(calls)))
+    return [(first, points) for _, first, points in pieces.lines()]
 
 
 def checked_span(

@@ -7,12 +7,12 @@ import math
 import numpy as np
 from pygame import FRect, Rect, Vector2
 
-from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.viewer import text
-from busenv.viewer.labels import Place, Room, beside
-from busenv.viewer.paths import by_importance
+from busenv.viewer.labels import AROUND, IN_TIERS, NEAR, Place, Room, beside
+from busenv.viewer.network import Network
 from busenv.viewer.route import Route, geography
+from busenv.viewer.schematic import schematic
 
 _MOST_NAMES = 100
 _SHORTEST_PART = 14  # characters
@@ -31,32 +31,38 @@ class Plan:
     Attributes:
         has_shape: Every stop has coordinates.
         real: The road is drawn in that shape.
-        queues: For each stop, where its dots stand, nearest to the road first.
+        in_rows: It is drawn as a line diagram. A loop without its shape is a ring instead.
+        queues: For each stop that buses call at, where its dots stand, nearest to the road first.
         per_dot: The passengers that one dot stands for.
         names: The lines of each name that may be shown.
         places: Where the names that found room are.
     """
 
-    def __init__(self, scenario: Scenario, size: tuple[int, int], ring: bool = False) -> None:
-        self.scenario, self.size = scenario, size
-        places = geography(scenario)
+    def __init__(self, network: Network, size: tuple[int, int], ring: bool = False) -> None:
+        self.network, self.scenario, self.size = network, network.scenario, size
+        places = geography(network)
         self.has_shape, self.real = places is not None, places is not None and not ring
-        stops, zoom = len(scenario.stops), (size[0] * size[1] / 400**2) ** 0.36
+        self.in_rows = not (self.real or network.closed)
+        if not self.real:
+            places = schematic(network) if self.in_rows else None
+        stops, zoom = len(network.served), (size[0] * size[1] / 400**2) ** 0.36
         type_size = 9 if self.real or stops > _CROWDED else 11 if stops > 4 else 14
         self.font = round(np.clip(zoom * type_size, 10, 30))
         self.line = text.line_height(self.font)
-        self.bus = round(np.clip(zoom * (18 if self.real else 25) / scenario.n_buses**0.3, 7, 48))
+        bus = zoom * (18 if self.real else 25) / network.busiest_fleet**0.3
+        self.bus = round(np.clip(bus, 7, 48))
         self.pitch = round(np.clip(zoom * 9.5 / stops**0.2, 3, 18))
         self.road = max(3.0, 0.4 * self.bus)
         self.kerb = 0.7 * self.bus + 1  # from the middle of the road to the head of a queue
+        self.kerb += 0.5 * self.bus * bool(network.two_way.any())  # buses keep to one side
         self.names = {index: self._name(index) for index in self._candidates()}
-        self._fit(places if self.real else None)
+        self._fit(places)
         self.per_dot = self._passengers_per_dot()
         self.places = self._place_names()
 
     def _candidates(self) -> list[int]:
-        order = by_importance(self.scenario)
-        stations = sum(bool(stop.trains) for stop in self.scenario.stops)
+        order = self.network.served
+        stations = sum(bool(self.scenario.stops[index].trains) for index in order)
         others = order[stations:]
         step = math.ceil(len(others) / _MOST_NAMES) or 1
         legible = [index for index in others[::step] if not self._is_stub(index)]
@@ -71,7 +77,7 @@ class Plan:
         stop, most = self.scenario.stops[index], 0.23 * self.size[0]
         if stop.trains:
             return [text.shortened(stop.name, self.font, max(1.7 * most, 9 * self.font), True)]
-        if len(self.scenario.stops) > _CROWDED:
+        if len(self.network.served) > _CROWDED:
             return [text.shortened(stop.name, self.font, most)]
         return text.wrapped(stop.name, self.font, max(most, 7 * self.font)) or [""]
 
@@ -84,7 +90,7 @@ class Plan:
 
     def _queue(self, index: int, spacing: float) -> Floats:
         """A block of places beside a stop. A station's is deeper, and widens if it is narrow."""
-        station, stops = bool(self.scenario.stops[index].trains), len(self.scenario.stops)
+        station, stops = bool(self.scenario.stops[index].trains), len(self.network.served)
         across = int(np.clip(0.55 * spacing / self.pitch, 1, 16 if station else 10))
         rows = [across] * (4 if stops <= _CROWDED or across < 3 else 3)
         if station:
@@ -105,22 +111,25 @@ class Plan:
 
     def _fit(self, places: Floats | None) -> None:
         """Shrink the road's box until the queues and the names around it are inside the map."""
-        whole, stops = FRect((0, 0), self.size), len(self.scenario.stops)
+        whole, stops = FRect((0, 0), self.size), len(self.network.served)
         margins = np.full((2, 2), 2.0 * self.bus)  # [before or after, x or y]
         # The share of the map that margins may take. A real shape has nooks for its names.
         allowed = np.array(self.size) * (0.27 if self.real else 0.76)
+        if self.in_rows:
+            allowed = np.array(self.size) * (0.16, 0.5)
         for attempt in range(5):
             box = FRect(tuple(margins[0]), tuple(whole.size - margins.sum(axis=0)))
-            self.route = route = Route(self.scenario, box, places, self.road)
+            self.route = route = Route(self.network, box, places, self.real, self.road)
             last = attempt == 4
             self.queues = {
                 index: self._queue(index, route.length / stops)
-                for index in (range(stops) if last else self.names)
+                for index in (self.network.served if last else self.names)
             }
             if not last:
                 extent = self._extent()
-                road = np.array([route.line.min(axis=0), route.line.max(axis=0)])
+                road = np.array([route.roads.min(axis=(0, 1)), route.roads.max(axis=(0, 1))])
                 needed = np.array([road[0] - extent.topleft, extent.bottomright - road[1]]) + 2
+                needed[0, 1] += 2.4 * self.bus * self.in_rows  # for buses abreast in the top row
                 needed = np.maximum(needed, self.kerb + 4 * self.pitch)
                 margins = needed * np.minimum(1, allowed / needed.sum(axis=0))
 
@@ -135,24 +144,36 @@ class Plan:
 
     def _passengers_per_dot(self) -> int:
         demand, fullest = self.scenario.demand, 0.0
-        for index, stop in enumerate(self.scenario.stops):
+        for index in self.queues:
+            stop = self.scenario.stops[index]
             usual = stop.trains.size if stop.trains else demand.rates[index] * demand.headway
             fullest = max(fullest, usual / len(self.queues[index]))
         return _round_up(fullest / 1.25)
 
+    def _naming_order(self) -> list[int]:
+        """A short line diagram is named from left to right, so that its tiers take turns."""
+        stops, x = self.scenario.stops, self.route.stops[:, 0]
+        if (
+            self.in_rows
+            and np.diff(np.unique(x[list(self.names)])).min(initial=np.inf) > 2 * self.font
+        ):
+            return sorted(self.names, key=lambda index: (not stops[index].trains, x[index]))
+        return list(self.names)
+
     def _place_names(self) -> dict[int, Place]:
         route, room = self.route, Room(self.size, self.line)
-        room.block(route.samples(self.bus / 3), 0.62 * self.bus)
+        room.block(route.samples(self.bus / 3), self.kerb - 0.08 * self.bus - 1)
         room.block(np.concatenate(list(self.queues.values())), self.pitch / 2)
         places: dict[int, Place] = {}
         named: dict[str, Vector2] = {}
-        for index in self.names:
+        for index in self._naming_order():
             stop, point = self.scenario.stops[index], Vector2(*route.stops[index])
             twin = named.get(stop.name)  # the same stop in the other direction
             if not stop.trains and twin and twin.distance_to(point) < 2 * self.bus:
                 continue
             out, size = Vector2(*route.outward[index]), self._label_size(index)
             insist = bool(stop.trains) or self.real or len(self.names) <= 4
-            if place := room.place(point, out, self._clearance(index), size, insist):
+            spots = AROUND if insist else IN_TIERS if self.in_rows else NEAR
+            if place := room.place(point, out, self._clearance(index), size, spots):
                 places[index], named[stop.name] = place, point
         return places

@@ -1,94 +1,169 @@
-"""The road on the screen: a ring, or the route's real shape."""
+"""The roads on the screen: a ring, a line diagram, or their real shape."""
 
 from __future__ import annotations
+
+from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 from pygame import FRect
 
-from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
-from busenv.viewer.paths import milestones
+from busenv.scenario.service import Ints
+from busenv.viewer.network import Network
 
 _RING_VERTICES = 181
 _FLATTEST_RING = 1.5  # the longer axis over the shorter
+_WIDEST_ROW = 0.25  # the most from one row of a line diagram to the next, as a share of its width
+_MOST_SAMPLES = 4000
 
 
-def geography(scenario: Scenario) -> Floats | None:
+def geography(network: Network) -> Floats | None:
     """The stops on a flat map with north up, or None if they do not all have a place on one."""
-    if any(stop.lat is None for stop in scenario.stops):
+    served, stops = sorted(network.served), network.scenario.stops
+    if any(stops[index].lat is None for index in served):
         return None
-    lat, lon = np.array([(stop.lat, stop.lon) for stop in scenario.stops]).T
+    lat, lon = np.array([(stops[index].lat, stops[index].lon) for index in served]).T
     east = ((lon - lon[0] + 180) % 360 - 180) * np.cos(np.radians(lat.mean()))
-    places = np.column_stack([east, -lat])
-    return places if len(np.unique(places, axis=0)) > 2 else None
+    places = np.full((len(stops), 2), np.nan)
+    places[served] = np.column_stack([east, -lat])
+    return places if len(np.unique(places[served], axis=0)) > 2 else None
 
 
-def _unit(vectors: Floats) -> Floats:
+def unit(vectors: Floats) -> Floats:
     lengths = np.hypot(*vectors.T)[:, None]
     return np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), [1.0, 0.0])
 
 
+def _arcs(points: Floats) -> Floats:
+    return np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+
+
 class Route:
-    """A closed line in a box.
+    """A network in a box.
+
+    Args:
+        places: Where the stops are, at any scale. None lays a loop on a ring.
+        real: They are on a map, so the scale is the same across and down.
+        road: The width of a road.
 
     Attributes:
-        stops: Where each stop is.
+        stops: Where each stop is; NaN for one that no bus calls at.
         outward: At each stop, the direction away from the road, where its queue stands.
+        roads: [road, end, x or y] Every straight piece of road, once.
+        lines: For each of those, the lines that drive it.
+        length: Of all the roads.
     """
 
-    def __init__(self, scenario: Scenario, box: FRect, places: Floats | None, road: float) -> None:
-        self._stones, self._reach = milestones(scenario), 2 * road
-        self._side = 1.0
+    def __init__(
+        self, network: Network, box: FRect, places: Floats | None, real: bool, road: float
+    ) -> None:
+        self.network, self._reach = network, 2 * road
+        self._side = 1.0 if network.closed else -1.0  # trips keep to the right
+        self._bounds = np.zeros((2, len(network.stop)), int)  # of each waypoint's pattern
+        for pattern in network.patterns:
+            self._bounds[:, pattern] = [[pattern[0]], [pattern[-1]]]
         if places is None:
             self._lay(self._ring(box))
-            self._stop_arcs = self._stones / scenario.loop_time * self.length
+            self._at = np.cumsum(network.drive) / network.drive.sum() * self._arcs[-1]
+            self.stops = self._point(self._at, np.arange(len(self._at)))[:-1]
+            self.roads = np.stack([self._line[:-1], self._line[1:]], axis=1)
+            self.lines = [[0]] * len(self.roads)
         else:
-            self._lay_real(places, box, road)
-        self.stops = self._point(self._stop_arcs[:-1])
-        self.outward = self._outward_at(self._stop_arcs[:-1])
+            self._lay_stops(self._fitted(places, box, real))
+            if real:
+                self._part_directions(0.7 * road)
+            self._find_roads(real)
+        self.outward = np.tile([0.0, 1.0], (len(self.stops), 1))
+        if real or places is None:
+            stops, first = np.unique(network.stop, return_index=True)
+            self.outward[stops] = self._outward()[first]
+        self.length = max(float(np.hypot(*np.diff(self.roads, axis=1)[:, 0].T).sum()), 1e-9)
+        self._aside = 1.35 * road * network.two_way
 
     @staticmethod
     def _ring(box: FRect) -> Floats:
         radii = np.minimum(box.size, _FLATTEST_RING * min(box.size)) / 2
-        angles = np.linspace(0, 2 * np.pi, _RING_VERTICES)[:-1]
+        angles = np.linspace(0, 2 * np.pi, _RING_VERTICES)
         return np.asarray(box.center + radii * np.column_stack([np.sin(angles), -np.cos(angles)]))
 
+    @staticmethod
+    def _fitted(places: Floats, box: FRect, real: bool) -> Floats:
+        low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
+        zoom = np.array(box.size) / np.maximum(high - low, 1e-12)
+        zoom = zoom.min() if real else np.minimum(zoom, (np.inf, _WIDEST_ROW * box.w))
+        return np.asarray(box.center + (places - (low + high) / 2) * zoom)
+
     def _lay(self, points: Floats) -> None:
-        self.line = np.concatenate([points, points[:1]])
-        self._arcs = np.append(0, np.cumsum(np.hypot(*np.diff(self.line, axis=0).T)))
-        self.length = max(float(self._arcs[-1]), 1e-9)
+        self._line, self._arcs = points, _arcs(points)
 
-    def _lay_real(self, places: Floats, box: FRect, road: float) -> None:
-        low, high = places.min(axis=0), places.max(axis=0)
-        zoom = (np.array(box.size) / np.maximum(high - low, 1e-12)).min()
-        points = box.center + (places - (low + high) / 2) * zoom
-        x, y = points.T
-        self._side = 1.0 if x @ np.roll(y, -1) >= y @ np.roll(x, -1) else -1.0
-        self._lay(points)
-        # Keeping to one side parts the two directions of a street.
-        self._lay(points + 0.7 * road * self._outward_at(self._arcs[:-1]))
-        self._stop_arcs = self._arcs
+    def _lay_stops(self, stops: Floats) -> None:
+        self._lay(stops[self.network.stop])
+        self.stops, self._at = stops, self._arcs  # `_at` is how far along each waypoint is
 
-    def _point(self, arcs: Floats) -> Floats:
-        arcs = arcs % self.length
-        return np.column_stack([np.interp(arcs, self._arcs, axis) for axis in self.line.T])
+    def _part_directions(self, shift: float) -> None:
+        """Move each stop to its side of the street. One that serves both ways stays."""
+        network = self.network
+        if network.closed:
+            x, y = self.stops.T
+            self._side = 1.0 if x @ np.roll(y, -1) >= y @ np.roll(x, -1) else -1.0
+        sums = np.zeros_like(self.stops)
+        np.add.at(sums, network.stop, self._outward())
+        visits = np.maximum(np.bincount(network.stop, minlength=len(sums)), 1)
+        self._lay_stops(self.stops + shift * sums / visits[:, None])
 
-    def _outward_at(self, arcs: Floats) -> Floats:
-        behind, here, ahead = (self._point(arcs + way * self._reach) for way in (-1, 0, 1))
+    def _find_roads(self, real: bool) -> None:
+        network, (x, y) = self.network, self.stops.T
+        lines: dict[tuple[int, ...], set[int]] = defaultdict(set)
+        for pattern in network.patterns:
+            for link in network.links(pattern):
+                chain = sorted(link, key=lambda stop: (x[stop], y[stop]))
+                first, last = chain
+                if not real and y[first] == y[last]:  # it runs beside the stops that it skips
+                    skipped = np.flatnonzero((y == y[first]) & (x > x[first]) & (x < x[last]))
+                    chain[1:1] = skipped[np.argsort(x[skipped])].tolist()
+                for road in pairwise(chain):
+                    lines[road].add(int(network.line[pattern.start]))
+        self.roads = self.stops[np.array(list(lines))]
+        # A line that lies further down takes a lower strand, so that few strands cross.
+        depth = np.bincount(network.line, y[network.stop]) / np.bincount(network.line)
+        self.lines = [sorted(own, key=depth.__getitem__) for own in lines.values()]
+
+    def _point(self, arcs: Floats, waypoints: Ints) -> Floats:
+        """The points this far along, kept within the patterns of these waypoints."""
+        if self.network.closed:
+            arcs = arcs % max(self._arcs[-1], 1e-9)
+        else:
+            arcs = np.clip(arcs, *self._at[self._bounds[:, waypoints]])
+        return np.column_stack([np.interp(arcs, self._arcs, axis) for axis in self._line.T])
+
+    def _outward(self) -> Floats:
+        """The direction away from the road at each waypoint."""
+        every = np.arange(len(self._at))
+        behind, here, ahead = (self._point(self._at + n * self._reach, every) for n in (-1, 0, 1))
         hairpin = np.hypot(*(ahead - behind).T) < 0.4 * self._reach
-        tip = _unit(2 * here - behind - ahead)
-        return np.where(hairpin[:, None], tip, self.beside(_unit(ahead - behind)))
+        tip = unit(2 * here - behind - ahead)
+        return np.where(hairpin[:, None], tip, self.beside(unit(ahead - behind)))
 
     def beside(self, headings: Floats) -> Floats:
         """The outward direction where the road has these headings."""
         return np.asarray(headings[:, ::-1] * (self._side, -self._side))
 
-    def locate(self, positions: Floats) -> tuple[Floats, Floats]:
-        """The points at these driving times from the first stop, and the headings there."""
-        arcs = np.interp(positions, self._stones, self._stop_arcs)
-        chord = self._point(arcs + self._reach) - self._point(arcs - self._reach)
-        return self._point(arcs), _unit(chord)
+    def locate(self, waypoints: Ints, left: Floats) -> tuple[Floats, Floats]:
+        """The points and headings of buses that have this share of a link left to drive."""
+        arcs, aside = (
+            values[waypoints] * (1 - left) + values[waypoints - 1] * left
+            for values in (self._at, self._aside)
+        )
+        behind, here, ahead = (self._point(arcs + n * self._reach, waypoints) for n in (-1, 0, 1))
+        headings = unit(ahead - behind)
+        return here + self.beside(headings) * aside[:, None], headings
 
     def samples(self, spacing: float) -> Floats:
-        """Points all along the road."""
-        return self._point(np.arange(0, self.length, max(spacing, self.length / 4000)))
+        """Points all along the roads."""
+        first, along = self.roads[:, 0], self.roads[:, 1] - self.roads[:, 0]
+        lengths = np.hypot(*along.T)
+        arcs = np.arange(0, self.length, max(spacing, self.length / _MOST_SAMPLES))
+        road = np.minimum(np.cumsum(lengths).searchsorted(arcs), len(lengths) - 1)
+        beyond = arcs - (np.cumsum(lengths) - lengths)[road]
+        return np.asarray(first[road] + unit(along)[road] * beyond[:, None])

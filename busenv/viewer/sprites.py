@@ -7,6 +7,7 @@ from functools import lru_cache
 import pygame
 from pygame import Rect, Surface, draw
 
+from busenv.engine.layout import EARLY, HELD, QUEUEING
 from busenv.viewer import style
 
 BUS_ASPECT = 2.5  # length over width
@@ -48,16 +49,25 @@ def triangle(size: int) -> Surface:
 
 
 @lru_cache(maxsize=32)
-def badge(size: int, held: bool) -> Surface:
-    """A pause sign for a hold, or a plus for boarding."""
+def badge(size: int, status: int) -> Surface:
+    """A pause sign for a hold, an hourglass for a queue, a clock if early, or else a plus."""
     canvas, box = _canvas(size, size)
     bar = Rect(0, 0, 0.16 * box.w, 0.5 * box.h)
     draw.ellipse(canvas, style.INK, box)
-    if held:
+    if status == HELD:
         draw.ellipse(canvas, style.HOLD, box.scale_by(0.86))
         for side in (-1, 1):
             bar.center = box.centerx + round(side * 0.14 * box.w), box.centery
             draw.rect(canvas, style.INK, bar)
+    elif status == QUEUEING:
+        draw.ellipse(canvas, style.PAPER, box.scale_by(0.86))
+        glass = box.scale_by(0.5, 0.58)
+        corners = glass.topleft, glass.topright, glass.bottomleft, glass.bottomright
+        draw.polygon(canvas, style.INK, corners)
+    elif status == EARLY:
+        draw.ellipse(canvas, style.PAPER, box.scale_by(0.86))
+        hands = box.scale_by(0.56, 0.64)
+        draw.lines(canvas, style.INK, False, (hands.midtop, box.center, hands.midright), box.w // 9)
     else:
         bar.h = round(0.6 * box.h)
         for arm in (bar, Rect(0, 0, bar.h, bar.w)):
@@ -66,12 +76,12 @@ def badge(size: int, held: bool) -> Surface:
 
 
 @lru_cache(maxsize=512)
-def _bus(width: int, colour: str, load: int, held: bool) -> Surface:
+def _bus(width: int, colour: str, load: int, glow: str | None) -> Surface:
     rim = 0.2 * width
     canvas, box = _canvas(BUS_ASPECT * width + 2 * rim, width + 2 * rim)
     body = box.inflate(-2 * rim * _FINE, -2 * rim * _FINE)
-    halo = box if held else body.inflate(2 * _FINE, 2 * _FINE)
-    draw.rect(canvas, style.HOLD if held else style.PAPER, halo, border_radius=halo.h // 3)
+    halo = box if glow else body.inflate(2 * _FINE, 2 * _FINE)
+    draw.rect(canvas, glow or style.PAPER, halo, border_radius=halo.h // 3)
     nose, tail = body.h // 2, body.h // 6
     draw.rect(canvas, colour, body, 0, -1, tail, nose, tail, nose)
     wall = 0.17 * body.h
@@ -83,10 +93,10 @@ def _bus(width: int, colour: str, load: int, held: bool) -> Surface:
     return _shrunk(canvas, _FINE // 2)
 
 
-@lru_cache(maxsize=512)
-def bus(width: int, colour: str, load: int, held: bool = False, degrees: int = 0) -> Surface:
+@lru_cache(maxsize=2048)
+def bus(width: int, colour: str, load: int, glow: str | None = None, degrees: int = 0) -> Surface:
     """A bus from above, heading right unless turned, with `load` of LOAD_STEPS filled."""
-    return pygame.transform.rotozoom(_bus(width, colour, load, held), degrees, 0.5)
+    return pygame.transform.rotozoom(_bus(width, colour, load, glow), degrees, 0.5)
 
 
 @lru_cache(maxsize=32)

@@ -14,8 +14,9 @@ from busenv.scenario import Scenario
 from busenv.task import Task
 from busenv.viewer import captions, style, text
 from busenv.viewer.chart import Chart
-from busenv.viewer.legend import draw_legend
-from busenv.viewer.loop import LoopView
+from busenv.viewer.legend import draw_legend, line_rows, symbol_row
+from busenv.viewer.map_view import MapView
+from busenv.viewer.network import Network
 from busenv.viewer.pace import memory, pace
 from busenv.viewer.plan import Plan
 from busenv.viewer.timeline import Moment, Timeline
@@ -54,20 +55,23 @@ class Parts(NamedTuple):
     chart: Rect
 
 
-def _divide(size: Size, font: int) -> Parts:
+def _divide(size: Size, font: int, closed: bool) -> Parts:
+    """Under the map, a timetable's diagram takes more of the height than a loop's."""
     inner = Rect((0, 0), size).inflate(-font, -font)
     head = Rect(inner.topleft, (inner.w, round(3.3 * font))).inflate(-font // 2, 0)
     top, height = head.bottom + 6, inner.bottom - head.bottom - 6
     if inner.w > 1.15 * height:
-        loop = Rect(inner.left, top, 0.58 * inner.w, height)
-        chart = Rect(loop.right + font, top + 4, inner.w - loop.w - font, height - 4)
+        roads = Rect(inner.left, top, 0.58 * inner.w, height)
+        chart = Rect(roads.right + font, top + 4, inner.w - roads.w - font, height - 4)
     else:
-        loop = Rect(inner.left, top, inner.w, min(0.58 * height, 1.15 * inner.w))
-        chart = Rect(inner.left, loop.bottom + font, inner.w, height - loop.h - font)
-    return Parts(head, loop, chart)
+        roads = Rect(
+            inner.left, top, inner.w, min((0.58 if closed else 0.5) * height, 1.15 * inner.w)
+        )
+        chart = Rect(inner.left, roads.bottom + font, inner.w, height - roads.h - font)
+    return Parts(head, roads, chart)
 
 
-def _grid(area: Rect, count: int, font: int) -> list[Rect]:
+def _grid(area: Rect, count: int, font: int, closed: bool) -> list[Rect]:
     """Equal panels, in the arrangement that leaves most room for the maps."""
     gap = font * 2 // 3
 
@@ -77,7 +81,7 @@ def _grid(area: Rect, count: int, font: int) -> list[Rect]:
         return [first.move(n % columns * wide, n // columns * high) for n in range(count)]
 
     choices = [arranged(columns) for columns in range(count, 0, -1)]
-    return max(choices, key=lambda panels: min(_divide(panels[0].size, font).map.size))
+    return max(choices, key=lambda panels: min(_divide(panels[0].size, font, closed).map.size))
 
 
 class Stage:
@@ -85,7 +89,8 @@ class Stage:
 
     Args:
         titles: One for each panel.
-        ring: Draw a ring even if the route has a real shape.
+        ring: Draw a ring, or a line diagram, even if the route has a real shape.
+        line: The line that the diagram is to follow, in place of the busiest stretches of all.
         foot: Lines of text to leave free at the bottom, in `self.foot`.
         window: The times that the diagram covers, if it is not to scroll.
     """
@@ -97,6 +102,7 @@ class Stage:
         size: Size,
         *,
         ring: bool = False,
+        line: str | None = None,
         foot: float = 0,
         window: tuple[float, float] | None = None,
     ) -> None:
@@ -106,40 +112,44 @@ class Stage:
         page = self.surface.get_rect().inflate(-font * 4 // 3, -font // 2)
         self.top = Rect(page.topleft, (page.w, 2 * font))
         self.foot = Rect(page.left, 0, page.w, foot * 1.6 * font).move_to(bottom=page.bottom)
-        legend = Rect(page.left, 0, page.w, 2 * font).move_to(bottom=self.foot.top)
+        self.network = network = Network(scenario)
+        keys = line_rows(network, page.w, font - 1)
+        legend = Rect(page.left, 0, page.w, (2 + 1.4 * len(keys)) * font)
+        legend.bottom = self.foot.top
         area = Rect(self.top.bottomleft, (page.w, legend.top - self.top.bottom))
-        self.panels = _grid(area, len(titles), font)
-        self.parts = _divide(self.panels[0].size, font)
+        self.panels = _grid(area, len(titles), font, network.closed)
+        self.parts = _divide(self.panels[0].size, font, network.closed)
         self.units = Task.make(scenario).units
-        self.plan = Plan(scenario, self.parts.map.size, ring)
-        self.loop = LoopView(self.plan, self.units.load, _FLASH * pace(scenario))
+        self.plan = Plan(network, self.parts.map.size, ring)
+        self.map = MapView(self.plan, self.units.load, _FLASH * pace(scenario))
         self.origin, end = window or (0.0, memory(scenario))
         small = max(10, min(font - 2, self.parts.chart.w // 24))
-        self.chart = Chart(scenario, self.parts.chart.size, small, end - self.origin)
+        self.chart = Chart(network, self.parts.chart.size, small, end - self.origin, line)
         self.buses = np.zeros((0, 2))  # where those of the last panel were drawn
         self._big = max(round(min(1.3 * font, self.parts.head.w / 17)), 9)
-        self._backdrop = self._draw_backdrop(titles, legend)
+        self._backdrop = self._draw_backdrop(titles)
+        symbols = symbol_row(self.plan, page.w, font - 1)
+        draw_legend(self._backdrop, legend, font - 1, [*keys, symbols])
 
-    def _draw_backdrop(self, titles: Sequence[str], legend: Rect) -> Surface:
+    def _draw_backdrop(self, titles: Sequence[str]) -> Surface:
         backdrop, font = Surface(self.size, depth=32), self.font
         backdrop.fill(style.BACKDROP)
         name = self.scenario.name + (": the same passengers in each" if len(titles) > 1 else "")
         name = text.shortened(name, font, self.top.w * 0.55)
         text.write(backdrop, name, font, style.MUTED, midleft=self.top.midleft)
-        draw_legend(backdrop, legend, font - 1, self.plan)
         figure = text.width(
             captions.amount(self.scenario, 2 * self.scenario.loop_time), self._big, True
         )
         widest = self._caption(0.99 * self.scenario.loop_time, 0.5 * self.scenario.loop_time)
         for title, panel in zip(titles, self.panels, strict=True):
             draw.rect(backdrop, style.PAPER, panel, border_radius=font // 2)
-            backdrop.blit(self.loop.backdrop, self.parts.map.move(panel.topleft))
+            backdrop.blit(self.map.backdrop, self.parts.map.move(panel.topleft))
             backdrop.blit(self.chart.backdrop, self.parts.chart.move(panel.topleft))
             head, small = self.parts.head.move(panel.topleft), self.chart.font
             title_room = head.w - figure - font // 2
             short = text.shortened(title, self._big, title_room, True, middle=True)
             below = text.write(backdrop, short, self._big, bold=True, topleft=head.topleft).bottom
-            motto = captions.MOTTOES.get(title, "")
+            motto = captions.motto(self.scenario, title)
             if text.width(motto, small) + font // 2 < head.w - text.width(widest, small):
                 text.write(backdrop, motto, small, style.MUTED, topleft=(head.left, below))
         return backdrop
@@ -162,10 +172,10 @@ class Stage:
         for panel, timeline, now, crowd in zip(
             self.panels, timelines, moments, crowds, strict=True
         ):
-            head, loop, chart = (part.move(panel.topleft) for part in self.parts)
+            head, roads, chart = (part.move(panel.topleft) for part in self.parts)
             self._draw_score(head, now, worst)
             self.buses = (
-                self.loop.draw(surface.subsurface(loop), timeline, now, told) + loop.topleft
+                self.map.draw(surface.subsurface(roads), timeline, now, told) + roads.topleft
             )
             self.chart.draw(surface.subsurface(chart), timeline, now, start, crowd, most)
         return surface
@@ -190,8 +200,8 @@ class Stage:
         for panel in self.panels:
             area = self.parts.map.move(panel.topleft)
             gaps = np.hypot(*(self.plan.route.stops + area.topleft - point).T)
-            if gaps.min() <= self.plan.bus:
-                return int(gaps.argmin())
+            if np.nanmin(gaps) <= self.plan.bus:
+                return int(np.nanargmin(gaps))
         return None
 
     def name_stop_at(self, point: tuple[int, int]) -> None:

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from busenv.engine.layout import BUS_ROW, HELD, STOP_ROW, Records
+from busenv.engine.layout import BUS_ROW, COUNTED_AS_HELD, STOP_ROW, Records
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
-from busenv.viewer.paths import Paths, milestones, paths, positions
 
 Line = Callable[[Records], tuple[Any, Any]]  # a quantity at each row's time, and its slope after
 
@@ -23,7 +22,6 @@ class Moment(NamedTuple):
     stops: Records  # the STOP_ROW in force at each stop
     buses: Records  # the BUS_ROW in force for each bus
     queues: Floats
-    positions: Floats
     loads: Floats
     wait: float  # so far, for each passenger who has arrived
     held: float
@@ -127,7 +125,7 @@ def _arrived(rows: Records) -> tuple[Any, Any]:
 
 
 def _held_load(rows: Records) -> tuple[Any, Any]:
-    held = rows["status"] == HELD
+    held = (rows["status"][:, None] == COUNTED_AS_HELD).any(axis=1)
     return rows["load"] * held, rows["intake"] * held
 
 
@@ -136,7 +134,6 @@ class Timeline:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.begins = scenario, 0.0
-        self._stones = milestones(scenario)
         self._stops = _History(STOP_ROW, "stop", len(scenario.stops))
         self._buses = _History(BUS_ROW, "bus", scenario.n_buses)
         self._queue, self._arrived = _Total(self._stops, _queue), _Total(self._stops, _arrived)
@@ -193,7 +190,6 @@ class Timeline:
             stops,
             buses,
             np.maximum(queue + growth * (time - stops["time"]), 0),
-            positions(self._stones, buses, time),
             buses["load"] + buses["intake"] * (time - buses["time"]),
             *self.averages(time),
         )
@@ -202,11 +198,11 @@ class Timeline:
         """How many people wait at all the stops together."""
         return np.asarray(np.maximum(self._queue.at(times), 0))
 
-    def paths(self, start: float, end: float) -> Paths:
-        start = max(start, self.begins)
+    def bus_rows(self, start: float, end: float) -> Records:
+        """The rows that are in force at some time from `start` to `end`."""
         opening = self._buses_then.seek(start)
         later = self._buses.rows.values[self._buses_then.passed : self._buses.count_by(end)]
-        return paths(self._stones, np.concatenate([opening, later]), start, end)
+        return np.concatenate([opening, later])
 
     def trains(self, start: float, end: float) -> Records:
         """The stop rows at which a train's passengers came."""

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
 import pygame
 from pygame import Rect, Surface, Vector2, draw
 
-from busenv.engine.layout import BOARDING, HELD, UNLOADING
+from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING, UNLOADING, Records
 from busenv.scenario.rates import Floats
 from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.plan import Plan
+from busenv.viewer.route import unit
 from busenv.viewer.timeline import Moment, Timeline
 
 _MOST_IN_LANES = 60  # a larger fleet is drawn on the road, one bus over another
 _SMALLEST_NUMBERED = 11  # the width of a bus, in pixels
+_GLOWS = {HELD: style.HOLD, QUEUEING: style.BERTH_QUEUE}
+_SIGNED = (BOARDING, UNLOADING, HELD, QUEUEING, EARLY)
 
 
 def lanes(points: Floats, headings: Floats, length: float) -> Floats:
@@ -31,30 +35,49 @@ def lanes(points: Floats, headings: Floats, length: float) -> Floats:
     return result
 
 
-class LoopView:
+def _stroke(surface: Surface, colour: str, ends: Floats, radius: float) -> None:
+    """A straight line with round ends."""
+    across = radius * unit(ends[1:] - ends[:1])[0, ::-1] * (1, -1)
+    draw.polygon(surface, colour, [*(ends + across).tolist(), *(ends - across)[::-1].tolist()])
+    for end in ends.tolist():
+        draw.circle(surface, colour, end, radius)
+
+
+class MapView:
     """Draws maps from one plan. `full_load` is the load at which a bus is drawn full."""
 
     def __init__(self, plan: Plan, full_load: float, flash: float) -> None:
         self.plan, self.full_load, self.flash = plan, full_load, flash
         self.backdrop = self._backdrop()
         dot = sprites.person(plan.pitch)
-        self._dots = [
-            [(dot, corner) for corner in np.rint(spots - plan.pitch / 2).astype(int).tolist()]
-            for spots in plan.queues.values()
-        ]
-        self._deepest = max(0.3 * np.ptp(plan.route.line, axis=0).min(), 3.6 * plan.bus)
+        self._dots = {
+            index: [(dot, at) for at in np.rint(spots - plan.pitch / 2).astype(int).tolist()]
+            for index, spots in plan.queues.items()
+        }
+        breadth = np.ptp(plan.route.roads, axis=(0, 1)).min() * plan.network.closed
+        self._deepest = max(0.3 * breadth, 3.6 * plan.bus)
+
+    def _draw_roads(self, fine: Surface) -> None:
+        """At twice the size. Where there are several lines, each has a strand of the road."""
+        plan, colours = self.plan, self.plan.network.line_colours
+        for ends, lines in zip(2 * plan.route.roads, plan.route.lines, strict=True):
+            radius = plan.road * min(0.75 if colours else 1, 2 / len(lines))
+            across = 2 * radius * unit(ends[1:] - ends[:1])[0, ::-1] * (-1, 1)
+            for strand, line in enumerate(lines):
+                colour = style.faint(colours[line], 0.45) if colours else style.ROAD
+                _stroke(fine, colour, ends + (strand - (len(lines) - 1) / 2) * across, radius)
 
     def _backdrop(self) -> Surface:
         plan, route = self.plan, self.plan.route
         fine = Surface([2 * side for side in plan.size])
         fine.fill(style.PAPER)
         for index, place in plan.places.items():
-            if place.moved or plan.real:
+            if place.moved or plan.real or plan.in_rows:
                 draw.line(fine, style.ROAD, tuple(2 * route.stops[index]), 2 * place.leader, 2)
-        for point in (2 * route.samples(0.5)).tolist():
-            draw.aacircle(fine, style.ROAD, point, plan.road)
-        radius = float(np.clip(route.length / len(route.stops) / 2, 2, 1.5 * plan.road))
-        for stop, point in zip(plan.scenario.stops, (2 * route.stops).tolist(), strict=True):
+        self._draw_roads(fine)
+        radius = float(np.clip(route.length / len(plan.queues) / 2, 2, 1.5 * plan.road))
+        for index in sorted(plan.queues):
+            stop, point = plan.scenario.stops[index], tuple(2 * route.stops[index])
             size = 2.0 * plan.road if stop.trains else radius
             draw.circle(fine, style.INK if stop.control else style.MUTED, point, size)
             if stop.control:
@@ -76,9 +99,12 @@ class LoopView:
     def draw(
         self, surface: Surface, timeline: Timeline, now: Moment, told: Collection[int] = ()
     ) -> Floats:
-        """Draw over the backdrop, and return where the buses are. Those in `told` are to hold."""
+        """Draw over the backdrop, and return where the buses are. Those in `told` are to hold.
+
+        A bus that is away is infinitely far off.
+        """
         came = timeline.trains(now.time - self.flash, now.time)
-        fresh = {int(row["stop"]): row for row in came}
+        fresh = {int(row["stop"]): row for row in came if row["stop"] in self._dots}
         for index, row in fresh.items():
             age = (now.time - row["time"]) / self.flash
             centre, size = tuple(self.plan.route.stops[index]), self.plan.bus
@@ -98,7 +124,7 @@ class LoopView:
         plan, written = self.plan, list[Rect]()
         counts = np.ceil(np.rint(now.queues) / plan.per_dot)
         overflowing = []
-        for index in np.flatnonzero(counts).tolist():
+        for index in filter(self._dots.__contains__, np.flatnonzero(counts).tolist()):
             surface.fblits(self._dots[index][: int(counts[index])])
             if counts[index] > len(self._dots[index]):
                 overflowing.append(index)
@@ -137,26 +163,42 @@ class LoopView:
         travel = max(end - start - train.get_width(), 0) * (1 - np.clip(left / period, 0, 1))
         text.put(surface, train, bottomleft=(start + travel, floor))
 
+    def _pull_over(self, rows: Records, points: Floats, headings: Floats) -> Floats:
+        """Move buses abreast of each other. A queue for a berth stands beyond those at the kerb."""
+        width, queueing = self.plan.bus, rows["status"] == QUEUEING
+        order = np.argsort(np.where(queueing, rows["arrives_at"], -np.inf), kind="stable")
+        depths = np.zeros(len(rows))
+        depths[order] = lanes(points[order], headings[order], sprites.BUS_ASPECT * width)
+        if len(rows) > _MOST_IN_LANES:
+            ahead = Counter[int]()
+            for bus in order[queueing[order]].tolist():
+                ahead[rows["stop"][bus]] += 1
+                depths[bus] = ahead[rows["stop"][bus]]
+        depths *= 1.2 * width
+        depths *= self._deepest / max(depths.max(initial=0), self._deepest)
+        return np.asarray(points - self.plan.route.beside(headings) * depths[:, None])
+
     def _draw_buses(self, surface: Surface, now: Moment, told: Collection[int]) -> Floats:
         plan, width = self.plan, self.plan.bus
-        length = sprites.BUS_ASPECT * width
-        points, headings = plan.route.locate(now.positions)
-        depths = 1.2 * width * lanes(points, headings, length)
-        depths *= self._deepest / max(depths.max(), self._deepest)
-        points = points - plan.route.beside(headings) * depths[:, None]
-        loads = np.ceil(sprites.LOAD_STEPS * np.minimum(now.loads / self.full_load, 1) - 0.01)
+        waypoints, left, present = plan.network.locate(now.buses, now.time)
+        rows, waypoints = now.buses[present], waypoints[present]
+        points, headings = plan.route.locate(waypoints, left[present])
+        points = self._pull_over(rows, points, headings)
+        fill = np.minimum(now.loads[present] / self.full_load, 1)
+        loads = np.ceil(sprites.LOAD_STEPS * fill - 0.01)
         angles = np.rint(np.degrees(np.arctan2(-headings[:, 1], headings[:, 0])))
-        for bus, status in enumerate(now.buses["status"].tolist()):
-            centre, ahead = Vector2(*points[bus]), length * Vector2(*headings[bus])
-            colour, held = style.bus_colour(bus), status == HELD
-            body = sprites.bus(width, colour, int(loads[bus]), held, int(angles[bus]))
+        for n, (bus, status) in enumerate(rows[["bus", "status"]].tolist()):
+            centre, ahead = Vector2(*points[n]), sprites.BUS_ASPECT * width * Vector2(*headings[n])
+            colour = plan.network.colour(bus, waypoints[n])
+            body = sprites.bus(width, colour, int(loads[n]), _GLOWS.get(status), int(angles[n]))
             text.put(surface, body, center=centre)
             if width >= _SMALLEST_NUMBERED:
-                size = round(width * (0.72 if bus < 9 else 0.56))
-                ink = style.INK if colour in (style.SKY, style.PURPLE) else style.PAPER
+                size = round(width * (0.72 if bus < 9 else 0.56 if bus < 99 else 0.42))
                 cab = centre + sprites.CAB * ahead
-                text.write(surface, str(bus + 1), size, ink, True, center=cab)
-            if held or bus in told or status in (BOARDING, UNLOADING):
-                sign = sprites.badge(max(round(0.85 * width), 8), held or bus in told)
+                text.write(surface, str(bus + 1), size, style.ink_on(colour), True, center=cab)
+            if bus in told or status in _SIGNED:
+                sign = sprites.badge(max(round(0.85 * width), 8), HELD if bus in told else status)
                 text.put(surface, sign, center=centre - 0.62 * ahead)
-        return np.asarray(points)
+        places = np.full((len(now.buses), 2), np.inf)
+        places[present] = points
+        return places
