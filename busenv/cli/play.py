@@ -10,6 +10,7 @@ from busenv.errors import BusEnvError, number
 from busenv.scenario import Scenario
 from busenv.viewer import window
 from busenv.viewer.game import USUAL_SPEED, Game, usual_horizon
+from busenv.viewer.network import check_line
 from busenv.viewer.playback import FASTEST
 from busenv.viewer.stage import checked_size
 from busenv.viewer.standings import try_out, usual_rivals
@@ -43,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
         raise BusEnvError(
             f"'{scenario.name}' has no stop where a bus can be held; set control = true at one"
         )
+    check_line(scenario, args.line)
     size = checked_size(args.size or _SIZE)
     speed = number("--speed", args.speed, positive=True, most=FASTEST)
     horizon = usual_horizon(scenario) if args.horizon is None else args.horizon
@@ -50,7 +52,8 @@ def run(args: argparse.Namespace) -> int:
     rivals = viewing.setups(args.policy, scenario) if args.policy else usual_rivals(scenario)
     for setup in rivals.values() if args.policy else ():
         try_out(setup, scenario)
-    game = Game(scenario, args.seed, horizon, rivals, partial(print, flush=True), speed, args.ring)
+    report = partial(print, flush=True)
+    game = Game(scenario, args.seed, horizon, rivals, report, speed, args.ring, args.line)
     window.run(game, "busenv play", size)
     game.finish()
     return 0

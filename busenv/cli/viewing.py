@@ -51,7 +51,16 @@ def _size(text: str) -> tuple[int, int]:
 def add_look(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--size", type=_size, metavar="WxH", help="in pixels, such as 1280x720")
     parser.add_argument(
-        "--ring", action="store_true", help="draw a ring even if the route has a real shape"
+        "--ring",
+        action="store_true",
+        help="draw a ring, or a timetable's line diagram, even if the route has a real shape",
+    )
+    add_line(parser)
+
+
+def add_line(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--line", metavar="NAME", help="show only the stops of this line (default: all lines)"
     )
 
 

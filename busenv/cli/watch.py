@@ -8,6 +8,7 @@ from busenv.cli import options, viewing
 from busenv.errors import BusEnvError, number
 from busenv.scenario import Scenario
 from busenv.viewer import window
+from busenv.viewer.network import check_line
 from busenv.viewer.pace import pace
 from busenv.viewer.paths import checked_span
 from busenv.viewer.playback import FASTEST, Playback
@@ -19,7 +20,8 @@ from busenv.viewer.timeline import Timeline
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Keys: Space pauses, left and right step, up and down change the speed, R restarts, "
-        "M switches between the map and a ring, Q quits."
+        "M switches between the map and a ring or a line diagram, L shows each line in turn, "
+        "Q quits."
     )
     viewing.add_episode(
         parser, "Give up to four (default: no holding beside a rule that holds)", "the scenario's"
@@ -53,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = Scenario.load(args.scenario)
     policies = args.policy or _usual_policies(scenario)
     check_panels(len(policies))
+    check_line(scenario, args.line)
     size = checked_size(args.size or default_size(len(policies)))
     speed = (
         1.0 if args.speed is None else number("--speed", args.speed, positive=True, most=FASTEST)
@@ -77,11 +80,12 @@ def run(args: argparse.Namespace) -> int:
             fps=args.fps,
             size=size,
             ring=args.ring,
+            line=args.line,
             overwrite=args.force,
         )
         print(f"Wrote {args.out}")
         return 0
     timelines = {title: Timeline.of(trace) for title, trace in traces.items()}
     speed = usual_seconds / seconds if seconds else speed
-    window.run(Playback(timelines, start, end, speed, args.ring), "busenv watch", size)
+    window.run(Playback(timelines, start, end, speed, args.ring, args.line), "busenv watch", size)
     return 0

@@ -14,13 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busenv.errors import BusEnvError, unknown
 from busenv.scenario.rates import Floats
 from busenv.viewer.network import Link, Network
 
 _LONGEST_DETOUR = 4  # links; a way round that is no longer is drawn over the stretch that it avoids
 _MOST_STRETCH = 3.0  # and it takes at most this many times as long, or as short
-_ROWS_PER_BAND, _LINKS_PER_ROW = 2, 8  # a row is the height of a name
+_ROWS_PER_BAND, _LINKS_PER_ROW = 2, 8  # a row is the height of a name, and the least of a band
 
 
 @dataclass(eq=False)
@@ -28,6 +27,11 @@ class _Band:
     stops: list[int]
     times: list[float] = field(default_factory=lambda: [0.0])  # of driving from its first stop
     trips: list[int] = field(default_factory=list)  # over each link
+
+    @property
+    def rises(self) -> Floats:
+        """Each link's claim on the axis, which grows with its driving time and with its trips."""
+        return np.asarray(np.diff(self.times) * np.sqrt(self.trips))
 
 
 class _Stretch(NamedTuple):
@@ -92,23 +96,14 @@ class _Stacker:
 
 def _fitting(bands: list[_Band], rows: float) -> list[_Band]:
     """The busiest bands that there is room for. Two always fit, for the way out and back."""
-    kept, links = list[_Band](), 0
+    kept, links, total = list[_Band](), 0, 0.0
     for band in sorted(bands, key=lambda band: -sum(band.trips)):
-        links += len(band.trips)
-        if len(kept) >= 2 and rows < max(_ROWS_PER_BAND * (len(kept) + 1), links / _LINKS_PER_ROW):
-            break
-        kept.append(band)
+        more, rise = links + len(band.trips), band.rises.sum()
+        needed = max(_ROWS_PER_BAND * (len(kept) + 1), more / _LINKS_PER_ROW, 1 + total / rise)
+        if len(kept) < 2 or needed <= rows:
+            kept.append(band)
+            links, total = more, total + rise
     return kept
-
-
-def check_line(network: Network, line: str | None) -> None:
-    if line is not None:
-        if len(network.lines) == 1 and line != network.lines[0]:
-            raise BusEnvError(
-                f"'{network.scenario.name}' has no lines to choose from; leave it out"
-            )
-        if line not in network.lines:
-            raise unknown("line", str(line), network.lines)
 
 
 class Mark(NamedTuple):
@@ -121,7 +116,6 @@ class Axis:
 
     Args:
         rows: How many rows of text fit beside it.
-        line: The name of the only line whose stops it is to have.
 
     Attributes:
         bands: The lowest and highest height of each band.
@@ -132,12 +126,10 @@ class Axis:
         standing: For each waypoint, the height of a bus that stands there.
     """
 
-    def __init__(self, network: Network, rows: float, line: str | None = None) -> None:
+    def __init__(self, network: Network, rows: float) -> None:
         self.network, self.rows, stacker = network, rows, _Stacker(network)
-        check_line(network, line)
         for pattern in network.patterns:
-            if line in (None, network.lines[network.line[pattern.start]]):
-                stacker.add(pattern)
+            stacker.add(pattern)
         kept = _fitting(stacker.bands, rows)
         heights = self._heights([band for band in stacker.bands if band in kept])
         self.bands = [(float(own[0]), float(own[-1])) for own in heights.values()]
@@ -158,8 +150,8 @@ class Axis:
         self.standing = np.where(onward, np.roll(self.leaving, -1), self.reaching)
 
     def _heights(self, bands: list[_Band]) -> dict[_Band, Floats]:
-        """Of each band's stops. A link's share grows with its driving time and with its trips."""
-        rises = [np.diff(band.times) * np.sqrt(band.trips) for band in bands]
+        """Of each band's stops."""
+        rises = [band.rises for band in bands]
         gap = min(1.001 / self.rows, 0.22 / len(bands))  # if it can, room to name both its sides
         scale = (1 - gap * (len(bands) - 1)) / sum(rise.sum() for rise in rises)
         heights, low = {}, 0.0

@@ -20,11 +20,9 @@ _MOST_MARKS = 200
 
 
 class Chart:
-    """Draws diagrams of one size, each over `span` of time, of all lines or of the one `only`."""
+    """Draws diagrams of one size, each over `span` of time."""
 
-    def __init__(
-        self, network: Network, size: tuple[int, int], font: int, span: float, only: str | None
-    ) -> None:
+    def __init__(self, network: Network, size: tuple[int, int], font: int, span: float) -> None:
         scenario = network.scenario
         self.network, self.scenario, self.font, self.span = network, scenario, font, span
         self.line = line = text.line_height(font)
@@ -35,7 +33,7 @@ class Chart:
         height = round((0.72 if network.closed else 0.82) * free)
         small = font if network.closed else max(10, round(0.8 * font))  # bands need more names
         pitch = 1.1 * line if network.closed else text.line_height(small) - 1
-        self.axis = Axis(network, max(height, 1) / pitch, only)
+        self.axis = Axis(network, max(height, 1) / pitch)
         names = {
             mark: text.shortened(scenario.stops[mark.stop].name, small, 0.33 * size[0])
             for mark in self.axis.named()
@@ -46,7 +44,7 @@ class Chart:
         self.strip = Rect(gutter, 0, self.plot.w, free - height).move_to(bottom=size[1] - line - 2)
         self.backdrop = Surface(size)
         self.backdrop.fill(style.PAPER)
-        text.write(self.backdrop, self._caption(only), font, style.MUTED, topleft=(gutter, 0))
+        text.write(self.backdrop, self._caption(), font, style.MUTED, topleft=(gutter, 0))
         for low, high in () if network.closed else self.axis.bands:
             top, bottom = round(self._y(high)), round(self._y(low))
             self.backdrop.fill(style.BAND, (gutter, top, self.plot.w, bottom - top + 1))
@@ -58,11 +56,9 @@ class Chart:
         self._planned_times = np.array([points[[0, -1], 0] for _, points in self._planned])
         self._timetable: tuple[float, Surface] | None = None  # as last drawn, and from when
 
-    def _caption(self, only: str | None) -> str:
+    def _caption(self) -> str:
         choices = ["Where the buses have been", "Bus paths"]
-        if only is not None:
-            choices = [f"Along {captions.line_name(only)}"]
-        elif not self.axis.complete:
+        if not self.axis.complete:
             choices = ["Bus paths on the busiest stretches", "Busiest stretches"]
         fitting = (choice for choice in choices if text.width(choice, self.font) <= self.plot.w)
         return next(fitting, text.shortened(choices[-1], self.font, self.plot.w))
@@ -105,12 +101,12 @@ class Chart:
         if self._timetable is None or self._timetable[0] != start:
             layer, (first, last) = self.backdrop.subsurface(self.plot).copy(), self._planned_times.T
             for index in np.flatnonzero((last > start) & (first < start + self.span)).tolist():
-                waypoint, points = self._planned[index]
+                call, points = self._planned[index]
                 x, y = (
                     self._x(points[:, 0], start) - self.plot.x,
                     self._y(points[:, 1]) - self.plot.y,
                 )
-                colour = Color(self.network.planned_colour(waypoint))
+                colour = Color(self.network.planned_colour(call))
                 draw.aalines(layer, colour, False, np.column_stack([x, y]).tolist())
             self._timetable = start, layer
         return self._timetable[1]
@@ -126,16 +122,13 @@ class Chart:
         for status, colour in ((HELD, style.HOLD), (QUEUEING, style.BERTH_QUEUE)):
             for (left, y), (right, _) in pieces.ends[pieces.status == status].tolist():
                 surface.fill(colour, (left, y - band / 2 + 1, right - left + 1, band))
-        for bus, waypoint, line in pieces.lines():
-            ink = Color(self.network.colour(bus, waypoint))
+        for bus, call, line in pieces.lines():
+            ink = Color(self.network.bus_colour(bus, call))
             for points in (line + (shift[bus] + self._passes)).tolist():
                 draw.aalines(surface, ink, False, points)
-        x, (waypoints, heights) = (
-            self._x(now.time, start),
-            heights_of(self.axis, now.buses, now.time),
-        )
+        x, heights = self._x(now.time, start), heights_of(self.axis, now.buses, now.time)
         for bus in np.flatnonzero(~np.isnan(heights)).tolist():
-            dot = sprites.disc(2 * stroke + 3, self.network.colour(bus, waypoints[bus]))
+            dot = sprites.disc(2 * stroke + 3, self.network.bus_colour(bus, now.buses["call"][bus]))
             text.put(surface, dot, center=(x, self._y(heights[bus]) + shift[bus]))
 
     def _draw_crowd(self, surface: Surface, start: float, crowd: Floats, most: float) -> None:

@@ -34,13 +34,13 @@ def _short(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1].rstrip()}…"
 
 
-def _panel_height(network: Network, alone: bool, line: str | None) -> float:
+def _panel_height(network: Network, alone: bool) -> float:
     stops = len(network.served)
     height = 2.8 + min(stops, 40) / 16 if alone else float(np.clip(0.25 * stops, 1.5, 2.6))
     if network.closed:
         return height
     tallest = _TALLEST[not alone]
-    axis = Axis(network, tallest * _NAMES_PER_INCH, line)
+    axis = Axis(network, tallest * _NAMES_PER_INCH)
     return float(np.clip(0.3 * len(axis.bands) + min(len(axis.marks), 40) / 12, height, tallest))
 
 
@@ -60,13 +60,13 @@ def _draw_buses(
     axes.add_collection(
         LineCollection(
             [line + step * (bus - (fleet - 1) / 2) for bus, _, line in lines],
-            colors=[network.colour(bus, waypoint) for bus, waypoint, _ in lines],
+            colors=[network.bus_colour(bus, call) for bus, call, _ in lines],
             lw=1.4 if fleet <= _MOST_SHIFTED else 1.0,
         )
     )
     planned = [(at, line) for at, line in planned_paths(axis) if line[0, 0] < end]
     if planned := [(at, line) for at, line in planned if line[-1, 0] > start]:
-        colours = [network.planned_colour(waypoint) for waypoint, _ in planned]
+        colours = [network.planned_colour(call) for call, _ in planned]
         axes.add_collection(
             LineCollection([line for _, line in planned], colors=colours, lw=0.8, zorder=1)
         )
@@ -91,7 +91,7 @@ def _legend(figure: Figure, networks: list[Network], needed: set[str]) -> None:
     lines = {
         (_short(captions.line_name(line), _LONGEST_NAME // 2), colour): None
         for network in networks
-        for line, colour in zip(network.lines, network.line_colours, strict=False)
+        for line, colour in network.colours.items()
     }
     keys = [Line2D([], [], color=colour, label=name) for name, colour in list(lines)[:_MOST_KEYED]]
     if len(lines) > _MOST_KEYED:
@@ -154,13 +154,13 @@ def plot(
                 f"cannot draw a diagram as {path}; end the name in .png, .svg or .pdf"
             )
         check_free(path, overwrite)
-    networks = [Network(trace.scenario) for trace in traces.values()]
-    height = max(_panel_height(network, len(traces) == 1, line) for network in networks)
+    networks = [Network(trace.scenario, line) for trace in traces.values()]
+    height = max(_panel_height(network, len(traces) == 1) for network in networks)
     figure = Figure(figsize=(_WIDTH, (height + 0.5) * len(traces) + 0.6), layout="constrained")
     panels = figure.subplots(len(traces), squeeze=False)[:, 0]
     needed: set[str] = set()
     for axes, network, (title, trace) in zip(panels, networks, traces.items(), strict=True):
-        axis = Axis(network, height * (_NAMES_PER_INCH if network.closed else 6), line)
+        axis = Axis(network, height * (_NAMES_PER_INCH if network.closed else 6))
         needed |= _draw_buses(axes, trace, axis, start, end, height)
         needed |= _draw_trains(axes, trace, axis, start, end)
         _frame(axes, axis, start, end)

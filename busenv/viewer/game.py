@@ -47,19 +47,21 @@ class Game(Playback):
         report: Callable[[str], None],
         speed: float = USUAL_SPEED,
         ring: bool = False,
+        line: str | None = None,
     ) -> None:
         step = pace(scenario) / _STEPS_PER_SECOND
         task = Task.make(scenario, horizon=horizon, decision_interval=step)
         task.warn_if_overloaded()
-        super().__init__({YOU: Timeline(scenario)}, 0.0, task.horizon, speed, ring)
+        super().__init__({YOU: Timeline(scenario)}, 0.0, task.horizon, speed, ring, line)
         self.batch = Batch(task, record=True)
         self.seed, self.rivals, self.report = seed, rivals, report
-        self.buttons: list[Rect] = []
+        self.buttons: dict[int, Rect] = {}  # by bus
         self.restart()
 
     def restart(self) -> None:
         self.batch.reset([self.seed])
         self.holds = np.zeros(self.scenario.n_buses, bool)
+        self._seats: list[int | None] = [*range(min(len(self.holds), _MOST_BUTTONS))]
         self.time, self.paused = 0.0, True
         self.result: list[Standing] = []
         self.timelines[YOU], self._read = Timeline(self.scenario), (0, 0)
@@ -110,8 +112,8 @@ class Game(Playback):
         if self.stage is None:
             return
         gaps = np.hypot(*(self.stage.buses - point).T)
-        if (button := Rect(point, (1, 1)).collidelist(self.buttons)) >= 0:
-            self.toggle(button)
+        if pressed := [bus for bus, button in self.buttons.items() if button.collidepoint(point)]:
+            self.toggle(pressed[0])
         elif gaps.min() <= sprites.BUS_ASPECT * self.stage.plan.bus * 0.7:
             self.toggle(int(gaps.argmin()))
         elif self.time == 0:
@@ -126,18 +128,36 @@ class Game(Playback):
             self._draw_invitation(stage)
         return stage.surface
 
+    def _seat_buses(self, present: list[int]) -> None:
+        """Where buttons are too few, a bus takes a free one and keeps it until it goes away."""
+        if len(self.holds) > _MOST_BUTTONS:
+            coming = (bus for bus in present if bus not in self._seats)
+            for seat, bus in enumerate(self._seats):
+                if bus not in present:
+                    self._seats[seat] = next(coming, None)
+
     def _draw_buttons(self, stage: Stage) -> None:
-        surface, font, count = stage.surface, stage.font, min(len(self.holds), _MOST_BUTTONS)
-        pitch = min(stage.foot.w // count, 7 * font)
+        rows = self.timelines[YOU].at(self.time).buses
+        present = np.flatnonzero(stage.network.locate(rows, self.time).present).tolist()
+        self._seat_buses(present)
+        surface, font = stage.surface, stage.font
+        pitch = min(stage.foot.w // len(self._seats), 7 * font)
         first = Rect(stage.foot.topleft, (pitch - 4, 2 * font))
-        self.buttons = [first.move(bus * pitch, 0) for bus in range(count)]
-        for bus, button in enumerate(self.buttons):
-            held = bool(self.holds[bus])
+        self.buttons = {
+            bus: first.move(seat * pitch, 0)
+            for seat, bus in enumerate(self._seats)
+            if bus is not None
+        }
+        roomy = first.w > text.width(f"{len(self.holds)} hold", font, True) + 8
+        for bus, button in self.buttons.items():
+            held, here = bool(self.holds[bus]), bus in present
+            rim = stage.network.bus_colour(bus, rows["call"][bus]) if here else style.ROAD
             draw.rect(surface, style.HOLD if held else style.PAPER, button, border_radius=6)
-            draw.rect(surface, style.bus_colour(bus), button, 3, border_radius=6)
-            roomy = button.w > text.width(f"{count} hold", font, True) + 8
-            label = f"{bus + 1} {'hold' if held else 'go'}" if roomy else str(bus + 1)
-            text.write(surface, label, font, bold=True, center=button.center)
+            draw.rect(surface, rim, button, 3, border_radius=6)
+            order = "hold" if held else "go" if here else "away"
+            label = f"{bus + 1} {order}" if roomy else str(bus + 1)
+            ink = style.INK if here else style.MUTED
+            text.write(surface, label, font, ink, here, center=button.center)
 
     def _draw_invitation(self, stage: Stage) -> None:
         controlled = all(stop.control for stop in self.scenario.stops)

@@ -14,6 +14,7 @@ from busenv.scenario.rates import Floats
 
 _CELL = 2  # pixels
 _TURNS = (0, 12, -12, 25, -25, 45, -45)  # degrees from straight out
+_ALL_TURNS = (*_TURNS, 65, -65, 90, -90, 120, -120, 150, -150, 180)
 _DISTANCES = (0, 0.6, 1.2, 1.8, 2.4, 3.2)  # in lines of text
 Spots = Sequence[tuple[float, int]]  # distances and turns, the best first
 
@@ -23,7 +24,8 @@ def _spots(distances: Iterable[float], turns: Sequence[int]) -> Spots:
 
 
 NEAR = _spots(_DISTANCES, _TURNS)
-AROUND = _spots((*_DISTANCES, 4.2, 5.2), (*_TURNS, 65, -65, 90, -90, 120, -120, 150, -150, 180))
+AROUND = _spots((*_DISTANCES, 4.2, 5.2), _ALL_TURNS)
+CLOSE = _spots(_DISTANCES[:4], _ALL_TURNS)  # a long leader over a network looks like a road
 IN_TIERS = ((0, 0), (1.15, 0), (0, 180), (2.3, 0), (1.15, 180))  # straight below a stop, or above
 
 

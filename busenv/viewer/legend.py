@@ -7,10 +7,9 @@ from pygame import Rect, Surface
 from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING
 from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.network import Network
-from busenv.viewer.plan import Plan
 
 Entry = tuple[Surface, str]
-_MOST_LINE_ROWS = 2
+_MOST_ROWS = 3  # with a timetable; a loop has one
 _LONGEST_NAME = 12  # in heights of the type
 
 
@@ -34,33 +33,10 @@ def _rows(entries: list[Entry], width: int, font: int) -> list[list[Entry]]:
     return rows
 
 
-def line_rows(network: Network, width: int, font: int) -> list[list[Entry]]:
-    """The key to the lines and their timetable. It counts the lines that it has no room for."""
-    if network.closed:
-        return []
-    lines = [
-        (
-            _dash(font, colour, font // 2),
-            text.shortened(captions.line_name(line), font, _LONGEST_NAME * font),
-        )
-        for line, colour in zip(network.lines, network.line_colours, strict=False)
-    ]
-    others = [
-        (_dash(font, style.faint(style.MUTED, 0.4), 2), "timetable"),
-        (sprites.badge(font + 2, EARLY), "waiting to start"),
-    ]
-    shown, rows = len(lines), _rows(lines + others, width, font)
-    while len(rows) > _MOST_LINE_ROWS:
-        shown -= 1
-        rest = Surface((0, 0)), f"and {len(lines) - shown} more"
-        rows = _rows([*lines[:shown], rest, *others], width, font)
-    return rows
-
-
-def symbol_row(plan: Plan, width: int, font: int) -> list[Entry]:
-    """As many entries as fit, the most needed first."""
-    stops = [plan.scenario.stops[index] for index in plan.queues]
-    people = "a passenger" if plan.per_dot == 1 else f"{plan.per_dot:,} passengers"
+def _symbols(network: Network, per_dot: int, font: int) -> list[Entry]:
+    """The most needed first."""
+    stops = [network.scenario.stops[index] for index in network.served]
+    people = "a passenger" if per_dot == 1 else f"{per_dot:,} passengers"
     entries = [
         (sprites.person(round(0.7 * font)), people),
         (sprites.badge(font + 2, HELD), "held"),
@@ -68,13 +44,32 @@ def symbol_row(plan: Plan, width: int, font: int) -> list[Entry]:
     ]
     if any(stop.berths for stop in stops):
         entries.append((sprites.badge(font + 2, QUEUEING), "queueing for a berth"))
-    colour = style.MUTED if plan.network.line_colours else style.BLUE
+    if not network.closed:
+        entries.append((sprites.badge(font + 2, EARLY), "waiting to start"))
+        entries.insert(0, (_dash(font, style.faint(style.MUTED, 0.4), 2), "timetable"))
+    colour = style.MUTED if network.colours else style.BLUE
     entries.append((sprites.bus(font, colour, sprites.LOAD_STEPS // 2), "bus, half full"))
     if any(stop.trains for stop in stops):
         entries.append((sprites.triangle(round(0.8 * font)), "a train came"))
     if not all(stop.control for stop in stops):
         entries.append((sprites.disc(font - 1, style.PAPER, style.INK), "buses can be held here"))
-    return _rows(entries, width, font)[0]
+    return entries
+
+
+def legend_rows(network: Network, per_dot: int, width: int, font: int) -> list[list[Entry]]:
+    """The lines and then the symbols, as far as they fit. Lines that do not fit are counted."""
+    lines = [
+        (
+            _dash(font, colour, font // 2),
+            text.shortened(captions.line_name(line), font, _LONGEST_NAME * font),
+        )
+        for line, colour in network.colours.items()
+    ]
+    if len(rows := _rows(lines, width, font)) >= _MOST_ROWS:
+        shown = max(sum(map(len, rows[: _MOST_ROWS - 1])) - 2, 1)
+        lines[shown:] = [(Surface((0, 0)), f"and {len(lines) - shown} more")]
+    rows = _rows(lines + _symbols(network, per_dot, font), width, font)
+    return rows[: 1 if network.closed else _MOST_ROWS]
 
 
 def draw_legend(surface: Surface, box: Rect, font: int, rows: list[list[Entry]]) -> None:

@@ -26,12 +26,11 @@ _SIGNED = (BOARDING, UNLOADING, HELD, QUEUEING, EARLY)
 def lanes(points: Floats, headings: Floats, length: float) -> Floats:
     """How many lanes each bus pulls over to clear the others. It changes smoothly as they move."""
     result = np.zeros(len(points))
-    if len(points) <= _MOST_IN_LANES:
-        gaps = np.hypot(*(points[:, None] - points).T) / length
-        same_way = np.clip(1 + 2 * headings @ headings.T, 0, 1)
-        nearness = np.clip((1.5 - gaps) / 0.5, 0, 1) * same_way
-        for bus in np.flatnonzero(np.tril(nearness, -1).any(axis=1)).tolist():
-            result[bus] = ((result[:bus] + 1) * nearness[bus, :bus]).max()
+    gaps = np.hypot(*(points[:, None] - points).T) / length
+    same_way = np.clip(1 + 2 * headings @ headings.T, 0, 1)
+    nearness = np.clip((1.5 - gaps) / 0.5, 0, 1) * same_way
+    for bus in np.flatnonzero(np.tril(nearness, -1).any(axis=1)).tolist():
+        result[bus] = ((result[:bus] + 1) * nearness[bus, :bus]).max()
     return result
 
 
@@ -59,12 +58,13 @@ class MapView:
 
     def _draw_roads(self, fine: Surface) -> None:
         """At twice the size. Where there are several lines, each has a strand of the road."""
-        plan, colours = self.plan, self.plan.network.line_colours
+        plan, network = self.plan, self.plan.network
         for ends, lines in zip(2 * plan.route.roads, plan.route.lines, strict=True):
-            radius = plan.road * min(0.75 if colours else 1, 2 / len(lines))
+            radius = plan.road * min(0.75 if network.colours else 1, 2 / len(lines))
             across = 2 * radius * unit(ends[1:] - ends[:1])[0, ::-1] * (-1, 1)
             for strand, line in enumerate(lines):
-                colour = style.faint(colours[line], 0.45) if colours else style.ROAD
+                own = network.line_colour(line)
+                colour = style.faint(own, 0.45) if own else style.ROAD
                 _stroke(fine, colour, ends + (strand - (len(lines) - 1) / 2) * across, radius)
 
     def _backdrop(self) -> Surface:
@@ -76,7 +76,7 @@ class MapView:
                 draw.line(fine, style.ROAD, tuple(2 * route.stops[index]), 2 * place.leader, 2)
         self._draw_roads(fine)
         radius = float(np.clip(route.length / len(plan.queues) / 2, 2, 1.5 * plan.road))
-        for index in sorted(plan.queues):
+        for index in sorted(plan.places if plan.dense else plan.queues):
             stop, point = plan.scenario.stops[index], tuple(2 * route.stops[index])
             size = 2.0 * plan.road if stop.trains else radius
             draw.circle(fine, style.INK if stop.control else style.MUTED, point, size)
@@ -168,8 +168,9 @@ class MapView:
         width, queueing = self.plan.bus, rows["status"] == QUEUEING
         order = np.argsort(np.where(queueing, rows["arrives_at"], -np.inf), kind="stable")
         depths = np.zeros(len(rows))
-        depths[order] = lanes(points[order], headings[order], sprites.BUS_ASPECT * width)
-        if len(rows) > _MOST_IN_LANES:
+        if self.plan.network.busiest_fleet <= _MOST_IN_LANES and not self.plan.dense:
+            depths[order] = lanes(points[order], headings[order], sprites.BUS_ASPECT * width)
+        else:
             ahead = Counter[int]()
             for bus in order[queueing[order]].tolist():
                 ahead[rows["stop"][bus]] += 1
@@ -187,9 +188,9 @@ class MapView:
         fill = np.minimum(now.loads[present] / self.full_load, 1)
         loads = np.ceil(sprites.LOAD_STEPS * fill - 0.01)
         angles = np.rint(np.degrees(np.arctan2(-headings[:, 1], headings[:, 0])))
-        for n, (bus, status) in enumerate(rows[["bus", "status"]].tolist()):
+        for n, (status, bus, call) in enumerate(rows[["status", "bus", "call"]].tolist()):
             centre, ahead = Vector2(*points[n]), sprites.BUS_ASPECT * width * Vector2(*headings[n])
-            colour = plan.network.colour(bus, waypoints[n])
+            colour = plan.network.bus_colour(bus, call)
             body = sprites.bus(width, colour, int(loads[n]), _GLOWS.get(status), int(angles[n]))
             text.put(surface, body, center=centre)
             if width >= _SMALLEST_NUMBERED:

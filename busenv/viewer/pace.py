@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from busenv.scenario import Scenario
+from busenv.scenario.streams import ANY_LINE
+
+_MOST_GAPS = 16  # between buses, across the live diagram
 
 
 def _lap(scenario: Scenario) -> float:
@@ -23,5 +28,8 @@ def memory(scenario: Scenario) -> float:
     lap = _lap(scenario)
     periods = [stop.trains.period or 0 for stop in scenario.stops if stop.trains]
     laps = 3 if scenario.n_buses <= 6 else 1.5
-    gaps = 3 * scenario.demand.headway * scenario.timetabled  # a sparse timetable shows some trips
-    return min(max(laps * lap, 2.2 * max(periods, default=0), gaps), 8 * lap)
+    span = max(laps * lap, 2.2 * max(periods, default=0))
+    if scenario.timetabled:  # it shows a few trips of a sparse one, and not too many of a dense one
+        gap = float(np.median(scenario.streams.gaps["unit_ahead"][:, ANY_LINE]))
+        span = min(max(span, min(3 * gap, scenario.horizon)), _MOST_GAPS * gap)
+    return min(span, 8 * lap)

@@ -23,35 +23,35 @@ class Paths(NamedTuple):
 
     ends: Floats  # [piece, first or last, time or height]
     bus: Records
-    waypoint: Records
+    call: Records
     status: Records
     starts: Records  # whether it starts a line: a lap, a trip, or a trip's part in another band
 
     def lines(self) -> Iterator[tuple[int, int, Floats]]:
-        """Each line's bus, its first waypoint, and its points as [vertex, time or height]."""
+        """Each line's bus, its first call, and its points as [vertex, time or height]."""
         cuts = np.flatnonzero(self.starts).tolist()
         for first, beyond in zip(cuts, [*cuts[1:], len(self.bus)], strict=False):
             pieces = self.ends[first:beyond]
             points = np.concatenate([pieces[:1, 0], pieces[:, 1]])
-            yield int(self.bus[first]), int(self.waypoint[first]), points
+            yield int(self.bus[first]), int(self.call[first]), points
 
 
 def _joined(times: Floats, heights: Floats, shown: Records, *columns: Records) -> Paths:
     """Paths of the pieces that are `shown` and on the axis. Both arrays are [end, piece]."""
     shown = shown & ~np.isnan(heights[0])
     ends = np.stack([times, heights]).transpose(2, 1, 0)[shown]
-    bus, waypoint, status = (column[shown] for column in columns)
+    bus, call, status = (column[shown] for column in columns)
     gaps, starts = np.abs(ends[1:, 0] - ends[:-1, 1]), np.ones(len(bus), bool)
     starts[1:] = (np.diff(bus) != 0) | (gaps[:, 0] > 0) | (gaps[:, 1] > _JOINED)
-    return Paths(ends, bus, waypoint, status, starts)
+    return Paths(ends, bus, call, status, starts)
 
 
-def heights_of(axis: Axis, rows: Records, time: Floats | float) -> tuple[Records, Floats]:
-    """The waypoints and heights of buses at `time`, given the rows that are then in force."""
+def heights_of(axis: Axis, rows: Records, time: Floats | float) -> Floats:
+    """The heights of buses at `time`, given the rows that are then in force."""
     waypoint, left, present = axis.network.locate(rows, time)
     moving = axis.reaching[waypoint] * (1 - left) + axis.leaving[waypoint] * left
     heights = np.where(rows["status"] == DRIVING, moving, axis.standing[waypoint])
-    return waypoint, np.where(present, heights, np.nan)
+    return np.where(present, heights, np.nan)
 
 
 def paths(axis: Axis, rows: Records, start: float, end: float) -> Paths:
@@ -62,20 +62,20 @@ def paths(axis: Axis, rows: Records, start: float, end: float) -> Paths:
     rows = np.take(rows, order[changes])
     last = np.append(np.diff(rows["bus"]) != 0, True)
     times = np.clip([rows["time"], np.where(last, end, np.roll(rows["time"], -1))], start, end)
-    waypoint, heights = heights_of(axis, rows, times)
-    return _joined(times, heights, times[1] > times[0], rows["bus"], waypoint, rows["status"])
+    heights = heights_of(axis, rows, times)
+    return _joined(times, heights, times[1] > times[0], rows["bus"], rows["call"], rows["status"])
 
 
 def planned_paths(axis: Axis) -> list[tuple[int, Floats]]:
-    """The timetable's lines, each with its first waypoint. A loop has none."""
+    """The timetable's lines, each with its first call. A loop has none."""
     network = axis.network
     if network.closed:
         return []
-    calls, waypoint = network.scenario.service.calls, network.of_call
+    calls, waypoint = network.scenario.service.calls, network.driving_to
     times = np.stack([np.roll(calls["departure"], 1), calls["departure"]])
     heights = np.stack([axis.leaving[waypoint], axis.reaching[waypoint]])
-    driven = (calls["bus"] >= 0) & (calls["place"] > 0)
-    pieces = _joined(times, heights, driven, calls["trip"], waypoint, np.zeros(len(calls)))
+    columns = calls["trip"], np.arange(len(calls)), np.full(len(calls), DRIVING)
+    pieces = _joined(times, heights, waypoint >= 0, *columns)
     return [(first, points) for _, first, points in pieces.lines()]
 
 

@@ -9,7 +9,7 @@ from pygame import FRect, Rect, Vector2
 
 from busenv.scenario.rates import Floats
 from busenv.viewer import text
-from busenv.viewer.labels import AROUND, IN_TIERS, NEAR, Place, Room, beside
+from busenv.viewer.labels import AROUND, CLOSE, IN_TIERS, NEAR, Place, Spots, Room, beside
 from busenv.viewer.network import Network
 from busenv.viewer.route import Route, geography
 from busenv.viewer.schematic import schematic
@@ -17,6 +17,7 @@ from busenv.viewer.schematic import schematic
 _MOST_NAMES = 100
 _SHORTEST_PART = 14  # characters
 _CROWDED = 24  # stops, past which names need more than one row
+_LEAST_SPACING = 8  # pixels between stops, below which a network is dense
 
 
 def _round_up(value: float) -> int:
@@ -32,6 +33,7 @@ class Plan:
         has_shape: Every stop has coordinates.
         real: The road is drawn in that shape.
         in_rows: It is drawn as a line diagram. A loop without its shape is a ring instead.
+        dense: A timetable's stops are too close together to be drawn one by one.
         queues: For each stop that buses call at, where its dots stand, nearest to the road first.
         per_dot: The passengers that one dot stands for.
         names: The lines of each name that may be shown.
@@ -51,22 +53,47 @@ class Plan:
         self.line = text.line_height(self.font)
         bus = zoom * (18 if self.real else 25) / network.busiest_fleet**0.3
         self.bus = round(np.clip(bus, 7, 48))
+        self.dense = False
+        if not network.closed:
+            self._scale_to(Route(network, FRect((0, 0), size).scale_by(0.85), places, self.real, 3))
         self.pitch = round(np.clip(zoom * 9.5 / stops**0.2, 3, 18))
-        self.road = max(3.0, 0.4 * self.bus)
+        self.road = max(min(3.0, 0.5 * self.bus), 0.4 * self.bus)
         self.kerb = 0.7 * self.bus + 1  # from the middle of the road to the head of a queue
         self.kerb += 0.5 * self.bus * bool(network.two_way.any())  # buses keep to one side
-        self.names = {index: self._name(index) for index in self._candidates()}
+        self.names = {index: self._name(index) for index in self._candidates(places)}
         self._fit(places)
         self.per_dot = self._passengers_per_dot()
         self.places = self._place_names()
 
-    def _candidates(self) -> list[int]:
+    def _scale_to(self, route: Route) -> None:
+        """Shrink a timetable's buses until they leave most of the road in sight."""
+        fleet = self.network.busiest_fleet
+        self.dense, room = route.spacing < _LEAST_SPACING, route.length / fleet / 4
+        if self.in_rows:  # a bus that is longer than a link would seem to bunch with the next
+            room = min(room, max(0.45 * route.spacing, 7))
+        if self.dense and fleet > _CROWDED:
+            room = min(room, 5)
+        self.bus = round(np.clip(room, 4, self.bus))
+
+    def _candidates(self, places: Floats | None) -> list[int]:
         order = self.network.served
         stations = sum(bool(self.scenario.stops[index].trains) for index in order)
         others = order[stations:]
-        step = math.ceil(len(others) / _MOST_NAMES) or 1
-        legible = [index for index in others[::step] if not self._is_stub(index)]
+        if places is None or self.network.closed or len(order) <= _CROWDED * (1 + self.in_rows):
+            others = others[:: math.ceil(len(others) / _MOST_NAMES) or 1]
+        else:
+            others = self._spread(others, places)
+        legible = [index for index in others if not self._is_stub(index)]
         return order[: min(stations, _MOST_NAMES)] + legible or order[:1]
+
+    def _spread(self, stops: list[int], places: Floats) -> list[int]:
+        """A few stops far from each other, landmarks for choice. To name all would hide the map."""
+        weights = np.array([2.5 if stop in self.network.landmarks else 1 for stop in stops])
+        gaps, chosen = np.full(len(stops), np.inf), []
+        for _ in range(min(round(math.sqrt(self.size[0] * self.size[1]) / 22), len(stops))):
+            chosen.append(stops[int((gaps * weights).argmax())])
+            gaps = np.minimum(gaps, np.hypot(*(places[stops] - places[chosen[-1]]).T))
+        return list(dict.fromkeys(chosen))
 
     def _is_stub(self, index: int) -> bool:
         """Whether too little of a name fits to be worth the room that it takes from the road."""
@@ -115,8 +142,8 @@ class Plan:
         margins = np.full((2, 2), 2.0 * self.bus)  # [before or after, x or y]
         # The share of the map that margins may take. A real shape has nooks for its names.
         allowed = np.array(self.size) * (0.27 if self.real else 0.76)
-        if self.in_rows:
-            allowed = np.array(self.size) * (0.16, 0.5)
+        if not self.network.closed:
+            allowed = np.array(self.size) * ((0.16, 0.5) if self.in_rows else (0.27, 0.13))
         for attempt in range(5):
             box = FRect(tuple(margins[0]), tuple(whole.size - margins.sum(axis=0)))
             self.route = route = Route(self.network, box, places, self.real, self.road)
@@ -160,6 +187,17 @@ class Plan:
             return sorted(self.names, key=lambda index: (not stops[index].trains, x[index]))
         return list(self.names)
 
+    def _spots(self, index: int) -> Spots:
+        """Where to look for room for a name."""
+        needed = bool(self.scenario.stops[index].trains) or len(self.names) <= 4
+        if self.in_rows:  # at a junction, a road may be in the way of the tiers
+            return *IN_TIERS, *(
+                AROUND if needed else CLOSE if index in self.network.landmarks else ()
+            )
+        if needed or (self.real and self.network.closed):
+            return AROUND
+        return CLOSE if self.real else NEAR
+
     def _place_names(self) -> dict[int, Place]:
         route, room = self.route, Room(self.size, self.line)
         room.block(route.samples(self.bus / 3), self.kerb - 0.08 * self.bus - 1)
@@ -168,12 +206,12 @@ class Plan:
         named: dict[str, Vector2] = {}
         for index in self._naming_order():
             stop, point = self.scenario.stops[index], Vector2(*route.stops[index])
-            twin = named.get(stop.name)  # the same stop in the other direction
-            if not stop.trains and twin and twin.distance_to(point) < 2 * self.bus:
+            name = stop.name if self.network.closed else " ".join(self.names[index])
+            twin = named.get(name)  # the same stop in the other direction, or another of its bays
+            if not stop.trains and twin and twin.distance_to(point) < max(2 * self.bus, self.line):
                 continue
             out, size = Vector2(*route.outward[index]), self._label_size(index)
-            insist = bool(stop.trains) or self.real or len(self.names) <= 4
-            spots = AROUND if insist else IN_TIERS if self.in_rows else NEAR
+            spots = self._spots(index)
             if place := room.place(point, out, self._clearance(index), size, spots):
-                places[index], named[stop.name] = place, point
+                places[index], named[name] = place, point
         return places

@@ -8,6 +8,7 @@ import pygame
 from pygame.event import Event
 
 from busenv.viewer import style, text
+from busenv.viewer.network import line_names
 from busenv.viewer.pace import pace
 from busenv.viewer.stage import Size, Stage, shared_scenario
 from busenv.viewer.timeline import Timeline
@@ -32,10 +33,12 @@ class Playback:
         end: float,
         speed: float = 1.0,
         ring: bool = False,
+        line: str | None = None,
     ) -> None:
         self.scenario, self.timelines = shared_scenario(timelines), dict(timelines)
         self.start, self.end, self.time = start, end, start
-        self.speed, self.ring = speed, ring
+        self.speed, self.ring, self.line = speed, ring, line
+        self.lines = line_names(self.scenario)
         self.open, self.paused = True, False
         self.stage: Stage | None = None
         self._pointer = (-1, -1)
@@ -71,6 +74,9 @@ class Playback:
             self.restart()
         elif key == pygame.K_m:
             self.ring, self.stage = not self.ring, None
+        elif key == pygame.K_l and self.lines:
+            turns = [None, *self.lines, None]
+            self.line, self.stage = turns[turns.index(self.line) + 1], None
 
     def click(self, point: tuple[int, int]) -> None:
         self.paused = not self.paused
@@ -92,12 +98,16 @@ class Playback:
     def draw_stage(self, size: Size, told: Collection[int] = ()) -> Stage:
         if self.stage is None or self.stage.size != size:
             titles = list(self.timelines)
-            self.stage = Stage(self.scenario, titles, size, ring=self.ring, foot=self.foot)
+            self.stage = Stage(
+                self.scenario, titles, size, ring=self.ring, line=self.line, foot=self.foot
+            )
         stage = self.stage
         state = "the end" if self.time >= self.end else "paused" if self.paused else ""
         note = f"{state}   speed ×{self.speed:.3g}".strip()
         stage.draw(list(self.timelines.values()), self.time, note, told)
-        keys = self.keys + ("    M map or ring" if stage.plan.has_shape else "")
+        other = "ring" if stage.network.closed else "diagram"
+        keys = self.keys + "    L line" * bool(self.lines)
+        keys += f"    M map or {other}" * stage.plan.has_shape
         keys = text.shortened(keys, stage.font - 1, stage.foot.w)
         text.write(stage.surface, keys, stage.font - 1, style.INK, bottomleft=stage.foot.bottomleft)
         stage.name_stop_at(self._pointer)

@@ -36,7 +36,7 @@ def check_target(path: PathLike, overwrite: bool = False) -> str:
 def _window(scenario: Scenario, start: float, end: float) -> tuple[float, float] | None:
     """A short clip fills in a diagram that holds still, which also keeps a GIF small."""
     span = memory(scenario)
-    if end - start > 2 * span:
+    if end - start > (1.25 if scenario.timetabled else 2) * span:
         return None
     return max(0.0, min(start - span / 4, end - span)), end
 
@@ -51,6 +51,7 @@ def record(
     fps: float | None = None,
     size: Size | None = None,
     ring: bool = False,
+    line: str | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write up to four episodes of one scenario side by side.
@@ -63,7 +64,8 @@ def record(
         seconds: The length of the clip. By default what the window would take, up to a minute.
         fps: Frames a second. By default 20 for a GIF and 30 for an MP4.
         size: (width, height) in pixels.
-        ring: Draw a ring even if the route has a real shape.
+        ring: Draw a ring, or a timetable's line diagram, even if the route has a real shape.
+        line: Show only the stops of this line, with every bus that drives there.
         overwrite: Replace the file if it exists.
     """
     kind = check_target(path, overwrite)
@@ -75,7 +77,8 @@ def record(
     if seconds is None:
         seconds = min((end - start) / pace(scenario), USUAL_SECONDS)
     seconds = number("the clip's length in seconds", seconds, positive=True, most=MOST_SECONDS)
-    stage = Stage(scenario, list(timelines), size, ring=ring, window=_window(scenario, start, end))
+    window = _window(scenario, start, end)
+    stage = Stage(scenario, list(timelines), size, ring=ring, line=line, window=window)
     panels, count = list(timelines.values()), max(round(seconds * fps), 2)
 
     def frames(count: int) -> Iterator[pygame.Surface]:

@@ -16,6 +16,7 @@ from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
 from busenv.version import __version__
 from busenv.viewer import diagram
+from busenv.viewer.pace import memory
 from busenv.viewer.style import PALETTE
 
 _STYLE = """
@@ -86,10 +87,9 @@ def _section(bench: Bench) -> str:
     if ranked:
         parts.append(_image(_cost_figure(bench, ranked), "Each policy's cost"))
         examples = {s.policy: s.example for s in ranked[:_DIAGRAMS] if s.example}
-        start, lap = bench.protocol.warmup, scenario.lap_time
-        figure = diagram.plot(
-            examples, start=start, end=min(start + 7 * lap, bench.protocol.horizon)
-        )
+        start = bench.protocol.warmup
+        span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
+        figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
         parts.append("<h3>The cheapest policies in the first episode</h3>")
         parts.append(_image(figure, "Time-space diagrams"))
         by_stop = (

@@ -14,7 +14,7 @@ from busenv.viewer.network import Network
 
 _RING_VERTICES = 181
 _FLATTEST_RING = 1.5  # the longer axis over the shorter
-_WIDEST_ROW = 0.25  # the most from one row of a line diagram to the next, as a share of its width
+_WIDEST_ROW = 0.25  # from one row of a wide line diagram to the next, as a share of its width
 _MOST_SAMPLES = 4000
 
 
@@ -53,6 +53,7 @@ class Route:
         roads: [road, end, x or y] Every straight piece of road, once.
         lines: For each of those, the lines that drive it.
         length: Of all the roads.
+        spacing: The length of a typical piece.
     """
 
     def __init__(
@@ -78,7 +79,9 @@ class Route:
         if real or places is None:
             stops, first = np.unique(network.stop, return_index=True)
             self.outward[stops] = self._outward()[first]
-        self.length = max(float(np.hypot(*np.diff(self.roads, axis=1)[:, 0].T).sum()), 1e-9)
+        self._lengths = np.hypot(*(self.roads[:, 1] - self.roads[:, 0]).T)
+        self.length = max(float(self._lengths.sum()), 1e-9)
+        self.spacing = float(np.median(self._lengths))
         self._aside = 1.35 * road * network.two_way
 
     @staticmethod
@@ -91,7 +94,11 @@ class Route:
     def _fitted(places: Floats, box: FRect, real: bool) -> Floats:
         low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
         zoom = np.array(box.size) / np.maximum(high - low, 1e-12)
-        zoom = zoom.min() if real else np.minimum(zoom, (np.inf, _WIDEST_ROW * box.w))
+        zoom = (
+            zoom.min()
+            if real
+            else np.minimum(zoom, (np.inf, max(_WIDEST_ROW * box.w, 0.5 * box.h)))
+        )
         return np.asarray(box.center + (places - (low + high) / 2) * zoom)
 
     def _lay(self, points: Floats) -> None:
@@ -126,7 +133,9 @@ class Route:
                     lines[road].add(int(network.line[pattern.start]))
         self.roads = self.stops[np.array(list(lines))]
         # A line that lies further down takes a lower strand, so that few strands cross.
-        depth = np.bincount(network.line, y[network.stop]) / np.bincount(network.line)
+        depth = np.bincount(network.line, y[network.stop]) / np.maximum(
+            np.bincount(network.line), 1
+        )
         self.lines = [sorted(own, key=depth.__getitem__) for own in lines.values()]
 
     def _point(self, arcs: Floats, waypoints: Ints) -> Floats:
@@ -162,7 +171,7 @@ class Route:
     def samples(self, spacing: float) -> Floats:
         """Points all along the roads."""
         first, along = self.roads[:, 0], self.roads[:, 1] - self.roads[:, 0]
-        lengths = np.hypot(*along.T)
+        lengths = self._lengths
         arcs = np.arange(0, self.length, max(spacing, self.length / _MOST_SAMPLES))
         road = np.minimum(np.cumsum(lengths).searchsorted(arcs), len(lengths) - 1)
         beyond = arcs - (np.cumsum(lengths) - lengths)[road]

@@ -13,6 +13,7 @@ from busenv.viewer import style
 BUS_ASPECT = 2.5  # length over width
 CAB = 0.3  # how far the number is ahead of the middle, in bus lengths
 LOAD_STEPS = 16
+SMALLEST_WITH_LOAD = 7  # the width of a bus, in pixels; a smaller one shows only its colour
 _FINE = 4
 
 
@@ -84,6 +85,8 @@ def _bus(width: int, colour: str, load: int, glow: str | None) -> Surface:
     draw.rect(canvas, glow or style.PAPER, halo, border_radius=halo.h // 3)
     nose, tail = body.h // 2, body.h // 6
     draw.rect(canvas, colour, body, 0, -1, tail, nose, tail, nose)
+    if width < SMALLEST_WITH_LOAD:
+        return _shrunk(canvas, _FINE // 2)
     wall = 0.17 * body.h
     cabin = Rect(body.x + wall, body.y + wall, 0.56 * body.w, body.h - 2 * wall)
     draw.rect(canvas, style.PAPER, cabin)

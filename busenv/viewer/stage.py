@@ -14,7 +14,7 @@ from busenv.scenario import Scenario
 from busenv.task import Task
 from busenv.viewer import captions, style, text
 from busenv.viewer.chart import Chart
-from busenv.viewer.legend import draw_legend, line_rows, symbol_row
+from busenv.viewer.legend import draw_legend, legend_rows
 from busenv.viewer.map_view import MapView
 from busenv.viewer.network import Network
 from busenv.viewer.pace import memory, pace
@@ -90,7 +90,7 @@ class Stage:
     Args:
         titles: One for each panel.
         ring: Draw a ring, or a line diagram, even if the route has a real shape.
-        line: The line that the diagram is to follow, in place of the busiest stretches of all.
+        line: Show only the stops of this line, with every bus that drives there.
         foot: Lines of text to leave free at the bottom, in `self.foot`.
         window: The times that the diagram covers, if it is not to scroll.
     """
@@ -112,9 +112,9 @@ class Stage:
         page = self.surface.get_rect().inflate(-font * 4 // 3, -font // 2)
         self.top = Rect(page.topleft, (page.w, 2 * font))
         self.foot = Rect(page.left, 0, page.w, foot * 1.6 * font).move_to(bottom=page.bottom)
-        self.network = network = Network(scenario)
-        keys = line_rows(network, page.w, font - 1)
-        legend = Rect(page.left, 0, page.w, (2 + 1.4 * len(keys)) * font)
+        self.network = network = Network(scenario, line)
+        rows = len(legend_rows(network, 100, page.w, font - 1))  # the plan will say what a dot is
+        legend = Rect(page.left, 0, page.w, (0.6 + 1.4 * rows) * font)
         legend.bottom = self.foot.top
         area = Rect(self.top.bottomleft, (page.w, legend.top - self.top.bottom))
         self.panels = _grid(area, len(titles), font, network.closed)
@@ -124,17 +124,20 @@ class Stage:
         self.map = MapView(self.plan, self.units.load, _FLASH * pace(scenario))
         self.origin, end = window or (0.0, memory(scenario))
         small = max(10, min(font - 2, self.parts.chart.w // 24))
-        self.chart = Chart(network, self.parts.chart.size, small, end - self.origin, line)
+        self.chart = Chart(network, self.parts.chart.size, small, end - self.origin)
         self.buses = np.zeros((0, 2))  # where those of the last panel were drawn
         self._big = max(round(min(1.3 * font, self.parts.head.w / 17)), 9)
         self._backdrop = self._draw_backdrop(titles)
-        symbols = symbol_row(self.plan, page.w, font - 1)
-        draw_legend(self._backdrop, legend, font - 1, [*keys, symbols])
+        keys = legend_rows(network, self.plan.per_dot, page.w, font - 1)[:rows]
+        draw_legend(self._backdrop, legend, font - 1, keys)
 
     def _draw_backdrop(self, titles: Sequence[str]) -> Surface:
         backdrop, font = Surface(self.size, depth=32), self.font
         backdrop.fill(style.BACKDROP)
-        name = self.scenario.name + (": the same passengers in each" if len(titles) > 1 else "")
+        name = self.scenario.name
+        if self.network.only is not None:
+            name += f", along {captions.line_name(self.network.only)}"
+        name += ": the same passengers in each" if len(titles) > 1 else ""
         name = text.shortened(name, font, self.top.w * 0.55)
         text.write(backdrop, name, font, style.MUTED, midleft=self.top.midleft)
         figure = text.width(

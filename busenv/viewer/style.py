@@ -6,8 +6,8 @@ A timetable with more than four lines, or with lines that are named after colour
 from __future__ import annotations
 
 import colorsys
-from collections.abc import Sequence
-from itertools import chain, count
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, YELLOW, BLACK = "#CC79A7", "#56B4E9", "#F0E442", "#000000"
@@ -21,7 +21,6 @@ HOLD = "#FFCB47"  # light, so that it differs from every bus in brightness as we
 BERTH_QUEUE = "#7B8794"
 BUSES = (BLUE, PURPLE, GREEN, SKY)
 
-_MORE_LINES = ("#332288", "#8C8C1E", "#882255", "#7A4B2A", "#3E4C59", "#8E5BD9", "#6CC04A")
 _NAMED_LINES = {
     "red": "#C4122F",
     "green": GREEN,
@@ -46,6 +45,24 @@ def _parts(colour: str) -> list[float]:
     return [part / 255 for part in bytes.fromhex(colour[1:])]
 
 
+def _difference(first: str, second: str) -> float:
+    """Roughly how unlike two colours look."""
+    pairs = zip((3, 4, 2), _parts(first), _parts(second), strict=True)
+    return sum(weight * (a - b) ** 2 for weight, a, b in pairs)
+
+
+def _spare_colours(taken: list[str]) -> Iterator[str]:
+    """The buses' colours, and then always the one that is least like any so far."""
+    yield from (colour for colour in BUSES if colour not in taken)
+    shades = product(range(4, 24), (0.25, 0.4, 0.55, 0.68), (0.35, 0.7))  # no orange or yellow
+    choices = [_hex(*colorsys.hls_to_rgb(hue / 24, *shade)) for hue, *shade in shades]
+    used = [*taken, *BUSES, PASSENGER, HOLD, ROAD, BERTH_QUEUE]
+    nearest = {choice: min(_difference(choice, other) for other in used) for choice in choices}
+    while True:
+        yield (best := max(nearest, key=nearest.__getitem__))
+        nearest = {choice: min(gap, _difference(choice, best)) for choice, gap in nearest.items()}
+
+
 def line_colours(lines: Sequence[str]) -> list[str]:
     """A colour for each line. "Red" and "Red Line" are red, since any other would mislead."""
     named: dict[str, str] = {}
@@ -53,11 +70,8 @@ def line_colours(lines: Sequence[str]) -> list[str]:
         colour = _NAMED_LINES.get(line.lower().removesuffix(" line"))
         if colour and colour not in named.values():
             named[line] = colour
-    # These hues keep clear of the passengers' orange and the yellow of a hold.
-    hues = ((0.22 + 0.75 * (0.618 * n % 1), (0.3, 0.62, 0.45)[n % 3]) for n in count())
-    others = chain(BUSES, _MORE_LINES, (_hex(*colorsys.hls_to_rgb(*hue, 0.6)) for hue in hues))
-    free = (colour for colour in others if colour not in named.values())
-    return [named.get(line) or next(free) for line in lines]
+    spare = _spare_colours(list(named.values()))
+    return [named.get(line) or next(spare) for line in lines]
 
 
 def faint(colour: str, strength: float) -> str:
