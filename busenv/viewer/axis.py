@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ from busenv.viewer.network import Link, Network
 
 _LONGEST_DETOUR = 4  # links; a way round that is no longer is drawn over the stretch that it avoids
 _MOST_STRETCH = 3.0  # and it takes at most this many times as long, or as short
-_ROWS_PER_BAND, _LINKS_PER_ROW = 2, 8  # a row is the height of a name, and the least of a band
+# A row is the height of a name, and the least height of a band.
+_ROWS_PER_BAND, _LINKS_PER_ROW, _BUSES_PER_ROW = 2, 8, 3.5
 
 
 @dataclass(eq=False)
@@ -28,7 +30,12 @@ class _Band:
     times: list[float] = field(default_factory=lambda: [0.0])  # of driving from its first stop
     trips: list[int] = field(default_factory=list)  # over each link
 
-    @property
+    @cached_property
+    def driving(self) -> float:
+        """The time that all its trips spend on it."""
+        return float(np.diff(self.times) @ self.trips)
+
+    @cached_property
     def rises(self) -> Floats:
         """Each link's claim on the axis, which grows with its driving time and with its trips."""
         return np.asarray(np.diff(self.times) * np.sqrt(self.trips))
@@ -94,15 +101,20 @@ class _Stacker:
             self._seen[stop].append((band, time))
 
 
-def _fitting(bands: list[_Band], rows: float) -> list[_Band]:
-    """The busiest bands that there is room for. Two always fit, for the way out and back."""
-    kept, links, total = list[_Band](), 0, 0.0
-    for band in sorted(bands, key=lambda band: -sum(band.trips)):
-        more, rise = links + len(band.trips), band.rises.sum()
-        needed = max(_ROWS_PER_BAND * (len(kept) + 1), more / _LINKS_PER_ROW, 1 + total / rise)
-        if len(kept) < 2 or needed <= rows:
-            kept.append(band)
-            links, total = more, total + rise
+def _fitting(bands: list[_Band], rows: float, fleet: int) -> list[_Band]:
+    """The busiest bands that there is room for, when `fleet` buses are spread over them all."""
+    busiest, *others = sorted(bands, key=lambda band: -sum(band.trips))
+    kept = [busiest]
+    per_bus = sum(band.driving for band in bands) / fleet
+    for band in others:
+        both = [*kept, band]
+        needs = [sum(each.driving for each in both) / per_bus / _BUSES_PER_ROW]
+        if len(kept) > 1:  # the second is most often the way back, which is worth a squeeze
+            needs.append(_ROWS_PER_BAND * len(both))
+            needs.append(sum(len(each.trips) for each in both) / _LINKS_PER_ROW)
+            needs.append(sum(each.rises.sum() for each in both) / band.rises.sum())
+        if max(needs) <= rows:
+            kept = both
     return kept
 
 
@@ -130,7 +142,7 @@ class Axis:
         self.network, self.rows, stacker = network, rows, _Stacker(network)
         for pattern in network.patterns:
             stacker.add(pattern)
-        kept = _fitting(stacker.bands, rows)
+        kept = _fitting(stacker.bands, rows, network.busiest_fleet)
         heights = self._heights([band for band in stacker.bands if band in kept])
         self.bands = [(float(own[0]), float(own[-1])) for own in heights.values()]
         self.complete = len(kept) == len(stacker.bands)

@@ -22,7 +22,7 @@ from busenv.viewer.paths import checked_span, paths, planned_paths
 
 FORMATS = (".png", ".svg", ".pdf")
 _WIDTH = 10.0  # inches
-_NAMES_PER_INCH = 5
+_NAMES_PER_INCH, _NAMES_PER_INCH_IN_BANDS = 5, 6
 _TALLEST = 9.0, 5.0  # inches, of a timetable's panel alone and of one among others
 _MOST_KEYED, _KEYS_PER_ROW = 30, 7
 _LONGEST_NAME, _LONGEST_TITLE = 28, 90
@@ -40,8 +40,9 @@ def _panel_height(network: Network, alone: bool) -> float:
     if network.closed:
         return height
     tallest = _TALLEST[not alone]
-    axis = Axis(network, tallest * _NAMES_PER_INCH)
-    return float(np.clip(0.3 * len(axis.bands) + min(len(axis.marks), 40) / 12, height, tallest))
+    axis = Axis(network, tallest * _NAMES_PER_INCH_IN_BANDS)
+    needed = 0.3 * len(axis.bands) + max(min(len(axis.marks), 40) / 12, network.busiest_fleet / 14)
+    return float(np.clip(needed, height, tallest))
 
 
 def _draw_buses(
@@ -160,7 +161,9 @@ def plot(
     panels = figure.subplots(len(traces), squeeze=False)[:, 0]
     needed: set[str] = set()
     for axes, network, (title, trace) in zip(panels, networks, traces.items(), strict=True):
-        axis = Axis(network, height * (_NAMES_PER_INCH if network.closed else 6))
+        axis = Axis(
+            network, height * (_NAMES_PER_INCH if network.closed else _NAMES_PER_INCH_IN_BANDS)
+        )
         needed |= _draw_buses(axes, trace, axis, start, end, height)
         needed |= _draw_trains(axes, trace, axis, start, end)
         _frame(axes, axis, start, end)

@@ -72,6 +72,13 @@ def legend_rows(network: Network, per_dot: int, width: int, font: int) -> list[l
     return rows[: 1 if network.closed else _MOST_ROWS]
 
 
+def legend_shape(network: Network, width: int, font: int) -> tuple[int, int]:
+    """How many rows the legend takes, and in what type: a smaller one if that saves a row."""
+    sizes = range(font, max(font - 4, 9), -1)
+    shapes = ((len(legend_rows(network, 100, width, size)), size) for size in sizes)
+    return min(shapes, key=lambda shape: shape[0])
+
+
 def draw_legend(surface: Surface, box: Rect, font: int, rows: list[list[Entry]]) -> None:
     for number, row in enumerate(rows):
         x, y = box.left, box.top + round((number + 0.5) * box.h / len(rows))

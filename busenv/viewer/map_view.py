@@ -169,7 +169,9 @@ class MapView:
         order = np.argsort(np.where(queueing, rows["arrives_at"], -np.inf), kind="stable")
         depths = np.zeros(len(rows))
         if self.plan.network.busiest_fleet <= _MOST_IN_LANES and not self.plan.dense:
-            depths[order] = lanes(points[order], headings[order], sprites.BUS_ASPECT * width)
+            # Rows have less room for a gap, and buses a whole stop apart must not seem a bunch.
+            length = sprites.BUS_ASPECT * width * (0.8 if self.plan.in_rows else 1)
+            depths[order] = lanes(points[order], headings[order], length)
         else:
             ahead = Counter[int]()
             for bus in order[queueing[order]].tolist():

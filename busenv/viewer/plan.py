@@ -9,7 +9,7 @@ from pygame import FRect, Rect, Vector2
 
 from busenv.scenario.rates import Floats
 from busenv.viewer import text
-from busenv.viewer.labels import AROUND, CLOSE, IN_TIERS, NEAR, Place, Spots, Room, beside
+from busenv.viewer.labels import AROUND, CLOSE, IN_TIERS, NEAR, Place, Room, Spots, beside
 from busenv.viewer.network import Network
 from busenv.viewer.route import Route, geography
 from busenv.viewer.schematic import schematic

@@ -52,7 +52,8 @@ class _Grid:
 
     def _lay(self, before: int | None, run: list[int], after: int | None, way: float) -> None:
         """Place a run of new stops, which may come from a placed stop and may lead to one."""
-        steps = np.arange(1, len(run) + 1)
+        steps = np.arange(1, len(run) + 1, dtype=np.float64)
+        columns: Floats
         if before is None:
             columns = steps - 1.0 if after is None else self.x[after] - way * steps[::-1]
         elif after is None:

@@ -14,7 +14,7 @@ from busenv.scenario import Scenario
 from busenv.task import Task
 from busenv.viewer import captions, style, text
 from busenv.viewer.chart import Chart
-from busenv.viewer.legend import draw_legend, legend_rows
+from busenv.viewer.legend import draw_legend, legend_rows, legend_shape
 from busenv.viewer.map_view import MapView
 from busenv.viewer.network import Network
 from busenv.viewer.pace import memory, pace
@@ -113,7 +113,7 @@ class Stage:
         self.top = Rect(page.topleft, (page.w, 2 * font))
         self.foot = Rect(page.left, 0, page.w, foot * 1.6 * font).move_to(bottom=page.bottom)
         self.network = network = Network(scenario, line)
-        rows = len(legend_rows(network, 100, page.w, font - 1))  # the plan will say what a dot is
+        rows, key_font = legend_shape(network, page.w, font - 1)
         legend = Rect(page.left, 0, page.w, (0.6 + 1.4 * rows) * font)
         legend.bottom = self.foot.top
         area = Rect(self.top.bottomleft, (page.w, legend.top - self.top.bottom))
@@ -128,8 +128,8 @@ class Stage:
         self.buses = np.zeros((0, 2))  # where those of the last panel were drawn
         self._big = max(round(min(1.3 * font, self.parts.head.w / 17)), 9)
         self._backdrop = self._draw_backdrop(titles)
-        keys = legend_rows(network, self.plan.per_dot, page.w, font - 1)[:rows]
-        draw_legend(self._backdrop, legend, font - 1, keys)
+        keys = legend_rows(network, self.plan.per_dot, page.w, key_font)[:rows]
+        draw_legend(self._backdrop, legend, key_font, keys)
 
     def _draw_backdrop(self, titles: Sequence[str]) -> Surface:
         backdrop, font = Surface(self.size, depth=32), self.font
