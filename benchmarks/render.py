@@ -21,6 +21,7 @@ from busenv.evaluation.episodes import run_episodes
 from busenv.output import text_table
 from busenv.viewer.recording import FPS, record
 
+_SCENARIOS = ("campus", "paper-mixed", "city", "branches", "corridor")
 _RSS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
 
 
@@ -62,6 +63,7 @@ def peak_memory(kind: str, seconds: float) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", default=_SCENARIOS, help="names or files")
     parser.add_argument("--episodes", type=int, default=3, help="for each frame rate")
     parser.add_argument("--seconds", type=float, default=30, help="of the long recording")
     args = parser.parse_args()
@@ -76,7 +78,7 @@ def main() -> None:
     print(
         text_table(("recording", "frames", "Python's peak MB", "ffmpeg's peak MB, at most"), peaks)
     )
-    rates = [frame_rates(name, args.episodes) for name in ("campus", "paper-mixed", "city")]
+    rates = [frame_rates(name, args.episodes) for name in args.scenarios]
     header = "scenario", "size", "frames/s", "first quarter", "last quarter", "frames/CPU s"
     print(f"\n{text_table(header, rates)}")
 

@@ -119,9 +119,13 @@ class Chart:
         shifted = self.network.closed and fleet <= _MOST_SHIFTED
         shift = stroke * shifted * (np.arange(fleet) - (fleet - 1) / 2)
         band = 2 * stroke + 4 + np.ptp(shift)
-        for status, colour in ((HELD, style.HOLD), (QUEUEING, style.BERTH_QUEUE)):
+        # A queue forms behind a held bus, so its band is the wider and lies underneath.
+        for status, colour, high in (
+            (QUEUEING, style.BERTH_QUEUE, band + 2),
+            (HELD, style.HOLD, band),
+        ):
             for (left, y), (right, _) in pieces.ends[pieces.status == status].tolist():
-                surface.fill(colour, (left, y - band / 2 + 1, right - left + 1, band))
+                surface.fill(colour, (left, y - high / 2 + 1, right - left + 1, high))
         for bus, call, line in pieces.lines():
             ink = Color(self.network.bus_colour(bus, call))
             for points in (line + (shift[bus] + self._passes)).tolist():

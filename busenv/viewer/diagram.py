@@ -54,9 +54,12 @@ def _draw_buses(
     inch = np.array([(start - end) / _WIDTH, 1 / height])
     step = 0.024 * inch * (network.closed and fleet <= _MOST_SHIFTED)
     lines, thick = list(pieces.lines()), 8 if network.closed else 5
-    for key, status, colour in (("held", HELD, style.HOLD), ("queue", QUEUEING, style.BERTH_QUEUE)):
+    for key, status, colour, wide, layer in (
+        ("held", HELD, style.HOLD, thick, 2),
+        ("queue", QUEUEING, style.BERTH_QUEUE, thick + 3, 1.8),  # it shows round a hold
+    ):
         stays = list(pieces.ends[pieces.status == status])
-        axes.add_collection(LineCollection(stays, colors=colour, lw=thick))
+        axes.add_collection(LineCollection(stays, colors=colour, lw=wide, zorder=layer))
         keys |= {key} if stays else set()
     axes.add_collection(
         LineCollection(

@@ -15,6 +15,7 @@ from busenv.viewer.network import Network
 _RING_VERTICES = 181
 _FLATTEST_RING = 1.5  # the longer axis over the shorter
 _WIDEST_ROW = 0.25  # from one row of a wide line diagram to the next, as a share of its width
+_ROOMY_ROW = 95  # pixels; a narrow one may still take this much, for its queues and names
 _MOST_SAMPLES = 4000
 
 
@@ -95,9 +96,7 @@ class Route:
         low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
         zoom = np.array(box.size) / np.maximum(high - low, 1e-12)
         zoom = (
-            zoom.min()
-            if real
-            else np.minimum(zoom, (np.inf, max(_WIDEST_ROW * box.w, 0.5 * box.h)))
+            zoom.min() if real else np.minimum(zoom, (np.inf, max(_WIDEST_ROW * box.w, _ROOMY_ROW)))
         )
         return np.asarray(box.center + (places - (low + high) / 2) * zoom)
 

@@ -9,7 +9,6 @@ from pygame import Rect, Surface, draw
 
 from busenv.evaluation.bench import applies
 from busenv.evaluation.episodes import run_episodes
-from busenv.evaluation.measures import measure
 from busenv.output import printable, text_table
 from busenv.policies.base import PolicySetup
 from busenv.policies.lookup import find_policy
@@ -17,6 +16,7 @@ from busenv.policies.registry import POLICIES
 from busenv.scenario import Scenario
 from busenv.trace import Trace
 from busenv.viewer import captions, style, text
+from busenv.viewer.timeline import Timeline
 
 YOU = "You"
 _NOT_RIVALS = ("planner", "random")  # one is too slow to wait for, and the other no yardstick
@@ -50,8 +50,8 @@ def standings(yours: Trace, rivals: Mapping[str, PolicySetup], seed: int) -> lis
         traces[title] = next(episodes)
     rows = []
     for title, trace in traces.items():
-        figures = measure(trace).figures
-        rows.append(Standing(title, figures["wait"], figures["held"], figures["cost"]))
+        wait, held = Timeline.of(trace).averages(trace.end)  # as on the screen
+        rows.append(Standing(title, wait, held, wait + held))
     return sorted(rows, key=lambda row: float(f"{row.cost:.6g}"))  # the player wins a tie
 
 

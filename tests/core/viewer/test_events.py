@@ -117,7 +117,13 @@ def test_rivals_are_those_with_a_meaning():
 
 
 @pytest.mark.parametrize(
-    ("command", "said"), [("watch --horizon 300", ""), ("play --policy C", "C staggered")]
+    ("command", "said"),
+    [
+        ("watch --horizon 300", ""),
+        ("play --policy C", "C staggered"),
+        ("watch corridor --line Red --horizon 600", ""),
+        ("play branches --policy schedule", "schedule"),
+    ],
 )
 def test_the_commands_run_until_q(screen, monkeypatch, capsys, command, said):
     keys, events = iter([pygame.K_SPACE, pygame.K_1, pygame.K_RIGHT, pygame.K_q]), Window.events

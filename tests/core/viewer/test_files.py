@@ -108,6 +108,8 @@ def test_watch_records_and_trace_exports(capsys):
         ("watch --out a.gif --seconds nan", "--seconds must be"),
         ("watch --out a.gif --seconds 1e9", "past the limit"),
         ("watch --out a.gif --fps 500", "past the limit"),
+        ("watch corridor --out a.gif --line Redd", "Did you mean 'Red'"),
+        ("play campus --line Red", "does not have several lines"),
         ("watch --fps 5", "add --out"),
         ("trace --out a.txt", ".csv for the stop visits"),
         ("trace --out a.csv --policy A --policy B", "one policy"),

@@ -30,9 +30,10 @@ def fresh_frame(env, number=0):
     return Renderer("rgb_array", 30).render(env.batch, number)
 
 
+@pytest.mark.parametrize("scenario", ["campus", "corridor"])
 @pytest.mark.parametrize("env_id", IDS)
-def test_frames_read_step_by_step_equal_one_read_at_once(env_id, no_screen):
-    env = started(env_id, scenario="campus")
+def test_frames_read_step_by_step_equal_one_read_at_once(env_id, scenario, no_screen):
+    env = started(env_id, scenario=scenario)
     first = env.render()
     kept = first.copy()
     for _ in range(30):
@@ -52,8 +53,9 @@ def test_each_row_is_read_once(monkeypatch):
     assert sum(read) == len(env.trace().stop_rows)
 
 
-def test_a_first_frame_in_mid_episode_has_the_whole_episodes_score():
-    late, early = (started(scenario="campus", steps=70, record=r) for r in (False, True))
+@pytest.mark.parametrize("scenario", ["campus", "branches"])
+def test_a_first_frame_in_mid_episode_has_the_whole_episodes_score(scenario):
+    late, early = (started(scenario=scenario, steps=70, record=r) for r in (False, True))
     assert (late.render()[:90] == early.render()[:90]).all()
 
 
@@ -96,14 +98,15 @@ def test_rendering_survives_any_close(screen, mode):
     copy.deepcopy(env).render()
 
 
-def test_a_window_animates_a_step_and_can_be_dismissed(screen, monkeypatch):
+@pytest.mark.parametrize(("scenario", "step"), [("paper-mixed", 20), ("branches", 90)])
+def test_a_window_animates_a_step_and_can_be_dismissed(screen, monkeypatch, scenario, step):
     frames = []
     monkeypatch.setattr(Window, "show", lambda _, frame, fps: frames.append(frame.get_buffer().raw))
-    env = started(mode="human", decision_interval=20, steps=1)
+    env = started(mode="human", scenario=scenario, decision_interval=step, steps=1)
     assert len(set(frames)) > 10
     pygame.event.post(pygame.Event(pygame.QUIT))
-    env.step([0, 0])
-    env.step([0, 0])
+    for _ in range(2):
+        env.step(env.action_space.sample())
     assert pygame.display.get_surface() is None
 
 

@@ -6,12 +6,14 @@ import pytest
 
 from busenv.evaluation.episodes import run_episodes
 from busenv.viewer import captions, style, text
-from busenv.viewer.loop import lanes
+from busenv.viewer.map_view import lanes
+from busenv.viewer.network import Network
 from busenv.viewer.plan import Plan
 from busenv.viewer.stage import SMALLEST, Stage, default_size
 from busenv.viewer.timeline import Timeline
 
 NAMES = "paper-mixed,campus,city,one stop,sixty,thousand,out and back,date line,straight"
+NAMES += ",branches,corridor,awkward,town"
 
 
 def share(surface, colour):
@@ -30,11 +32,11 @@ def test_no_name_is_covered_or_cut_off(scenarios, name, panels, size):
     assert boxes and all(area.contains(box) for box in boxes)
     assert not any(a.colliderect(b) for a, b in combinations(boxes, 2))
     assert not any(box.collidepoint(point) for box in boxes for point in occupied)
-    assert all(area.collidepoint(point) for point in plan.route.stops.tolist())
+    assert all(area.collidepoint(point) for point in plan.route.stops[plan.network.served].tolist())
 
 
 @pytest.mark.parametrize("panels", [1, 2, 3, 4])
-@pytest.mark.parametrize("name", ["paper-mixed", "campus"])
+@pytest.mark.parametrize("name", ["paper-mixed", "campus", "branches"])
 def test_a_short_route_has_every_name_in_full(scenarios, name, panels):
     scenario = scenarios[name]
     plan = Stage(scenario, [""] * panels, default_size(panels)).plan
@@ -43,14 +45,15 @@ def test_a_short_route_has_every_name_in_full(scenarios, name, panels):
 
 
 def test_a_real_shape_has_north_up_even_across_the_date_line(scenarios):
-    north_west, north_east, south_east, _ = Plan(scenarios["date line"], (500, 500)).route.stops
+    network = Network(scenarios["date line"])
+    north_west, north_east, south_east, _ = Plan(network, (500, 500)).route.stops
     across, down = north_east - north_west, south_east - north_east
     assert across[0] == pytest.approx(down[1], rel=0.1) and across[0] > 200
-    assert not Plan(scenarios["date line"], (500, 500), ring=True).real
+    assert not Plan(network, (500, 500), ring=True).real
 
 
 def test_the_two_directions_of_a_street_are_apart(scenarios):
-    plan = Plan(scenarios["out and back"], (600, 600))
+    plan = Plan(Network(scenarios["out and back"]), (600, 600))
     gaps = np.hypot(*(plan.route.stops - plan.route.stops[::-1]).T)
     assert gaps[1:9].min() > plan.road
 

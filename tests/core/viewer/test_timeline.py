@@ -4,21 +4,43 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from busenv.engine.layout import DRIVING
+from busenv.engine.layout import COUNTED_AS_HELD, DRIVING, HELD
 from busenv.evaluation.episodes import run_episodes
-from busenv.viewer.paths import milestones, paths
+from busenv.scenario import Scenario
+from busenv.viewer.axis import Axis
+from busenv.viewer.network import Network
+from busenv.viewer.paths import heights_of, paths
 from busenv.viewer.timeline import Timeline
 
 
-@pytest.mark.parametrize("name", ["paper-capacity", "campus", "city"])
-def test_any_instant_in_any_order_matches_the_engine(name):
-    env = gym.make("busenv/BusLoop-v0", scenario=name, record=True).unwrapped
+def axis_of(scenario):
+    return Axis(Network(scenario), 20)
+
+
+@pytest.mark.parametrize(
+    ("name", "berths"),
+    [
+        ("paper-capacity", 0),
+        ("campus", 0),
+        ("campus", 1),
+        ("city", 0),
+        ("branches", 1),
+        ("corridor", 0),
+    ],
+)
+def test_any_instant_in_any_order_matches_the_engine(name, berths):
+    scenario = Scenario.load(name)
+    if berths:
+        scenario = replace(scenario, stops=[replace(s, berths=berths) for s in scenario.stops])
+    env = gym.make("busenv/BusLoop-v0", scenario=scenario, record=True).unwrapped
     env.reset(seed=3)
     rng, seen = np.random.default_rng(0), []
     for _ in range(120):
         *_, info = env.step(rng.integers(0, 2, env.scenario.n_buses))
         seen.append(info)
     timeline = Timeline.of(env.trace())
+    if scenario.timetabled:
+        assert set(COUNTED_AS_HELD) <= set(env.trace().bus_rows["status"])
     for index in rng.permutation(len(seen)):
         info = seen[index]
         now, arrived = timeline.at(info["time"] - 1e-7), max(info["arrived"], 1e-9)
@@ -46,26 +68,27 @@ def test_buses_move_smoothly_inside_one_long_step():
     env.reset(seed=0, options={"positions": [90, 40]})
     env.step([0, 0])
     timeline = Timeline.of(env.trace())
-    where = np.array([timeline.at(time).positions for time in np.arange(0, 300, 0.5)])
+    axis, times = axis_of(env.scenario), np.arange(0, 300, 0.5)
+    where = 100 * np.array([heights_of(axis, timeline.at(time).buses, time) for time in times])
     assert where[0] == pytest.approx([90, 40])
     assert ((np.diff(where, axis=0) + 1e-9) % 100).max() == pytest.approx(0.5)
 
 
 def test_paths_agree_with_the_visits(paper):
     trace = paper["B"]
-    pieces = paths(milestones(trace.scenario), trace.bus_rows, 0, trace.end)
+    pieces = paths(axis_of(trace.scenario), trace.bus_rows, 0, trace.end)
     times, stays = pieces.ends[..., 0], np.nan_to_num(trace.visits["departure"], nan=trace.end)
     standing = np.diff(pieces.ends[..., 1])[:, 0] == 0
     assert np.diff(times[standing]).sum() == pytest.approx((stays - trace.visits["arrival"]).sum())
-    assert set(times[pieces.held, 1]) - {trace.end} == set(trace.train_arrivals(0))
-    assert all((np.diff(line, axis=0) >= -1e-9).all() for _, line in pieces.lines())
-    clipped = Timeline.of(trace).paths(400, 700)
+    assert set(times[pieces.status == HELD, 1]) - {trace.end} == set(trace.train_arrivals(0))
+    assert all((np.diff(line, axis=0) >= -1e-9).all() for *_, line in pieces.lines())
+    clipped = paths(axis_of(trace.scenario), Timeline.of(trace).bus_rows(400, 700), 400, 700)
     assert np.diff(clipped.ends[..., 0]).sum() == pytest.approx(2 * 300)
 
 
 def test_a_loop_of_one_stop_has_a_line_for_each_lap(scenarios):
     trace = next(run_episodes("A", replace(scenarios["one stop"], n_buses=1)))
-    lines = list(Timeline.of(trace).paths(0, trace.end).lines())
+    lines = list(paths(axis_of(trace.scenario), trace.bus_rows, 0, trace.end).lines())
     assert len(lines) == (trace.bus_rows["status"] == DRIVING).sum() - (
         trace.bus_rows["status"][-1] == DRIVING
     )
