@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -30,15 +29,29 @@ class _Band:
     times: list[float] = field(default_factory=lambda: [0.0])  # of driving from its first stop
     trips: list[int] = field(default_factory=list)  # over each link
 
-    @cached_property
+    @property
     def driving(self) -> float:
         """The time that all its trips spend on it."""
         return float(np.diff(self.times) @ self.trips)
 
-    @cached_property
+    @property
     def rises(self) -> Floats:
         """Each link's claim on the axis, which grows with its driving time and with its trips."""
         return np.asarray(np.diff(self.times) * np.sqrt(self.trips))
+
+    def crop(self, driving: float) -> None:
+        """Keep only the busiest part that takes no more than this much driving."""
+        spent = np.append(0, np.cumsum(np.diff(self.times) * self.trips))
+        worth = np.append(0, np.cumsum(np.diff(spent) * self.trips))
+        firsts = np.arange(len(self.trips))
+        lasts = np.maximum(spent.searchsorted(spent[:-1] + driving, "right") - 1, firsts + 1)
+        first = int((worth[lasts] - worth[firsts]).argmax())
+        part = slice(first, lasts[first] + 1)
+        self.stops, self.times, self.trips = (
+            self.stops[part],
+            self.times[part],
+            self.trips[first : lasts[first]],
+        )
 
 
 class _Stretch(NamedTuple):
@@ -93,6 +106,12 @@ class _Stacker:
     def _stack(self, band: _Band, before: list[Link], after: list[Link]) -> None:
         """A branch goes just above the band that it leaves, and a feeder below the one it joins."""
         place = len(self.bands)
+        for number, other in enumerate(self.bands):  # a line that is cut into trips reads as one
+            if other.stops[-1] == band.stops[0]:
+                place = number + 1
+                break
+            if other.stops[0] == band.stops[-1]:
+                place = number
         for link in (before + after)[:1]:
             if (parent := self.stretches[link].band) in self.bands:
                 place = self.bands.index(parent) + bool(before)
@@ -101,21 +120,30 @@ class _Stacker:
             self._seen[stop].append((band, time))
 
 
-def _fitting(bands: list[_Band], rows: float, fleet: int) -> list[_Band]:
-    """The busiest bands that there is room for, when `fleet` buses are spread over them all."""
+def _fitting(bands: list[_Band], rows: float, network: Network) -> list[_Band]:
+    """The busiest bands that there is room for. Even the first is cut short if it is too full."""
     busiest, *others = sorted(bands, key=lambda band: -sum(band.trips))
-    kept = [busiest]
-    per_bus = sum(band.driving for band in bands) / fleet
+    per_row = _BUSES_PER_ROW * sum(band.driving for band in bands) / network.busiest_fleet
+    if not network.closed and busiest.driving > rows * per_row:
+        busiest.crop(rows * per_row)
+        return [busiest]
+    kept, total = [busiest], _claims(busiest)
     for band in others:
-        both = [*kept, band]
-        needs = [sum(each.driving for each in both) / per_bus / _BUSES_PER_ROW]
+        driving, links, rise = more = total + _claims(band)
+        needs = [driving / per_row]
         if len(kept) > 1:  # the second is most often the way back, which is worth a squeeze
-            needs.append(_ROWS_PER_BAND * len(both))
-            needs.append(sum(len(each.trips) for each in both) / _LINKS_PER_ROW)
-            needs.append(sum(each.rises.sum() for each in both) / band.rises.sum())
+            needs += (
+                _ROWS_PER_BAND * (len(kept) + 1),
+                links / _LINKS_PER_ROW,
+                rise / band.rises.sum(),
+            )
         if max(needs) <= rows:
-            kept = both
+            kept, total = [*kept, band], more
     return kept
+
+
+def _claims(band: _Band) -> Floats:
+    return np.array([band.driving, len(band.trips), band.rises.sum()])
 
 
 class Mark(NamedTuple):
@@ -131,7 +159,7 @@ class Axis:
 
     Attributes:
         bands: The lowest and highest height of each band.
-        complete: No band was left out for want of room.
+        complete: Nothing was left out for want of room.
         marks: Each place of a stop, in the order in which they get room for their names.
         leaving: For each waypoint, the height at which the link to it starts.
         reaching: Likewise, where that link ends.
@@ -142,16 +170,18 @@ class Axis:
         self.network, self.rows, stacker = network, rows, _Stacker(network)
         for pattern in network.patterns:
             stacker.add(pattern)
-        kept = _fitting(stacker.bands, rows, network.busiest_fleet)
+        kept = _fitting(stacker.bands, rows, network)
         heights = self._heights([band for band in stacker.bands if band in kept])
         self.bands = [(float(own[0]), float(own[-1])) for own in heights.values()]
-        self.complete = len(kept) == len(stacker.bands)
         self.marks = self._marks({band: heights[band] for band in kept})
         laid = {
             link: (*np.interp(ends, band.times, heights[band]), kept.index(band))
             for link, (band, *ends) in stacker.stretches.items()
             if band in heights
+            and band.times[0] <= ends[0]
+            and ends[1] <= band.times[-1] * (1 + 1e-9)
         }
+        self.complete = len(laid) == len(stacker.stretches)
         table = np.full((len(network.stop), 3), (np.nan, np.nan, np.inf))
         for pattern in network.patterns:
             for waypoint, link in zip(pattern[1:], network.links(pattern), strict=True):
@@ -177,7 +207,7 @@ class Axis:
         order = {stop: rank for rank, stop in enumerate(network.served)}
         for number, (band, own) in enumerate(heights.items()):
             for place, stop in enumerate(band.stops[: -1 if network.closed else None]):
-                station = bool(network.scenario.stops[stop].trains)
+                station = stop in network.stations
                 end = place in (0, len(own) - 1)
                 major = station or end or stop in network.landmarks
                 rank = (
@@ -201,9 +231,9 @@ class Axis:
 
     def platforms(self) -> dict[int, list[float]]:
         """For each station, the heights at which its trains are marked: where buses leave it."""
-        tops, stops = {high for _, high in self.bands}, self.network.scenario.stops
+        tops = {high for _, high in self.bands}
         heights = defaultdict(list)
         for stop, height in self.marks:
-            if stops[stop].trains and height not in tops:
+            if stop in self.network.stations and height not in tops:
                 heights[stop].append(height)
         return dict(heights)

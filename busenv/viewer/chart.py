@@ -91,7 +91,7 @@ class Chart:
         if self._planned:
             surface.blit(self._timetable_from(start), self.plot)
         self._draw_paths(surface, timeline, now, start)
-        mark = sprites.triangle(round(0.8 * self.font))
+        mark = sprites.triangle(round((0.8 if self.network.closed else 0.6) * self.font))
         for row in timeline.trains(start, now.time)[-_MOST_MARKS:]:
             for height in self._platforms.get(row["stop"], ()):
                 text.put(surface, mark, midtop=(self._x(row["time"], start), self._y(height) + 1))
@@ -131,9 +131,10 @@ class Chart:
             for points in (line + (shift[bus] + self._passes)).tolist():
                 draw.aalines(surface, ink, False, points)
         x, heights = self._x(now.time, start), heights_of(self.axis, now.buses, now.time)
+        ys, calls = (self._y(heights) + shift).tolist(), now.buses["call"].tolist()
         for bus in np.flatnonzero(~np.isnan(heights)).tolist():
-            dot = sprites.disc(2 * stroke + 3, self.network.bus_colour(bus, now.buses["call"][bus]))
-            text.put(surface, dot, center=(x, self._y(heights[bus]) + shift[bus]))
+            dot = sprites.disc(2 * stroke + 3, self.network.bus_colour(bus, calls[bus]))
+            text.put(surface, dot, center=(x, ys[bus]))
 
     def _draw_crowd(self, surface: Surface, start: float, crowd: Floats, most: float) -> None:
         strip, font = self.strip, self.font

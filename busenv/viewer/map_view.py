@@ -86,7 +86,7 @@ class MapView:
                 draw.circle(fine, style.ROAD, point, 0.75 * size)
         backdrop = pygame.transform.smoothscale(fine, plan.size)
         for index, (box, *_) in plan.places.items():
-            if plan.scenario.stops[index].trains:
+            if index in plan.network.stations:
                 draw.rect(backdrop, style.BACKDROP, box, border_radius=plan.font // 2)
                 top = box.centerx, box.top + plan.font // 4
                 text.write(backdrop, plan.names[index][0], plan.font, bold=True, midtop=top)
@@ -104,7 +104,7 @@ class MapView:
         A bus that is away is infinitely far off.
         """
         came = timeline.trains(now.time - self.flash, now.time)
-        fresh = {int(row["stop"]): row for row in came if row["stop"] in self._dots}
+        fresh = {int(row["stop"]): row for row in came if row["stop"] in self.plan.network.stations}
         for index, row in fresh.items():
             age = (now.time - row["time"]) / self.flash
             centre, size = tuple(self.plan.route.stops[index]), self.plan.bus
@@ -112,7 +112,7 @@ class MapView:
             draw.aacircle(surface, colour, centre, size * (0.6 + 1.6 * age), 2)
         self._draw_queues(surface, now)
         for index, place in self.plan.places.items():
-            if self.plan.scenario.stops[index].trains:
+            if index in self.plan.network.stations:
                 riders, row = None, fresh.get(index)
                 # Where trains are frequent, the countdown still gets most of the time.
                 if row is not None and 3 * now.time <= 2 * row["time"] + row["train_due"]:
@@ -184,16 +184,19 @@ class MapView:
     def _draw_buses(self, surface: Surface, now: Moment, told: Collection[int]) -> Floats:
         plan, width = self.plan, self.plan.bus
         waypoints, left, present = plan.network.locate(now.buses, now.time)
-        rows, waypoints = now.buses[present], waypoints[present]
+        rows, waypoints = now.buses.compress(present), waypoints[present]
         points, headings = plan.route.locate(waypoints, left[present])
         points = self._pull_over(rows, points, headings)
         fill = np.minimum(now.loads[present] / self.full_load, 1)
         loads = np.ceil(sprites.LOAD_STEPS * fill - 0.01)
         angles = np.rint(np.degrees(np.arctan2(-headings[:, 1], headings[:, 0])))
-        for n, (status, bus, call) in enumerate(rows[["status", "bus", "call"]].tolist()):
-            centre, ahead = Vector2(*points[n]), sprites.BUS_ASPECT * width * Vector2(*headings[n])
+        columns = rows["status"], rows["bus"], rows["call"], points, headings, loads, angles
+        for status, bus, call, point, heading, load, angle in zip(
+            *(c.tolist() for c in columns), strict=True
+        ):
+            centre, ahead = Vector2(point), sprites.BUS_ASPECT * width * Vector2(heading)
             colour = plan.network.bus_colour(bus, call)
-            body = sprites.bus(width, colour, int(loads[n]), _GLOWS.get(status), int(angles[n]))
+            body = sprites.bus(width, colour, int(load), _GLOWS.get(status), int(angle))
             text.put(surface, body, center=centre)
             if width >= _SMALLEST_NUMBERED:
                 size = round(width * (0.72 if bus < 9 else 0.56 if bus < 99 else 0.42))

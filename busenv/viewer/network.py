@@ -17,6 +17,7 @@ from busenv.scenario.service import Ints
 from busenv.viewer import style
 
 Link = tuple[int, int]  # from one stop to another
+_MOST_STATIONS = 2
 
 
 class Spots(NamedTuple):
@@ -178,13 +179,23 @@ class Network:
         return ends | {stop for stop, count in ways.items() if count > 2}
 
     @cached_property
+    def stations(self) -> set[int]:
+        """The stops whose trains are shown. Beside a railway, all would hide a network."""
+        scenario, riders = self.scenario, {}
+        for index in set(scenario.stations) & set(self.stop.tolist()):
+            if trains := scenario.stops[index].trains:
+                riders[index] = trains.size * trains.expected(scenario.horizon)
+        busiest = sorted(riders, key=lambda index: (-riders[index], index))
+        return set(busiest if self.closed else busiest[:_MOST_STATIONS])
+
+    @cached_property
     def served(self) -> list[int]:
         """The stops that buses call at, in the order in which they get room for their names."""
         scenario = self.scenario
 
         def rank(index: int) -> tuple[bool, ...]:
-            stop, minor = scenario.stops[index], index not in self.landmarks
-            return index != scenario.main_station, not stop.trains, minor, not stop.control
+            plain, minor = index not in self.stations, index not in self.landmarks
+            return plain, index != scenario.main_station, minor, not scenario.stops[index].control
 
         in_order = dict.fromkeys(stop for p in self.patterns for stop in self.stops_of(p))
         return sorted(in_order, key=rank)

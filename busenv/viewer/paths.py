@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busenv.engine.layout import AWAY, BOARDING, DRIVING, HELD, QUEUEING, Records
+from busenv.engine.layout import AWAY, BOARDING, DRIVING, EARLY, HELD, QUEUEING, Records
 from busenv.errors import BusEnvError, number
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
 from busenv.viewer.axis import Axis
 
+STATUSES = EARLY + 1  # how many there are
 _JOINED = 1e-7  # of the axis: pieces that are closer than this belong to one line
-_KIND = np.full(8, BOARDING)  # of piece, by status: every other way of standing is drawn alike
+_KIND = np.full(
+    STATUSES, BOARDING
+)  # of piece, by status: every other way of standing is drawn alike
 _KIND[[DRIVING, HELD, QUEUEING, AWAY]] = DRIVING, HELD, QUEUEING, AWAY
 
 

@@ -77,7 +77,7 @@ class Plan:
 
     def _candidates(self, places: Floats | None) -> list[int]:
         order = self.network.served
-        stations = sum(bool(self.scenario.stops[index].trains) for index in order)
+        stations = len(self.network.stations)
         others = order[stations:]
         if places is None or self.network.closed or len(order) <= _CROWDED * (1 + self.in_rows):
             others = others[:: math.ceil(len(others) / _MOST_NAMES) or 1]
@@ -102,14 +102,14 @@ class Plan:
 
     def _name(self, index: int) -> list[str]:
         stop, most = self.scenario.stops[index], 0.23 * self.size[0]
-        if stop.trains:
+        if index in self.network.stations:
             return [text.shortened(stop.name, self.font, max(1.7 * most, 9 * self.font), True)]
         if len(self.network.served) > _CROWDED:
             return [text.shortened(stop.name, self.font, most)]
         return text.wrapped(stop.name, self.font, max(most, 7 * self.font)) or [""]
 
     def _label_size(self, index: int) -> tuple[int, int]:
-        lines, station = self.names[index], bool(self.scenario.stops[index].trains)
+        lines, station = self.names[index], index in self.network.stations
         wide = max(text.width(line, self.font, station) for line in lines)
         if station:  # with the train and its countdown underneath
             return max(wide, 10 * self.font) + self.font, 2 * self.line + self.font // 2
@@ -165,7 +165,7 @@ class Plan:
         for index in self.names:
             stop, out = Vector2(*self.route.stops[index]), Vector2(*self.route.outward[index])
             box = beside(stop + out * self._clearance(index), out, self._label_size(index))
-            staggered = len(self.names) > _CROWDED and not self.scenario.stops[index].trains
+            staggered = len(self.names) > _CROWDED and index not in self.network.stations
             boxes.append(box.inflate(0, 3 * self.line * staggered))
         return boxes[0].unionall(boxes)
 
@@ -179,17 +179,17 @@ class Plan:
 
     def _naming_order(self) -> list[int]:
         """A short line diagram is named from left to right, so that its tiers take turns."""
-        stops, x = self.scenario.stops, self.route.stops[:, 0]
+        stations, x = self.network.stations, self.route.stops[:, 0]
         if (
             self.in_rows
             and np.diff(np.unique(x[list(self.names)])).min(initial=np.inf) > 2 * self.font
         ):
-            return sorted(self.names, key=lambda index: (not stops[index].trains, x[index]))
+            return sorted(self.names, key=lambda index: (index not in stations, x[index]))
         return list(self.names)
 
     def _spots(self, index: int) -> Spots:
         """Where to look for room for a name."""
-        needed = bool(self.scenario.stops[index].trains) or len(self.names) <= 4
+        needed = index in self.network.stations or len(self.names) <= 4
         if self.in_rows:  # at a junction, a road may be in the way of the tiers
             return *IN_TIERS, *(
                 AROUND if needed else CLOSE if index in self.network.landmarks else ()
@@ -208,7 +208,11 @@ class Plan:
             stop, point = self.scenario.stops[index], Vector2(*route.stops[index])
             name = stop.name if self.network.closed else " ".join(self.names[index])
             twin = named.get(name)  # the same stop in the other direction, or another of its bays
-            if not stop.trains and twin and twin.distance_to(point) < max(2 * self.bus, self.line):
+            if (
+                index not in self.network.stations
+                and twin
+                and twin.distance_to(point) < max(2 * self.bus, self.line)
+            ):
                 continue
             out, size = Vector2(*route.outward[index]), self._label_size(index)
             spots = self._spots(index)

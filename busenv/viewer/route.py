@@ -143,12 +143,15 @@ class Route:
             arcs = arcs % max(self._arcs[-1], 1e-9)
         else:
             arcs = np.clip(arcs, *self._at[self._bounds[:, waypoints]])
-        return np.column_stack([np.interp(arcs, self._arcs, axis) for axis in self._line.T])
+        return np.stack([np.interp(arcs, self._arcs, axis) for axis in self._line.T], axis=-1)
+
+    def _around(self, arcs: Floats, waypoints: Ints) -> Floats:
+        """[a little behind, here or a little ahead, point, x or y]"""
+        return self._point(arcs + self._reach * np.array([[-1], [0], [1]]), waypoints)
 
     def _outward(self) -> Floats:
         """The direction away from the road at each waypoint."""
-        every = np.arange(len(self._at))
-        behind, here, ahead = (self._point(self._at + n * self._reach, every) for n in (-1, 0, 1))
+        behind, here, ahead = self._around(self._at, np.arange(len(self._at)))
         hairpin = np.hypot(*(ahead - behind).T) < 0.4 * self._reach
         tip = unit(2 * here - behind - ahead)
         return np.where(hairpin[:, None], tip, self.beside(unit(ahead - behind)))
@@ -163,7 +166,7 @@ class Route:
             values[waypoints] * (1 - left) + values[waypoints - 1] * left
             for values in (self._at, self._aside)
         )
-        behind, here, ahead = (self._point(arcs + n * self._reach, waypoints) for n in (-1, 0, 1))
+        behind, here, ahead = self._around(arcs, waypoints)
         headings = unit(ahead - behind)
         return here + self.beside(headings) * aside[:, None], headings
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import colorsys
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import product
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -45,6 +46,11 @@ def _parts(colour: str) -> list[float]:
     return [part / 255 for part in bytes.fromhex(colour[1:])]
 
 
+def _brightness(colour: str) -> float:
+    red, green, blue = _parts(colour)
+    return 0.3 * red + 0.59 * green + 0.11 * blue
+
+
 def _difference(first: str, second: str) -> float:
     """Roughly how unlike two colours look."""
     pairs = zip((3, 4, 2), _parts(first), _parts(second), strict=True)
@@ -56,6 +62,7 @@ def _spare_colours(taken: list[str]) -> Iterator[str]:
     yield from (colour for colour in BUSES if colour not in taken)
     shades = product(range(4, 24), (0.25, 0.4, 0.55, 0.68), (0.35, 0.7))  # no orange or yellow
     choices = [_hex(*colorsys.hls_to_rgb(hue / 24, *shade)) for hue, *shade in shades]
+    choices = [choice for choice in choices if _brightness(choice) < 0.66]  # or a line is too pale
     used = [*taken, *BUSES, PASSENGER, HOLD, ROAD, BERTH_QUEUE]
     nearest = {choice: min(_difference(choice, other) for other in used) for choice in choices}
     while True:
@@ -74,12 +81,13 @@ def line_colours(lines: Sequence[str]) -> list[str]:
     return [named.get(line) or next(spare) for line in lines]
 
 
+@cache
 def faint(colour: str, strength: float) -> str:
     """A colour mixed with white."""
     return _hex(*(1 - strength * (1 - part) for part in _parts(colour)))
 
 
+@cache
 def ink_on(colour: str) -> str:
     """The colour for text on a bus."""
-    red, green, blue = _parts(colour)
-    return INK if 0.3 * red + 0.59 * green + 0.11 * blue > 0.55 else PAPER
+    return INK if _brightness(colour) > 0.55 else PAPER

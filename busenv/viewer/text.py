@@ -34,8 +34,15 @@ def line_height(size: int) -> int:
     return sum(_font(size, False).getmetrics())
 
 
+def _pieces(text: str) -> list[str]:
+    """Figures change every frame, but their digits recur, so each is measured and set alone."""
+    return re.findall(r"\d|\D+", text) if text.isascii() else [text]
+
+
 @lru_cache(maxsize=4096)
 def _advance(text: str, size: int, bold: bool) -> float:
+    if len(pieces := _pieces(text)) > 1:
+        return sum(_advance(piece, size, bold) for piece in pieces)
     return _font(size, bold).getlength(text)
 
 
@@ -71,8 +78,7 @@ def wrapped(text: str, size: int, most: float, bold: bool = False) -> list[str]:
 @lru_cache(maxsize=1024)
 def image(text: str, size: int, colour: str = style.INK, bold: bool = False) -> pygame.Surface:
     shape = width(text, size, bold), line_height(size)
-    pieces = re.findall(r"\d|\D+", text)
-    if text.isascii() and len(pieces) > 1:  # figures change every frame, but their digits recur
+    if len(pieces := _pieces(text)) > 1:
         line, x = pygame.Surface(shape, pygame.SRCALPHA), 0.0
         for piece in pieces:
             line.blit(image(piece, size, colour, bold), (round(x), 0))

@@ -11,8 +11,10 @@ from busenv.engine.layout import BUS_ROW, COUNTED_AS_HELD, STOP_ROW, Records
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
+from busenv.viewer.paths import STATUSES
 
 Line = Callable[[Records], tuple[Any, Any]]  # a quantity at each row's time, and its slope after
+_IS_HELD = np.bincount(COUNTED_AS_HELD, minlength=STATUSES) > 0
 
 
 class Moment(NamedTuple):
@@ -125,7 +127,7 @@ def _arrived(rows: Records) -> tuple[Any, Any]:
 
 
 def _held_load(rows: Records) -> tuple[Any, Any]:
-    held = (rows["status"][:, None] == COUNTED_AS_HELD).any(axis=1)
+    held = _IS_HELD[rows["status"]]
     return rows["load"] * held, rows["intake"] * held
 
 

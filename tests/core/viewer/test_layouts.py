@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from busenv.scenario.stops import Trains
 from busenv.scenario.trips import Trip
 from busenv.viewer import style
 from busenv.viewer.axis import Axis
@@ -41,6 +42,7 @@ def bands(axis):
         ("ABCDEF ABXYCD", "AB..CDEF ..XY....", "ABCDEF"),
         ("ABCD XYZ", "ABCD XYZ.", "ABCD XYZ"),
         ("ABCD DXYA", "ABCD .YX.", "ABCD DXYA"),
+        ("CDEF WXYZ ABC", ".BA. CDEF WXYZ", "ABC CDEF WXYZ"),
         ("ABCBA", "ABC", "ABCBA"),
         ("ABCDEFA", "ABCD .FE.", "ABCDEFA"),
         ("ABCDEFCBA", "ABCDE ...F.", "ABCDEFCBA"),
@@ -78,6 +80,20 @@ def test_a_short_axis_keeps_the_busiest_stretch_and_its_names_apart(scenarios):
     assert not axis.complete and len(axis.bands) < 5
     assert any("Street 3" in band for band in bands(axis))
     assert np.diff([mark.height for mark in axis.named()]).min() >= 1 / 12
+
+
+def test_a_band_with_too_many_buses_is_cut_to_its_busiest_part(lettered):
+    scenario = lettered("ABCDEFGH", "DEF")
+    trips = [Trip(pattern=p.name, start=at) for p in scenario.patterns for at in range(0, 900, 10)]
+    axis = Axis(Network(replace(scenario, trips=trips)), 8)
+    assert bands(axis) == [["D", "E", "F"]] and not axis.complete
+
+
+def test_a_timetable_shows_the_trains_of_its_two_busiest_stations(lettered):
+    scenario = lettered("ABCDE")
+    sizes = zip(scenario.stops, (5, 30, 10, 20, 1), strict=True)
+    stops = [replace(stop, trains=Trains(size=size, period=600)) for stop, size in sizes]
+    assert sorted(Axis(Network(replace(scenario, stops=stops)), 20).platforms()) == [1, 3]
 
 
 def test_a_pattern_whose_trips_are_over_is_left_out(lettered):
