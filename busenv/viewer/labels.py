@@ -26,7 +26,7 @@ def _spots(distances: Iterable[float], turns: Sequence[int]) -> Spots:
 NEAR = _spots(_DISTANCES, _TURNS)
 AROUND = _spots((*_DISTANCES, 4.2, 5.2), _ALL_TURNS)
 CLOSE = _spots(_DISTANCES[:4], _ALL_TURNS)  # a long leader over a network looks like a road
-IN_TIERS = ((0, 0), (1.15, 0), (0, 180), (2.3, 0), (1.15, 180))  # straight below a stop, or above
+IN_TIERS = ((0, 0), (1.15, 0), (0, 180), (2.3, 0), (1.15, 180), (2.3, 180))  # below, or above
 
 
 class Place(NamedTuple):

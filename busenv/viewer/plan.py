@@ -187,24 +187,34 @@ class Plan:
             return sorted(self.names, key=lambda index: (index not in stations, x[index]))
         return list(self.names)
 
-    def _spots(self, index: int) -> Spots:
-        """Where to look for room for a name."""
-        needed = index in self.network.stations or len(self.names) <= 4
-        if self.in_rows:  # at a junction, a road may be in the way of the tiers
-            return *IN_TIERS, *(
-                AROUND if needed else CLOSE if index in self.network.landmarks else ()
-            )
-        if needed or (self.real and self.network.closed):
-            return AROUND
-        return CLOSE if self.real else NEAR
+    def _attempts(self) -> list[tuple[int, Spots]]:
+        """Each stop in turn, with where to look for room for its name."""
+        network, attempts = self.network, []
+        for index in self._naming_order():
+            needed = index in network.stations or len(self.names) <= 4
+            if self.in_rows:
+                spots: Spots = (*IN_TIERS, *(AROUND if needed else ()))
+            elif needed or (self.real and network.closed):
+                spots = AROUND
+            else:
+                spots = CLOSE if self.real else NEAR
+            attempts.append((index, spots))
+        # A road may cross a junction's tiers. It goes last, or it would take a neighbour's place.
+        junctions = [index for index in self.names if self.in_rows and index in network.landmarks]
+        return [*attempts, *((index, AROUND) for index in junctions)]
 
     def _place_names(self) -> dict[int, Place]:
         route, room = self.route, Room(self.size, self.line)
         room.block(route.samples(self.bus / 3), self.kerb - 0.08 * self.bus - 1)
         room.block(np.concatenate(list(self.queues.values())), self.pitch / 2)
+        for (first, last), lines in zip(route.roads, route.lines, strict=True):
+            if self.in_rows and len(lines) > 1:  # bunches stand abreast above a shared road
+                room.block(np.linspace(first, last, 4) - (0, 2 * self.bus), 1.5 * self.bus)
         places: dict[int, Place] = {}
         named: dict[str, Vector2] = {}
-        for index in self._naming_order():
+        for index, spots in self._attempts():
+            if index in places:
+                continue
             stop, point = self.scenario.stops[index], Vector2(*route.stops[index])
             name = stop.name if self.network.closed else " ".join(self.names[index])
             twin = named.get(name)  # the same stop in the other direction, or another of its bays
@@ -215,7 +225,6 @@ class Plan:
             ):
                 continue
             out, size = Vector2(*route.outward[index]), self._label_size(index)
-            spots = self._spots(index)
             if place := room.place(point, out, self._clearance(index), size, spots):
                 places[index], named[name] = place, point
         return places

@@ -61,6 +61,7 @@ class Route:
         self, network: Network, box: FRect, places: Floats | None, real: bool, road: float
     ) -> None:
         self.network, self._reach = network, 2 * road
+        self._in_rows = places is not None and not real
         self._side = 1.0 if network.closed else -1.0  # trips keep to the right
         self._bounds = np.zeros((2, len(network.stop)), int)  # of each waypoint's pattern
         for pattern in network.patterns:
@@ -77,7 +78,7 @@ class Route:
                 self._part_directions(0.7 * road)
             self._find_roads(real)
         self.outward = np.tile([0.0, 1.0], (len(self.stops), 1))
-        if real or places is None:
+        if not self._in_rows:
             stops, first = np.unique(network.stop, return_index=True)
             self.outward[stops] = self._outward()[first]
         self._lengths = np.hypot(*(self.roads[:, 1] - self.roads[:, 0]).T)
@@ -168,6 +169,10 @@ class Route:
         )
         behind, here, ahead = self._around(arcs, waypoints)
         headings = unit(ahead - behind)
+        if self._in_rows:  # buses lie along the row at a stop, so that those at a junction line up
+            to_stop = np.minimum(left, 1 - left) * (self._at[waypoints] - self._at[waypoints - 1])
+            headings[:, 1] *= np.clip(to_stop / self._reach, 0, 1)
+            headings = unit(headings)
         return here + self.beside(headings) * aside[:, None], headings
 
     def samples(self, spacing: float) -> Floats:
