@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from busenv.scenario import Scenario
+from busenv.scenario.streams import ANY_LINE
+
+_MOST_GAPS = 16  # between buses, across the live diagram
 
 
 def _lap(scenario: Scenario) -> float:
@@ -11,8 +16,11 @@ def _lap(scenario: Scenario) -> float:
 
 
 def pace(scenario: Scenario) -> float:
-    """The scenario's time that passes in a second: a lap takes from 3 to 20 s, by its stops."""
-    return _lap(scenario) / min(2.5 + 0.5 * len(scenario.stops), 20)
+    """The scenario's time that passes in a second: a lap or a trip takes from 3 to 20 s."""
+    stops: float = len(scenario.stops)
+    if scenario.timetabled:
+        stops = len(scenario.service.calls) / len(scenario.trips)
+    return _lap(scenario) / min(2.5 + 0.5 * stops, 20)
 
 
 def memory(scenario: Scenario) -> float:
@@ -20,4 +28,8 @@ def memory(scenario: Scenario) -> float:
     lap = _lap(scenario)
     periods = [stop.trains.period or 0 for stop in scenario.stops if stop.trains]
     laps = 3 if scenario.n_buses <= 6 else 1.5
-    return min(max(laps * lap, 2.2 * max(periods, default=0)), 8 * lap)
+    span = max(laps * lap, 2.2 * max(periods, default=0))
+    if scenario.timetabled:  # it shows a few trips of a sparse one, and not too many of a dense one
+        gap = float(np.median(scenario.streams.gaps["unit_ahead"][:, ANY_LINE]))
+        span = min(max(span, min(3 * gap, scenario.horizon)), _MOST_GAPS * gap)
+    return min(span, 8 * lap)
