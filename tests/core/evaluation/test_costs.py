@@ -22,7 +22,7 @@ def test_the_cost_without_a_trace_is_the_traces(policy):
 
 @pytest.mark.parametrize("warmup", [0, 600])
 @pytest.mark.parametrize("name", ["branches", "corridor"])
-def test_on_a_timetable_it_counts_those_who_wait_at_the_start(name, warmup):
+def test_so_it_is_on_a_timetable_which_opens_with_people_waiting(name, warmup):
     protocol = Protocol.make(name, 2, warmup=warmup, horizon=1800)
     costs = episode_costs(find_policy("schedule", protocol.scenario), protocol)
     assert costs == pytest.approx(score("schedule", protocol).costs, rel=1e-6)
