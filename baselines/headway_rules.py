@@ -60,6 +60,7 @@ class HeadwayRule(CompiledRule, Tunable):
         slack = self.parameters.get("slack", 0.0)
         self.points["holds"][points], self.points["walk_ups"] = True, demand.walk_ups
         self.points["beta"] = demand.rates / scenario.boarding_rate
+        self.points["staying"] = demand.staying
         if scenario.timetabled:  # the timetable sets the headways, so slack cannot stretch them
             trips, calls = len(scenario.trips), np.diff(scenario.streams.stop_bounds)
             times = scenario.service.calls["departure"][scenario.service.starts[:-1]]

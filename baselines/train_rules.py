@@ -85,7 +85,7 @@ class TrainAware(HeadwayRule):
     2. It adds `behind_weight` times the amount by which the last bus and the next are more than
        two planned headways apart. A train that the next bus must board here counts as a delay.
     3. At a station it waits for a train that is due within `window` times that headway after it
-       would otherwise leave.
+       would otherwise leave, unless the longest hold would end first.
     """
 
     name, formula = "train-aware", Formula.TRAIN_AWARE
@@ -105,6 +105,7 @@ class TrainAware(HeadwayRule):
     def __init__(self, env: Any, **parameters: Any) -> None:
         super().__init__(env, **parameters)
         scenario = self.scenario
+        self.set(max_hold=scenario.max_hold or np.inf)
         for index, stop in enumerate(scenario.stops):
             if stop.trains:
                 riders = min(

@@ -43,12 +43,14 @@ RULE = record_type(  # a rule's parameters and what follows from them; each rule
     lap="f8",
     come_meanwhile="f8",
     clearing_rate="f8",
+    max_hold="f8",
     periodic_trains="?",
     by_line="?",
 )
 POINT = record_type(  # what a rule knows of each stop
     beta="f8",  # the extra dwell up to the next control point, for a unit of extra headway
     walk_ups="f8",  # their mean rate
+    staying="f8",  # the share of an arriving bus's riders who stay on it
     train_dwell="f8",  # the time for one bus to board a train's riders
     holds="?",  # it is one of the rule's control points
     station="?",
@@ -143,8 +145,11 @@ def self_equalising(bus: Record, rule: Record) -> float:
 
 
 @part
-def load_aware_gap(bus: Record, rule: Record) -> float:
-    return float((rule.fraction - rule.load_weight * bus.load / rule.crowd) * planned(bus, rule))
+def load_aware_gap(bus: Record, rule: Record, stop: Record) -> float:
+    load = bus.load * (
+        stop.staying if bus.drive > 0.0 else 1.0
+    )  # on a clock, it decides on the way
+    return float((rule.fraction - rule.load_weight * load / rule.crowd) * planned(bus, rule))
 
 
 @part
@@ -161,9 +166,10 @@ def train_aware(bus: Record, rule: Record, stop: Record) -> float:
     if train_comes and bus.train_in < bus.ready + bus.headway_behind:
         excess += stop.train_dwell
     excess *= bus.planned_headway > 0.0 and bus.planned_behind > 0.0
-    gap = max(load_aware_gap(bus, rule) + rule.behind_weight * excess, 0.0)
+    gap = max(load_aware_gap(bus, rule, stop) + rule.behind_weight * excess, 0.0)
     extra = bus.train_in - max(bus.ready, bus.last_departure + gap)
-    if train_comes and rule.window > 0 and extra < rule.window * gap:
+    in_reach = bus.train_in - bus.ready < rule.max_hold
+    if train_comes and in_reach and rule.window > 0 and extra < rule.window * gap:
         return UNTIL_THE_TRAIN
     return spaced_while_filling(bus, rule, stop, gap)
 
@@ -192,7 +198,7 @@ def leave_in(bus: Record, rule: Record, stop: Record) -> float:
     if formula == Formula.SELF_EQUALISING.value:
         return self_equalising(bus, rule)
     if formula == Formula.LOAD_AWARE.value:
-        return spaced_while_filling(bus, rule, stop, load_aware_gap(bus, rule))
+        return spaced_while_filling(bus, rule, stop, load_aware_gap(bus, rule, stop))
     if formula == Formula.TRAIN_AWARE.value:
         return train_aware(bus, rule, stop)
     return 0.0

@@ -28,6 +28,7 @@ class Demand:
         headway: The time between buses.
         walk_up_headway: The same if no train came.
         dwells: The time that a bus spends at each stop.
+        staying: The share of an arriving bus's riders who stay on it at each stop.
     """
 
     rates: Floats
@@ -38,6 +39,7 @@ class Demand:
     headway: float
     walk_up_headway: float
     dwells: Floats
+    staying: Floats
 
     def check_events(self) -> None:
         if not self.events <= MAX_EVENTS:
@@ -102,6 +104,10 @@ def _flows(scenario: ScenarioData, rates: Floats) -> tuple[Floats, float]:
     return alighting, peak
 
 
+def _staying(alighting: Floats, arriving: Floats) -> Floats:
+    return np.clip(1 - alighting / np.maximum(arriving, 1e-12), 0, 1)
+
+
 def loop_demand(scenario: ScenarioData, horizon: float) -> Demand:
     """Average a loop's demand over `horizon`."""
     stops, fleet = scenario.stops, scenario.n_buses
@@ -143,6 +149,8 @@ def loop_demand(scenario: ScenarioData, horizon: float) -> Demand:
     utilisation = max(utilisation, float((rates / scenario.boarding_rate / berths).max()))
     visits = horizon * speeds.sum() * len(stops) / scenario.loop_time
     walkers = peak_rate * horizon if scenario.arrivals == "poisson" else 0.0
+    alighting, peak = _flows(scenario, rates)
+    gained = np.cumsum(rates - alighting)
     return Demand(
         rates=rates,
         walk_ups=walk_up,
@@ -152,6 +160,7 @@ def loop_demand(scenario: ScenarioData, horizon: float) -> Demand:
         headway=headway,
         walk_up_headway=plan(walk_up)[0],
         dwells=dwells,
+        staying=_staying(alighting, np.roll(gained + peak - gained.max(), 1)),
     )
 
 
@@ -192,4 +201,8 @@ def timetable_demand(scenario: ScenarioData, service: Service, horizon: float) -
         headway=headway,
         walk_up_headway=headway,
         dwells=standing / visits,
+        staying=_staying(
+            np.bincount(made["stop"], made["alighting"], len(stops)),
+            np.bincount(made["stop"], loads + made["alighting"] - made["boarding"], len(stops)),
+        ),
     )

@@ -238,10 +238,11 @@ def test_a_rule_does_in_compiled_code_what_it_does_step_by_step(name, scenario):
 
 def test_train_aware_waits_for_a_train_at_each_station():
     rule = "train-aware:fraction=1,load_weight=0,behind_weight=0,window={},stops=0+20"
+    city = replace(Scenario.load("city"), max_hold=None)
 
     def share_met(window, station):
         met = []
-        for trace in run_episodes(rule.format(window), "city", range(5)):
+        for trace in run_episodes(rule.format(window), city, range(5)):
             visits = trace.visits[trace.visits["stop"] == station]
             spans = visits["arrival"], visits["departure"]
             met += [((spans[0] < t) & (t < spans[1])).any() for t in trace.train_arrivals(station)]
