@@ -44,6 +44,7 @@ class BusView:
     planned_headway: Array  # from the last departure to its own; 0 for a timetable's first trip
     planned_behind: Array  # from its own to the next
     planned_dwell: Array
+    standing: Array
     met_train: Array
     train_in: Array
     train_in_sight: Array

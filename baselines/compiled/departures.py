@@ -146,9 +146,7 @@ def self_equalising(bus: Record, rule: Record) -> float:
 
 @part
 def load_aware_gap(bus: Record, rule: Record, stop: Record) -> float:
-    load = bus.load * (
-        stop.staying if bus.drive > 0.0 else 1.0
-    )  # on a clock, it decides on the way
+    load = bus.load if bus.standing else bus.load * stop.staying  # a clock decides on the way
     return float((rule.fraction - rule.load_weight * load / rule.crowd) * planned(bus, rule))
 
 

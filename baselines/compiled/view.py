@@ -32,6 +32,7 @@ SEEN = record_type(  # `rule.BusView` explains them
     waiting="f8",
     stop="i8",
     rank="i8",
+    standing="?",
     met_train="?",
     train_in_sight="?",
 )
@@ -111,6 +112,7 @@ def read_view(view: Records, scales: Scales, by_line: bool, bus: Record) -> None
     bus.drive = view[Feature.DRIVE.value] * unit.loop_time
     bus.arrival = bus.drive - view[Feature.DWELL.value] * unit.headway
     bus.ready = bus.drive - view[Feature.HELD_FOR.value] * unit.headway
+    bus.standing = view[Feature.STANDING.value] > 0.5
     bus.met_train = view[Feature.MET_TRAIN.value] > 0.5
     bus.train_in = view[Feature.TRAIN_IN.value] * unit.loop_time
     bus.train_in_sight = view[Feature.TRAIN_IN.value] < BOUND

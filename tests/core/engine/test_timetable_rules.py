@@ -61,9 +61,7 @@ def test_mixed_riders_wait_the_mean_of_those_and_no_longer_than_the_timetable_sa
     assert result["excess_wait"] == pytest.approx(0, abs=0.01)
     assert (result["on_time"], result["headway_cv"]) == pytest.approx((1, 0), abs=1e-4)
     assert result["journey"] == pytest.approx(250 + (200 + 400 + 400) / 3, rel=0.01)
-    assert result.by_line["N"]["boarded"] == pytest.approx(
-        18 * 3
-    )  # those from 1,200 to 11,400
+    assert result.by_line["N"]["boarded"] == pytest.approx(18 * 3)  # those from 1,200 to 11,400
     assert result.by_line["N"]["wait"] == pytest.approx((150 + 2 * 300) / 3, rel=0.03)
 
 
