@@ -101,12 +101,23 @@ def remarks(bench: Bench) -> list[str]:
     return lines
 
 
-LEGEND = (
-    "cost = wait + held, for each passenger; ± is a 95% interval; gap is to the planner; "
-    "median and p95 are of the wait; left is passengers left behind in an episode; "
-    "CV is of the headways; journey is wait + ride; excess is the wait over the timetable's; "
-    "on time is from 1 min early to 5 min late; berth is the held time spent queueing for one."
-)
+_MEANINGS = {
+    "cost": "cost = wait + held, for each passenger; ± is a 95% interval",
+    "gap": "gap is to the planner",
+    "p95": "median and p95 are of the wait",
+    "journey": "journey is wait + ride",
+    "excess": "excess is the wait over the timetable's",
+    "on time": "on time is from 1 min early to 5 min late",
+    "berth": "berth is the held time spent queueing for one",
+    "left": "left is passengers left behind in an episode",
+    "CV": "CV is of the headways",
+}
+
+
+def legend(benches: Sequence[Bench]) -> str:
+    """What the columns of these tables mean."""
+    shown = {"cost"}.union(*(grid(bench)[0] for bench in benches))
+    return "; ".join(meaning for name, meaning in _MEANINGS.items() if name in shown) + "."
 
 
 def as_text(benches: Sequence[Bench]) -> str:
@@ -117,7 +128,7 @@ def as_text(benches: Sequence[Bench]) -> str:
         header, lines = line_grid(bench)
         parts = title, text_table(*grid(bench)), lines and text_table(header, lines, left=2), notes
         blocks.append("\n\n".join(part for part in parts if part))
-    return "\n\n".join([*blocks, textwrap.fill(LEGEND, 100)]) + "\n"
+    return "\n\n".join([*blocks, textwrap.fill(legend(benches), 100)]) + "\n"
 
 
 def as_markdown(benches: Sequence[Bench]) -> str:

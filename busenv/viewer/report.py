@@ -110,7 +110,7 @@ def as_html(benches: Sequence[Bench]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>busenv benchmark</title><style>{_STYLE}</style></head><body>\n"
         f'<h1>busenv benchmark</h1><p class="note">busenv {__version__}. Every policy met the same '
-        f"passengers. {escape(tables.LEGEND)}</p>\n"
+        f"passengers. {escape(tables.legend(benches))}</p>\n"
         + "\n".join(map(_section, benches))
         + "\n</body></html>\n"
     )
