@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,12 @@ class Candidates:
             values |= {name: self.random.integers(2) for name in self.switches}
             yield self.make(values | ({STOPS: self._any_points()} if self.has_points else {}))
 
+    def single_points(self) -> Iterator[Parameters]:
+        """The defaults at one likely stop. With many control stops, sampling seldom tries that."""
+        for stop in self.likely[:12] if self.has_points and len(self.controls) > 2 else ():
+            for setting in product((0, 1), repeat=len(self.switches)):
+                yield self.make({STOPS: (stop,), **dict(zip(self.switches, setting, strict=True))})
+
     def like(self, models: Sequence[Parameters], count: int) -> list[Parameters]:
         """The average of `models`, and then `count` draws that are spread as they are."""
         random, names = self.random, list(self.ranges)
@@ -117,11 +124,15 @@ class Candidates:
             child[STOPS] = self._near_points(parent[STOPS])
         return self.make(child)
 
-    def other_points(self, best: Parameters) -> list[Parameters]:
-        """`best`, and up to 16 copies of it with one control point added or dropped."""
-        toggled = self.random.permutation(self.controls)[: 16 * self.has_points].tolist()
-        sets = (tuple(sorted({*best[STOPS]} ^ {stop})) for stop in toggled)
-        return [best, *(self.make(best | {STOPS: points}) for points in sets if points)]
+    def neighbours(self, best: Parameters, reach: float) -> list[Parameters]:
+        """`best`, and copies with one change: to a number, to a switch, or at one of 16 stops."""
+        stops = self.random.permutation(self.controls)[: 16 * self.has_points].tolist()
+        sets = (tuple(sorted({*best[STOPS]} ^ {stop})) for stop in stops)
+        changes: list[Parameters] = [{STOPS: points} for points in sets if points]
+        changes += [{name: 1 - best[name]} for name in self.switches]
+        for (name, (low, high)), step in product(self.ranges.items(), (-0.5, -0.2, 0.2, 0.5)):
+            changes.append({name: max(best[name] + step * reach * (high - low), low)})
+        return [best, *(self.make(best | change) for change in changes)]
 
     def simpler(self, best: Parameters) -> Iterator[Parameters]:
         """`best` as each rule that it includes, without one term, and without one control point."""

@@ -3,7 +3,7 @@
 Costs are noisy, they jump where laps lock to the trains, and control points are a set. So gradients
 and simplexes do not help. The search has three steps:
 
-1. It samples the whole range evenly.
+1. It samples the whole range evenly, and tries the defaults at single stops.
 2. It lets a population drift towards its best quarter, on new episodes each time, which averages
    the noise out. This is the cross-entropy method.
 3. It varies the best few candidates, which finds narrow optima.
@@ -122,6 +122,7 @@ class Tuner:
 
         field = list(candidates.spread(max(round(self.samples * effort), 32)))
         best += race.run(field, first, keep=3)
+        best += race.run(list(candidates.single_points()), 4 * first, keep=1)
         done()
 
         costs, size = (
@@ -138,8 +139,8 @@ class Tuner:
             best = race.rank(best)
             parents, count = _parents(best), max(round(CHILDREN * effort), PARENTS)
             field = [candidates.near(parents[at % len(parents)], reach) for at in range(count)]
-            best += race.run(field, first, keep=2)
-            best += race.run(candidates.other_points(best[0]), 4 * first, keep=1)
+            best += race.run(field, first, keep=2, fresh=True)
+            best += race.run(candidates.neighbours(best[0], reach), 4 * first, keep=1, fresh=True)
             done()
 
         chosen = _simplified(race.rank(best)[0], candidates, race)

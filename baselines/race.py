@@ -27,6 +27,10 @@ def _key(parameters: Parameters) -> Key:
     return tuple(sorted(parameters.items()))
 
 
+def _in_order(field: Sequence[Parameters], costs: Floats) -> list[Parameters]:
+    return [field[index] for index in np.unique(costs, return_index=True)[1]]
+
+
 class Race:
     """The costs of one rule's candidates. All of them meet the same episodes, in the same order."""
 
@@ -92,14 +96,22 @@ class Race:
 
     def rank(self, field: Sequence[Parameters], episodes: int | None = None) -> list[Parameters]:
         """Cheapest first. Of those with equal costs, which behave alike, only the first stays."""
-        _, order = np.unique(self.costs(field, episodes).mean(axis=1), return_index=True)
-        return [field[index] for index in order]
+        return _in_order(field, self.costs(field, episodes).mean(axis=1))
 
-    def run(self, field: Sequence[Parameters], episodes: int, keep: int) -> list[Parameters]:
-        """Race from a first round of `episodes`, until about `keep` candidates are left."""
+    def run(
+        self, field: Sequence[Parameters], episodes: int, keep: int, fresh: bool = False
+    ) -> list[Parameters]:
+        """Race from a first round of `episodes`, until about `keep` candidates are left.
+
+        With `fresh`, that round has new episodes. Otherwise a few unlucky ones would put out the
+        same good candidates in every race.
+        """
         while len(field) > keep:
-            ranked = self.rank(field, episodes)
             last = episodes >= self.protocol.episodes
+            if fresh and not last:
+                ranked, fresh = _in_order(field, self.fresh_costs(field, episodes)), False
+            else:
+                ranked = self.rank(field, episodes)
             field = ranked[: keep if last else max(keep, len(field) // SURVIVORS)]
             episodes *= SURVIVORS
         return list(field)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from busenv.errors import BusEnvError
 from busenv.scenario.data import ScenarioData
@@ -104,8 +105,8 @@ def _flows(scenario: ScenarioData, rates: Floats) -> tuple[Floats, float]:
     return alighting, peak
 
 
-def _staying(alighting: Floats, arriving: Floats) -> Floats:
-    return np.clip(1 - alighting / np.maximum(arriving, 1e-12), 0, 1)
+def _staying(alighting: ArrayLike, arriving: ArrayLike) -> Floats:
+    return np.asarray(np.clip(1 - np.divide(alighting, np.maximum(arriving, 1e-12)), 0, 1))
 
 
 def loop_demand(scenario: ScenarioData, horizon: float) -> Demand:

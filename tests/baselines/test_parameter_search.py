@@ -9,7 +9,7 @@ from busenv.baselines.parameter_search import Tuner
 from busenv.baselines.tunable import Tunable
 from busenv.evaluation.bench import applies
 from busenv.evaluation.score import Protocol, score
-from busenv.policies.parameters import read_tuned
+from busenv.policies.parameters import read_tuned, with_parameters
 from busenv.policies.registry import POLICIES, policy_class
 from busenv.scenario import builtin
 
@@ -39,6 +39,16 @@ def test_the_search_chooses_control_points_that_no_spacing_gives():
     scenario = Scenario(stops=stops, n_buses=3, horizon=6000, link_cv=0.3, destinations=riders)
     found = Tuner(Protocol.make(scenario), 24).tune(policy_class("min-headway"))
     assert set(found.parameters["stops"]) <= {3, 4}
+
+
+def test_the_search_finds_a_small_gain_at_a_single_stop():
+    fresh = Protocol.make("branches", 100)
+    found = Tuner(fresh).tune(policy_class("min-headway"))
+    tuned, known = (
+        score(with_parameters("min-headway", values), fresh)["cost"]
+        for values in (found.parameters, {"fraction": 0.97, "by_line": 0, "stops": (0,)})
+    )
+    assert tuned < 1.01 * known
 
 
 def test_the_result_does_not_depend_on_the_threads_and_fixed_parameters_stay():
