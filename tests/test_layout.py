@@ -9,7 +9,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [  # each may import only itself and those before it
     "interrupts",
     *("version", "errors", "output", "features", "scenario", "gtfs", "task", "engine", "trace"),
-    *("envs", "policies", "registry", "evaluation", "viewer", "baselines", "agents", "cli"),
+    *("envs", "policies", "registry", "evaluation", "viewer", "records"),
+    *("baselines", "agents", "cli"),
 ]
 # `env.render()` and `trace.plot()` are released, and must draw. They import the viewer when called.
 DRAWING = {

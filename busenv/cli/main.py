@@ -25,6 +25,7 @@ COMMANDS = {
     "play": "hold and release the buses yourself",
     "trace": "export an episode's stop visits or its time-space diagram",
     "import-gtfs": "make a scenario from a GTFS timetable",
+    "calibrate": "fit a scenario to stop records, and check it on other days",
     "scenarios": "list the built-in scenarios, or describe one",
     "policies": "list the built-in policies, or describe one",
 }
@@ -81,6 +82,10 @@ def _load(name: str) -> Command:
             from busenv.cli import import_gtfs
 
             return import_gtfs
+        case "calibrate":
+            from busenv.cli import calibrate
+
+            return calibrate
         case "scenarios":
             from busenv.cli import scenarios
 

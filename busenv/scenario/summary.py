@@ -12,7 +12,7 @@ from busenv.output import printable, text_table
 from busenv.scenario.model import Scenario
 from busenv.scenario.stops import Trains
 from busenv.scenario.text import clock
-from busenv.scenario.writing import WIDTH
+from busenv.scenario.writing import WIDTH, assumed_and_fitted
 
 
 def duration(scenario: Scenario, time: float) -> str:
@@ -104,10 +104,11 @@ def describe(scenario: Scenario) -> str:
     lines += [f"{label:<9}{fact}" for label, fact in facts.items()]
     lines += ["", _pattern_table(scenario)] if scenario.timetabled else []
     lines += ["", _stop_table(scenario)]
-    if scenario.assumptions:
-        lines += ["", "Assumed, and not measured:"]
+    assumed, fitted = assumed_and_fitted(scenario)
+    for heading, notes in (("Fitted to records:", fitted), ("Assumed, and not measured:", assumed)):
+        lines += ["", heading] if notes else []
         lines += [
             textwrap.fill(printable(line), WIDTH, initial_indent="- ", subsequent_indent="  ")
-            for line in scenario.assumptions
+            for line in notes
         ]
     return "\n".join(lines)

@@ -22,6 +22,7 @@ from busenv.scenario.trips import Pattern, StopLabels, Trip
 
 FORMAT_VERSION = 2
 WIDTH = 100
+FITTED = "Fitted "  # starts a line of the assumptions that says how values were measured instead
 
 # In these notes, {t} is the time unit and {r} the unit of a rate.
 _SCENARIO_NOTES = {
@@ -88,9 +89,16 @@ _TRAIN_NOTES = {
 }
 
 
-def assumed_keys(scenario: ScenarioData) -> set[str]:
-    """The keys that the assumptions start with, as in "stops.rate, stops[3].layover: why"."""
-    heads = (re.match(r"([\w.\[\]]+(?:, [\w.\[\]]+)*):", line) for line in scenario.assumptions)
+def assumed_and_fitted(scenario: ScenarioData) -> tuple[list[str], list[str]]:
+    """The lines of `assumptions` about what was assumed, and those about what was fitted."""
+    lines = scenario.assumptions
+    fitted = [line.removeprefix(FITTED) for line in lines if line.startswith(FITTED)]
+    return [line for line in lines if not line.startswith(FITTED)], fitted
+
+
+def _keys(lines: list[str]) -> set[str]:
+    """The keys that the lines start with, as in "stops.rate, stops[3].layover: why"."""
+    heads = (re.match(r"([\w.\[\]]+(?:, [\w.\[\]]+)*):", line) for line in lines)
     return {key for head in heads if head for key in head[1].split(", ")}
 
 
@@ -145,7 +153,8 @@ def _times_of_day(scenario: ScenarioData, value: Any) -> Any:
 
 def to_toml(scenario: ScenarioData) -> str:
     """The text of a scenario file. Reading it gives an equal scenario."""
-    in_seconds, assumed = scenario.time_unit == "s", assumed_keys(scenario)
+    in_seconds = scenario.time_unit == "s"
+    assumed, fitted = map(_keys, assumed_and_fitted(scenario))
     units = {
         "t": "seconds" if in_seconds else "time units",
         "r": "passengers a second" if in_seconds else "passengers a time unit",
@@ -157,8 +166,9 @@ def to_toml(scenario: ScenarioData) -> str:
             note += f" ({clock(value)})"
         if key == "rate" and in_seconds and isinstance(value, float):
             note += f" ({value * 3600:.4g} an hour)"
-        if any(table + key in assumed for table in tables):
-            note = f"ASSUMED; {note}".removesuffix("; ")
+        for mark, marked in (("ASSUMED", assumed), ("FITTED", fitted)):
+            if any(table + key in marked for table in tables):
+                note = f"{mark}; {note}".removesuffix("; ")
         return _entry(key, value, note)
 
     newer = [

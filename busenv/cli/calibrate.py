@@ -1,0 +1,151 @@
+"""`busenv calibrate`: list the routes in stop records, or fit a scenario to one."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import shlex
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from busenv.cli import options
+from busenv.cli.terminal import progress_bar
+from busenv.errors import BusEnvError
+from busenv.output import check_free, printable, text_table, write_text
+from busenv.records import Calibration, Records, calibrate
+from busenv.records.calibration import spell_days
+from busenv.records.cells import DATE_ORDERS
+from busenv.records.comparison import HEADER
+from busenv.records.files import Progress
+from busenv.scenario.summary import describe
+from busenv.scenario.writing import WIDTH
+
+
+def _column(text: str) -> tuple[str, str]:
+    name, _, title = text.partition("=")
+    if not title:
+        raise argparse.ArgumentTypeError(f"'{text}' is not like stop_id=STOP_NO")
+    return name.strip(), title
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("records", metavar="RECORDS", help="a folder of TIDES tables, or one file of stop visits")
+    add("--route", metavar="ID", help="a route_id (default: list the routes and their dates)")
+    days: dict[str, Any] = dict(nargs="+", action="extend", metavar="D")
+    add("--dates", **days, help="the days to fit, as 2023-05-10 (default: the weekdays)")
+    add("--check-dates", **days, help="days to leave out, and to compare the scenario with")
+    add("--from", dest="start", default="06:00", metavar="HH:MM", help="time 0 (default: 06:00)")
+    add("--to", dest="end", default="20:00", metavar="HH:MM", help="the end (default: 20:00)")
+    add("--gtfs", metavar="FEED", help="a feed, for names, places, the timetable and trains")
+    add("--capacity", type=float, metavar="N", help="places on a bus (default: unlimited)")
+    add(
+        "--episodes",
+        type=options.count(1, 200),
+        metavar="N",
+        help="simulated days for each trial of a value (default: 6 to 40, by the route's size)",
+    )
+    add("--out", metavar="FILE", help="the scenario file to write (default: only describe it)")
+    add("--report", metavar="FILE.html", help="write a page that shows observed beside simulated")
+    options.add_force(parser)
+
+    add = parser.add_argument_group("reading an agency's own export").add_argument
+    add(
+        "--column",
+        type=_column,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=TITLE",
+        help="the export's title for a TIDES column, as in stop_id=STOP_NO",
+    )
+    add("--timezone", metavar="ZONE", help="such as Europe/Zurich, for times written in UTC")
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
+    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Progress]:
+    with progress_bar("Starting", 100) as bar:
+
+        def show(task: str, share: float) -> None:
+            if bar.desc != task:
+                bar.set_description_str(task, refresh=False)
+                bar.reset()
+            bar.update(100 * share - bar.n)
+
+        yield show
+
+
+def _listing(records: Records) -> str:
+    rows = [
+        (route, spell_days(days), f"{sum(days.values()) / len(days):.0f}")
+        for route, days in records.routes().items()
+    ]
+    table = text_table(("route", "dates", "trips a day"), rows, left=2)
+    return f"{table}\n\nFit a route with --route ID."
+
+
+def _paragraphs(lines: list[str]) -> str:
+    return "\n".join(textwrap.fill(printable(line), WIDTH, subsequent_indent="  ") for line in lines)
+
+
+def _summary(result: Calibration) -> str:
+    notes = [f"- {line}" for line in result.notes or ["Nothing was dropped or mended."]]
+    parts = [describe(result.scenario), f"The records:\n{_paragraphs(notes)}"]
+    for comparison in filter(lambda comparison: comparison.figures, result.comparisons):
+        table = text_table(HEADER, (figure.cells() for figure in comparison.figures), left=2)
+        parts.append(f"Beside {comparison.title}:\n{table}")
+    whole, *details = result.verdict()
+    return "\n\n".join([*parts, _paragraphs([whole, *(f"- {line}" for line in details)])])
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.report and Path(args.report).suffix.lower() not in (".html", ".htm"):
+        raise BusEnvError(f"cannot write {args.report}; end the report's name in .html")
+    outputs = [check_free(path, args.force).resolve() for path in (args.out, args.report) if path]
+    if len(set(outputs)) < len(outputs):
+        raise BusEnvError("--out and --report name the same file; change one")
+    with _progress() as progress:
+        records = Records(
+            args.records,
+            columns=dict(args.column),
+            timezone=args.timezone,
+            date_order=args.date_order,
+            encoding=args.encoding,
+            progress=progress,
+        )
+        listing = _listing(records)
+        if args.route is not None:
+            result = calibrate(
+                records,
+                args.route,
+                args.dates,
+                args.start,
+                args.end,
+                check_dates=args.check_dates,
+                gtfs=args.gtfs,
+                capacity=args.capacity,
+                episodes=args.episodes,
+            )
+    if args.route is None:
+        print(listing)
+        if outputs:
+            raise BusEnvError("nothing was written; choose a route with --route")
+        return 0
+    if args.out:
+        result.scenario.save(args.out, args.force)
+    if args.report:
+        from busenv.records.report import as_html
+
+        write_text(args.report, as_html(result), args.force)
+    print(_summary(result), end="\n\n")
+    if args.report:
+        print(f"Wrote {args.report}.")
+    if args.out:
+        print(f"Wrote {args.out}. Next: busenv bench {shlex.quote(args.out)} --policy even-headway")
+    else:
+        print("The scenario was not written; add --out FILE to save it.")
+    return 0

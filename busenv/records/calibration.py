@@ -1,0 +1,237 @@
+"""From records to a scenario, and how well it fits."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from busenv.errors import BusEnvError, whole
+from busenv.output import PathLike
+from busenv.records import limits, measures
+from busenv.records.cells import DAY, date_of, parse_day
+from busenv.records.cleaning import clean
+from busenv.records.comparison import Comparison, Side
+from busenv.records.drafting import draft_scenario
+from busenv.records.feed import Published, read_feed
+from busenv.records.log import Log
+from busenv.records.matching import match
+from busenv.records.patterns import Network
+from busenv.records.reading import Records
+from busenv.records.service import Days, lay_out
+from busenv.records.timetable import Timetable, find_timetable, is_scheduled
+from busenv.scenario import Scenario
+from busenv.scenario.text import clock, parse_clock
+
+Dates = Iterable[str | datetime.date] | str | datetime.date | None
+_MARGIN = 3600  # seconds round the window; trips there set the first queues and take the last
+_VISITS = 150_000  # that are simulated for each trial of a value, within these numbers of episodes:
+_EPISODES = (6, 40)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A fitted scenario.
+
+    Attributes:
+        notes: What was dropped from the fitted days' records or mended, and why.
+        fit: The scenario beside the fitted days.
+        check: The scenario beside the days that were left out, if any were.
+    """
+
+    scenario: Scenario
+    notes: list[str]
+    fit: Comparison
+    check: Comparison | None
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        return [self.fit, self.check] if self.check else [self.fit]
+
+    def verdict(self) -> list[str]:
+        """Where the fit is poor, judged on the days that were left out if there are any."""
+        caution = "No day was left out, so this flatters the scenario; --check-dates tests it."
+        return self.check.verdict() if self.check else [*self.fit.verdict(), caution]
+
+
+def _window(start: str, end: str) -> tuple[int, int]:
+    first, last = parse_clock(str(start)), parse_clock(str(end))
+    if first is None or last is None:
+        raise BusEnvError(f"--from and --to take times like 06:00, not {start!r} and {end!r}")
+    if last <= first:
+        raise BusEnvError("--to must be later than --from; after midnight, write 25:00 for 01:00")
+    if last - first > DAY or last > 2 * DAY:
+        raise BusEnvError("the window is past the limit of 24 hours, ending by 48:00; shorten it")
+    return first, last
+
+
+def spell_days(days: Iterable[object]) -> str:
+    texts = sorted(map(str, days))
+    return ", ".join(texts) if len(texts) <= 5 else f"{len(texts)} days from {texts[0]} to {texts[-1]}"
+
+
+def _days(dates: Dates, option: str, known: dict[datetime.date, int]) -> list[int]:
+    listed = [dates] if isinstance(dates, str | datetime.date) else dates or ()
+    days = sorted({parse_day(date, option) for date in listed})
+    for day in days:
+        if date_of(day) not in known:
+            raise BusEnvError(
+                f"{option} has {date_of(day)}, when the route has no trips; it has them on "
+                f"{spell_days(known)}"
+            )
+    return days
+
+
+def _weekdays(known: dict[datetime.date, int], checked: list[int], log: Log) -> list[int]:
+    """Monday to Friday, but for holidays and days that were mostly not logged."""
+    counts = {parse_day(d, "a date"): n for d, n in known.items() if d.weekday() < 5}
+    counts = {day: count for day, count in counts.items() if day not in checked}
+    if not counts:
+        raise BusEnvError(f"no weekday is left to fit; choose --dates from {spell_days(known)}")
+    least = 0.7 * np.median(list(counts.values()))
+    if thin := [date_of(day) for day, count in counts.items() if count < least]:
+        log.remarks.append(f"Left out for having far fewer trips than usual: {spell_days(thin)}.")
+    return [day for day, count in counts.items() if count >= least]
+
+
+def _cleaned(
+    visits: pl.DataFrame, days: list[int], window: tuple[int, int], log: Log
+) -> pl.DataFrame:
+    own = visits.filter(pl.col("day").is_in(days))
+    usable = clean(own, window[0] - _MARGIN, window[1] + _MARGIN, log) if len(own) else own
+    time = pl.coalesce("departure", "arrival")
+    seen = set(usable.filter(time.is_between(*window))["day"].unique())
+    span = f"from {clock(window[0])} to {clock(window[1])}"
+    if not seen:
+        first, last = own.select(a=time.min().clip(0), b=time.max().clip(0)).row(0)
+        hint = "" if first is None else f"; the records run from {clock(first)} to {clock(last)}"
+        raise BusEnvError(
+            f"there is no usable visit {span} on {spell_days(map(date_of, days))}{hint}. "
+            "Choose other times with --from and --to, or other dates"
+        )
+    if empty := set(days) - seen:
+        log.warn(f"left out for having no usable visit {span}: {spell_days(map(date_of, empty))}")
+    return usable.filter(pl.col("day").is_in(list(seen)))
+
+
+def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: Log) -> None:
+    during = (timetable.starts >= 0) & (timetable.starts < window[1] - window[0])
+    unlogged, empty = timetable.unlogged[:, during], timetable.runs[:, during] < 0
+    what = "trips in the timetable have no record on a day, and were taken to have run"
+    log.count(what, unlogged.sum(), unlogged.size)
+    what = "trips in the timetable have no match on a day, and were taken not to have run then"
+    log.count(what, (empty & ~unlogged).sum())
+    first, last = (window[0] + t for t in np.quantile(days.visits["time"], [0, 1]).tolist())
+    if first > window[0] + _MARGIN or last < window[1] - _MARGIN:
+        log.warn(
+            f"the records cover only {clock(max(first, window[0]) // 60 * 60)} to "
+            f"{clock(min(last, window[1]) // 60 * 60)} of the window, and no bus runs in the rest"
+        )
+    if not days.counted:
+        log.warn("the records count no boardings, so the demand and the dwell are assumed")
+    if (days.visits.filter("logged")["time"] % 60 == 0).all():
+        log.warn("every time is a whole minute, so link spread and dwell are unreliable")
+    ending = days.visits.filter("last")["on"].sum()
+    log.count("boardings at the last stop of a trip were dropped, since it goes no further", ending)
+
+
+def calibrate(
+    records: Records | PathLike,
+    route: str,
+    dates: Dates = None,
+    start: str = "06:00",
+    end: str = "20:00",
+    *,
+    check_dates: Dates = None,
+    gtfs: PathLike | None = None,
+    capacity: float | None = None,
+    episodes: int | None = None,
+) -> Calibration:
+    """Fit a timetabled scenario to a route's stop records.
+
+    Args:
+        records: A folder of TIDES tables, or `Records` for files that need options.
+        route: Its `route_id`.
+        dates: The days to fit. None takes the weekdays that are not in `check_dates`.
+        start: The time of day at time 0.
+        end: The time of day when an episode ends.
+        check_dates: Days that are only compared with the result.
+        gtfs: A feed, for the stops' names and places, the timetable and trains.
+        capacity: Places on a bus. None is unlimited.
+        episodes: Simulated days for each trial of a value. None chooses by the size of the route.
+    """
+    window, log = _window(start, end), Log()
+    horizon = window[1] - window[0]
+    Scenario.paper().vary(capacity=capacity)
+    episodes = episodes if episodes is None else whole("episodes", episodes, most=200)
+    records = records if isinstance(records, Records) else Records(records)
+    route = records.find_route(str(route))
+    known = records.routes()[route]
+    checked = _days(check_dates, "--check-dates", known)
+    fitted = _days(dates, "--dates", known) or _weekdays(known, checked, log)
+    if both := set(fitted) & set(checked):
+        raise BusEnvError(
+            f"{spell_days(map(date_of, both))} cannot be both fitted and left out; "
+            "take it out of --dates or --check-dates"
+        )
+    if max(known[date_of(day)] for day in fitted + checked) > limits.MAX_DAILY_TRIPS:
+        raise BusEnvError(
+            f"the route is past the limit of {limits.MAX_DAILY_TRIPS:,} trips a day; "
+            "check that route_id tells routes apart"
+        )
+    feed = read_feed(gtfs, route, date_of(fitted[len(fitted) // 2]), window, log) if gtfs else Published()
+
+    trips = records.trips.filter(pl.col("route") == route, pl.col("day").is_in(fitted + checked))
+    own = trips.filter(pl.col("day").is_in(fitted))
+    log.count("trips were dropped because they were not in service", (~own["in_service"]).sum())
+    log.count("trips were dropped because they were cancelled", own["cancelled"].sum())
+    cancelled = set(trips.filter("cancelled")["day"])
+    trips = trips.filter(pl.col("in_service") & ~pl.col("cancelled"))
+    visits, stop_ids = records.visits(trips, log)
+    records.progress("Finding the patterns and the timetable", 0)
+    left_out = _cleaned(visits, checked, window, Log()) if checked else None
+    visits = _cleaned(visits, fitted, window, log)
+    network = Network(visits, stop_ids)
+    records.progress("Finding the patterns and the timetable", 0.3)
+    visits = network.place(visits, log)
+    days = lay_out(visits, trips, network, window[0], log)
+    del visits
+    records.progress("Finding the patterns and the timetable", 0.6)
+    timetable = find_timetable(days, network, cancelled)
+    plan = None if is_scheduled(days) else feed.plan(network, timetable, horizon, log)
+    if plan:
+        timetable = find_timetable(days, network, cancelled, (plan.starts, plan.patterns))
+    elif not is_scheduled(days) and len(days.dates) < 3:
+        log.warn("a timetable inferred from fewer than three days keeps some of their delays")
+    _note_gaps(days, timetable, window, log)
+    named = spell_days(map(date_of, days.dates))
+    draft = draft_scenario(
+        days,
+        network,
+        timetable,
+        feed.stops_among(stop_ids, log),
+        plan.times if plan else None,
+        name=f"route {route}",
+        description=f"Fitted to the records of {named}, {clock(window[0])} to {clock(window[1])}.",
+        horizon=horizon,
+        start_time=window[0],
+        capacity=capacity,
+    )
+    count = episodes or int(np.clip(_VISITS / len(draft.calls), *_EPISODES))
+    scenario = match(draft, days, count, lambda share: records.progress("Simulating", share))
+    simulated = measures.simulate(scenario, draft.calls, days.times, range(2 * count))
+
+    def compare(kind: str, real: Days, attended: Timetable) -> Comparison:
+        sides = (Side(v, horizon) for v in (real.visits, measures.as_logged(simulated, attended)))
+        title = f"the {kind} ({spell_days(map(date_of, real.dates))})"
+        return Comparison(title, scenario, network, *sides)
+
+    check = None
+    if left_out is not None:
+        others = lay_out(network.place(left_out, Log()), trips, network, window[0], Log())
+        slots = timetable.starts, timetable.patterns
+        check = compare("days left out", others, find_timetable(others, network, cancelled, slots))
+    return Calibration(scenario, log.lines(), compare("fitted days", days, timetable), check)

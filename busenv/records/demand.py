@@ -1,0 +1,102 @@
+"""Passengers: how many come to each stop and when, and where they go."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.optimize import nnls
+
+from busenv.records.patterns import Network
+from busenv.records.profile import Profile
+from busenv.records.service import Days
+from busenv.scenario import Stop
+from busenv.scenario.destinations import fit_destinations
+from busenv.scenario.rates import Floats
+
+PERIOD = 1800  # seconds for which a stop's rate holds
+ASSUMED_BOARDINGS = 1.0  # at each visit, where nobody was counted
+_FEW = 10.0  # riders in a period at which a stop's own course counts as much as its direction's
+
+
+def with_assumed_counts(days: Days) -> Days:
+    on = pl.when(pl.col("last")).then(0.0).otherwise(ASSUMED_BOARDINGS).cast(pl.Float32)
+    return replace(days, visits=days.visits.with_columns(on=on, off=on.shift(fill_value=0)))
+
+
+def departures(days: Days, unlogged: pl.DataFrame, network: Network) -> pl.DataFrame:
+    """Every departure with its boardings, by stop, day and time. Uncounted ones get the mean.
+
+    `since` is when its riders began to come: at the departure before, if there was one.
+    """
+    names = "stop", "day", "time", "link", "direction", "last", "on"
+    rows = pl.concat([days.visits.select(names), unlogged.select(names)], how="vertical_relaxed")
+    usual = Profile.fit(network, rows, pl.col("on")).of(rows)
+    rows = rows.with_columns(pl.col("on").fill_null(usual), counted=pl.col("on").is_not_null())
+    rows = rows.filter(~pl.col("last")).drop("link", "last").sort("stop", "day", "time")
+    gap = pl.col("time").diff().backward_fill().over("stop", "day").fill_null(PERIOD)
+    return rows.with_columns(since=pl.col("time") - gap.clip(0.01, 4 * PERIOD))
+
+
+def _arrivals(rows: pl.DataFrame, edges: Floats) -> Floats:
+    """How many came between the edges, if each bus's riders came evenly over the gap before it."""
+    since, time = rows["since"].to_numpy().astype(float), rows["time"].to_numpy().astype(float)
+    rates = rows["on"].to_numpy() / np.maximum(time - since, 1e-3)
+    moments, changes = np.append(since, time), np.append(rates, -rates)
+    order = np.argsort(moments)
+    moments, flow = moments[order], np.cumsum(changes[order])
+    total = np.append(0, np.cumsum(flow[:-1] * np.diff(moments)))
+    return np.maximum(np.diff(np.interp(edges, moments, total)), 0)
+
+
+def _with_train_size(stop: Stop, rows: pl.DataFrame) -> tuple[Stop, pl.DataFrame]:
+    """Split a station's boardings into a train's riders and those who walk up."""
+    if stop.trains is None:
+        return stop, rows
+    come = np.array(stop.train_times) + stop.trains.walk_time + stop.trains.delay_mean
+    trains = np.searchsorted(come, rows["time"]) - np.searchsorted(come, rows["since"])
+    causes, used = np.stack([trains, rows["time"] - rows["since"]], 1), rows["counted"].to_numpy()
+    size = nnls(causes[used], rows["on"].to_numpy()[used])[0][0] if used.any() else 0.0
+    stop = replace(stop, trains=replace(stop.trains, size=round(size, 2)) if size >= 0.01 else None)
+    share = size * trains.sum() / max(float(rows["on"].sum()), 1e-9)
+    return stop, rows.with_columns(pl.col("on") * max(1 - share, 0))
+
+
+def with_rates(stops: dict[int, Stop], rows: pl.DataFrame, horizon: float) -> dict[int, Stop]:
+    """The stops with the rates that the `departures` show."""
+    edges, days = np.append(np.arange(0, horizon, PERIOD), horizon), rows["day"].n_unique()
+    stops, riders, ways, opening = dict(stops), {}, {}, {}
+    for own in rows.partition_by("stop"):
+        number = own["stop"][0]
+        if number in stops:
+            own = own.filter(pl.col("time") > 0) if own["time"].to_numpy().max() > 0 else own
+            stops[number], own = _with_train_size(stops[number], own)
+            riders[number], ways[number] = _arrivals(own, edges), own["direction"].mode().min()
+            opening[number] = own.group_by("day").agg(pl.col("since").min())["since"].to_numpy()
+    for number, own_riders in riders.items():
+        served = own_riders > 1e-6
+        if not served.any():
+            continue
+        common = served * sum(riders[other] for other in riders if ways[other] == ways[number])
+        trust = own_riders.sum() / (own_riders.sum() + _FEW * served.sum())
+        blend = trust * own_riders + (1 - trust) * common * own_riders.sum() / common.sum()
+        steps = zip(edges.tolist(), (blend / days / np.diff(edges)).tolist(), strict=False)
+        (_, first), *later = ((time, float(f"{rate:.4g}")) for time, rate in steps)
+        stops[number] = replace(stops[number], rate=first, rate_changes=tuple(later))
+    return stops
+
+
+def destinations(days: Days, network: Network, order: list[int]) -> Floats | None:
+    """Riders a day between the stops in `order`, from each pattern's ons and offs."""
+    if not days.visits["off"].sum():
+        return None
+    size = len(network.stop_ids)
+    means = days.visits.group_by("pattern", "place").agg(pl.col("on", "off").mean(), pl.len())
+    riders = np.zeros((size, size))
+    for own in means.sort("pattern", "place").fill_null(0).partition_by("pattern"):
+        stops = np.array(network.patterns[own["pattern"][0]])
+        ahead = np.triu(stops[:, None] != stops)
+        flows = fit_destinations(own["on"].to_numpy() + 1e-3, own["off"].to_numpy(), ahead)
+        np.add.at(riders, np.ix_(stops, stops), flows * own["len"][0] / len(days.dates) + ahead * 1e-4)
+    return riders[np.ix_(order, order)]

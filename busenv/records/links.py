@@ -1,0 +1,55 @@
+"""Driving times by link and time of day, and their spread."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from busenv.records.dwell import Dwell
+from busenv.records.patterns import Network
+from busenv.records.profile import Profile
+from busenv.records.service import MEASURED, STEP, Days
+from busenv.scenario.rates import Floats
+
+_GUESSED = 0.01  # the weight of a step with an interpolated end
+_FEW = 10  # measured steps at which a link's own spread counts as much as the usual one
+
+
+def fit_steps(network: Network, visits: pl.DataFrame, step: pl.Expr = STEP) -> Profile:
+    """The mean time from stop to stop. An incident is spread over its link's whole day."""
+    weight = pl.when(MEASURED).then(1.0).otherwise(_GUESSED).cast(pl.Float32)
+    rows = visits.select("link", "time", step=step, weight=weight).drop_nulls()
+    step, weight = pl.col("step"), pl.col("weight")
+    rows = rows.with_columns(usual=pl.min_horizontal(step, 3 * step.median().over("link") + 60))
+    extra = ((step - pl.col("usual")) * weight).sum().over("link") / weight.sum().over("link")
+    return Profile.fit(network, rows, (pl.col("usual") + extra).clip(0), weight)
+
+
+def fit_driving(days: Days, network: Network, dwell: Dwell) -> tuple[Profile, dict[int, float]]:
+    """Mean driving times, which are the steps less the dwell, and their CV from each stop."""
+    visits, on, off = days.visits, pl.col("on"), pl.col("off")
+    causes = on, off, (on + off.fill_null(0) > 0).cast(pl.Float32)
+    standing = dwell.time(*(c.fill_null(Profile.fit(network, visits, c).of(visits)) for c in causes))
+    if days.times == "both":
+        standing = pl.when(pl.col("last")).then(0).otherwise(standing)
+    visits = visits.select("link", "time", "logged", "stop", "on", drive=STEP - standing)
+    driving = fit_steps(network, visits, pl.col("drive"))
+    error = (pl.col("drive") / driving.of(visits).clip(1) - 1).clip(-1, 2) ** 2
+    errors = visits.select(origin=pl.col("stop").shift(), error=pl.when(MEASURED).then(error))
+    sums = errors.drop_nulls().group_by("origin").agg(pl.col("error").sum(), pl.len())
+    if not len(sums):
+        return driving, {}
+    usual = float(np.median(sums["error"] / sums["len"]))
+    return driving, {
+        stop: ((total + _FEW * usual) / (count + _FEW)) ** 0.5 for stop, total, count in sums.rows()
+    }
+
+
+def expected_times(calls: pl.DataFrame, starts: Floats, steps: Profile) -> Floats:
+    """When trips that leave at `starts` should leave each of their `calls`."""
+    places, links = calls["place"].to_numpy(), calls["link"].to_numpy()
+    times = starts[calls["run"]].astype(float)
+    for place in range(1, places.max() + 1):
+        rows = np.flatnonzero(places == place)
+        times[rows] = times[rows - 1] + np.maximum(steps.at(links[rows], times[rows - 1]), 1)
+    return times

@@ -1,0 +1,35 @@
+"""What was left out of the records or mended in them, and why."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field
+
+_MUCH = 0.1
+
+
+class RecordsWarning(UserWarning):
+    """Something in the records makes the result less trustworthy."""
+
+
+@dataclass
+class Log:
+    """Counts of faults, each under a phrase such as "visits were dropped as duplicates"."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    remarks: list[str] = field(default_factory=list)
+
+    def count(self, what: str, number: float, out_of: int | None = None) -> None:
+        """Note a fault. With `out_of`, warn if it is common."""
+        if number:
+            self.counts[what] += int(number)
+        if out_of and number > _MUCH * out_of:
+            warnings.warn(f"{int(number):,} of {out_of:,} {what}", RecordsWarning, stacklevel=2)
+
+    def warn(self, remark: str) -> None:
+        self.remarks.append(f"{remark[0].upper()}{remark[1:]}.")
+        warnings.warn(remark, RecordsWarning, stacklevel=2)
+
+    def lines(self) -> list[str]:
+        return [*self.remarks, *(f"{number:,} {what}." for what, number in self.counts.items())]

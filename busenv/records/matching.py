@@ -1,0 +1,139 @@
+"""Choosing what no record states, so that simulated days look like the fitted ones.
+
+The irregularity of dispatch, a trip's own pace, the drivers' recovery and a factor on each
+direction's link spread are found by Gauss and Newton's method, always on the same seeds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.optimize import lsq_linear
+
+from busenv.evaluation.score import TUNING_SEEDS
+from busenv.records import measures
+from busenv.records.links import fit_steps
+from busenv.records.patterns import Network
+from busenv.records.profile import Profile
+from busenv.records.service import Days
+from busenv.records.timetable import Timetable
+from busenv.scenario import Scenario
+from busenv.scenario.rates import Floats
+
+_ROUNDS = 5
+_REACH = 3.0  # probes: the furthest that a value moves in one round
+# What counts as one unit of misfit.
+_CV, _TRIP_SPREAD, _LINK_SPREAD, _LATENESS, _DISPATCH_SPREAD = 0.015, 0.15, 0.25, 10.0, 0.15
+
+
+@dataclass
+class Draft:
+    """A scenario but for the values that are matched here.
+
+    Attributes:
+        calls: Its calls in the network's terms, each with its expected `time`.
+        directions: That of the link from each of its stops.
+        lateness: Of the fitted days' departures from their first stops.
+        published: Whether that is measured from a real timetable, and not from an inferred one.
+    """
+
+    scenario: Scenario
+    network: Network
+    timetable: Timetable
+    calls: pl.DataFrame
+    driving: Profile
+    directions: list[int]
+    lateness: Floats
+    published: bool
+
+    def with_links(self) -> Scenario:
+        times = np.maximum(self.driving.of(self.calls).to_numpy().astype(float), 1).round(1)
+        parts = np.split(times, np.flatnonzero(self.calls["place"] == 0)[1:])
+        trips = zip(self.scenario.trips, parts, strict=True)
+        changed = (replace(trip, link_times=tuple(own[1:].tolist())) for trip, own in trips)
+        return replace(self.scenario, trips=tuple(changed))
+
+    def with_values(self, scenario: Scenario, values: Floats) -> Scenario:
+        mean, sd, pace, recovery, *spreads = values.tolist()
+        stops = (
+            replace(stop, link_cv=stop.link_cv and round(stop.link_cv * np.exp(spreads[way]), 3))
+            for stop, way in zip(scenario.stops, self.directions, strict=True)
+        )
+        return replace(
+            scenario,
+            stops=tuple(stops),
+            dispatch_delay_mean=round(mean),
+            dispatch_delay_sd=round(sd),
+            pace_cv=round(pace, 3),
+            recovery=round(recovery, 4),
+        )
+
+
+class _Targets:
+    """The fitted days' figures, and how far simulated days are from them."""
+
+    def __init__(self, draft: Draft, days: Days) -> None:
+        self.draft, real = draft, measures.within(days.visits, draft.scenario.horizon)
+        cv = measures.headway_cv(measures.headways(real))
+        self.cv = cv.with_columns(weight=pl.col("len") / pl.col("len").sum())
+        self.spread = measures.trip_spread(measures.whole_trips(real), draft.network)
+        self.steps = fit_steps(draft.network, real).table
+
+    def misfits(self, simulated: pl.DataFrame, values: Floats) -> Floats:
+        draft = self.draft
+        gaps = measures.headways(measures.as_logged(simulated, draft.timetable))
+        both = self.cv.join(measures.headway_cv(gaps), on=["direction", "stop"], how="left")
+        error = (pl.col("cv_right") - pl.col("cv")).fill_null(0) * pl.col("weight").sqrt() / _CV
+        spread = measures.trip_spread(measures.whole_trips(simulated), draft.network)
+        first = simulated.filter(pl.col("place") == 0)
+        late = (first["time"] - first["planned"]).to_numpy()
+
+        def ratio(one: Any, other: Any, floor: float) -> float:
+            return float(np.log((one + floor) / (other + floor)))
+
+        parts = [
+            both.sort("direction", "stop").select(error).to_series(),
+            [ratio(spread.get(k, v), v, 0.005) / _TRIP_SPREAD for k, v in self.spread.items()],
+            [(late.mean() - draft.lateness.mean()) / _LATENESS],
+            [draft.published * ratio(late.std(), draft.lateness.std(), 10) / _DISPATCH_SPREAD],
+            values[4:] / _LINK_SPREAD,
+        ]
+        return np.nan_to_num(np.concatenate(parts))
+
+
+def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], None]) -> Scenario:
+    """The finished scenario. It corrects `draft.driving` on the way."""
+    targets, ways = _Targets(draft, days), max(draft.network.directions) + 1
+    seeds, scatter = range(TUNING_SEEDS, TUNING_SEEDS + episodes), float(draft.lateness.std())
+    values = np.array([0, scatter, 0.03, 0.02, *[0] * ways])
+    probes = np.array([15 + scatter / 5, 10 + scatter / 5, 0.01, 0.01, *[0.1] * ways])
+    lowest = np.array([-3600, 0, 0, 0, *[-1.5] * ways])
+    highest = np.array([3600, 3600, 0.5, 0.5, *[1.5] * ways])
+
+    def run(scenario: Scenario, values: Floats) -> pl.DataFrame:
+        return measures.simulate(draft.with_values(scenario, values), draft.calls, days.times, seeds)
+
+    def correct_links() -> Scenario:
+        """Recovery shifts the mean times, so put them back."""
+        steps = fit_steps(draft.network, run(draft.with_links(), values)).table
+        shift = np.where((steps > 0) & (targets.steps > 0), targets.steps - steps, 0)
+        draft.driving = Profile(np.maximum(draft.driving.table + shift, 1))
+        return draft.with_links()
+
+    for number in range(_ROUNDS):
+        scenario = correct_links()
+        misfits, slopes = targets.misfits(run(scenario, values), values), []
+        for index, probe in enumerate(np.diag(probes)):
+            slopes.append(targets.misfits(run(scenario, values + probe), values + probe) - misfits)
+            progress((number + (index + 1) / len(probes)) / _ROUNDS)
+        # The added rows keep a value where it is if the figures say nothing about it.
+        system = np.vstack([np.transpose(slopes), 0.1 * np.eye(len(probes))])
+        room = (np.clip((limit - values) / probes, -_REACH, _REACH) for limit in (lowest, highest))
+        move = lsq_linear(system, np.append(-misfits, 0 * probes), tuple(room)).x
+        values = np.clip(values + move * probes, lowest, highest)
+    correct_links()
+    return draft.with_values(correct_links(), values)

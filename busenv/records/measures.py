@@ -1,0 +1,78 @@
+"""Simulated days in the table that real ones have, and the figures that are taken from both."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from busenv.evaluation.episodes import run_episodes
+from busenv.records.patterns import Network
+from busenv.records.profile import Profile
+from busenv.records.timetable import Timetable
+from busenv.scenario import Scenario
+
+FEWEST_HEADWAYS = 8  # at a stop, for a CV
+
+
+def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) -> pl.DataFrame:
+    """Service as timetabled, a day for each seed. `calls` are the scenario's, from the network."""
+    days = [trace.visits for trace in run_episodes("bunched", scenario, seeds)]
+    visits, day = np.concatenate(days), np.repeat(np.arange(len(days)), [*map(len, days)])
+    order = np.argsort(day * len(calls) + visits["call"], kind="stable")
+    table, day = calls[visits["call"][order]], pl.Series(day[order])
+    columns = {n: pl.Series(visits[n][order]) for n in visits.dtype.names or () if n != "call"}
+    arriving = pl.col("last") & (times == "both")
+    table = table.with_columns(
+        day=day,
+        slot="run",
+        run=pl.col("run") + day * len(scenario.trips),
+        time=pl.when(arriving).then(columns["arrival"]).otherwise(columns["departure"]),
+        logged=pl.lit(True),
+        planned=columns["planned"],
+        on=columns["boarded"],
+        off=columns["alighted"],
+        load=columns["load"],
+    )
+    return table.filter(columns["departure"].is_not_nan())
+
+
+def as_logged(simulated: pl.DataFrame, timetable: Timetable) -> pl.DataFrame:
+    """Simulated days without the trips that the real ones did not log, taking those in turn."""
+    days = simulated["day"].to_numpy() % len(timetable.unlogged)
+    return simulated.filter(~timetable.unlogged[days, simulated["slot"].to_numpy()])
+
+
+def within(visits: pl.DataFrame, horizon: float) -> pl.DataFrame:
+    return visits.filter(pl.col("time").is_between(0, horizon))
+
+
+def headways(visits: pl.DataFrame) -> pl.DataFrame:
+    """The time since the last departure from the same stop in the same direction."""
+    keys = "direction", "stop", "day"
+    rows = visits.select(*keys, "time", "last").filter(~pl.col("last")).sort(*keys, "time")
+    same = pl.all_horizontal(pl.col(key).diff() == 0 for key in keys)
+    return rows.select(*keys, headway=pl.when(same).then(pl.col("time").diff())).drop_nulls()
+
+
+def headway_cv(gaps: pl.DataFrame, by: Iterable[str] = ("direction", "stop")) -> pl.DataFrame:
+    """Their standard deviation over their mean, pooled over the days."""
+    gap = pl.col("headway").cast(pl.Float64)
+    table = gaps.group_by(*by).agg(pl.len(), cv=gap.std() / gap.mean())
+    return table.filter(pl.col("len") >= FEWEST_HEADWAYS, pl.col("cv").is_finite()).sort(*by)
+
+
+def whole_trips(visits: pl.DataFrame) -> pl.DataFrame:
+    """The trips that have both ends among these visits: their start as `time`, and duration."""
+    first = visits.filter(pl.col("place") == 0).select("run", "day", "direction", "pattern", "time")
+    last = visits.filter("last").select("run", "link", end="time")
+    return first.join(last, on="run").with_columns(duration=pl.col("end") - pl.col("time"))
+
+
+def trip_spread(trips: pl.DataFrame, network: Network) -> dict[int, float]:
+    """By direction, the CV of trip times about their pattern's mean at that time of day."""
+    trips = trips.with_columns(share=pl.col("duration") / pl.col("duration").mean().over("pattern"))
+    error = (pl.col("share") / Profile.fit(network, trips, pl.col("share")).of(trips)).clip(0.7, 1.3)
+    spreads = trips.with_columns(error=error).group_by("direction").agg(pl.col("error").std())
+    return dict(spreads.drop_nulls().rows())

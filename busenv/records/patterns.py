@@ -1,0 +1,212 @@
+"""The patterns of stops that trips run, found from trips that logged only some of their stops.
+
+Pairs of stops that were logged one after the other form a graph. A pair that takes about as long
+as a path through other stops has only left those out. With such gaps filled, trips differ from
+their pattern only at the ends.
+"""
+
+from __future__ import annotations
+
+import difflib
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache, cached_property
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from busenv.errors import BusEnvError
+from busenv.records.log import Log
+from busenv.scenario.limits import MAX_MATRIX_STOPS
+
+Stops = tuple[int, ...]
+_RARE = 0.03  # of the pairs that start at a stop
+_STOPPING = 30.0  # seconds that a bus may save by passing a stop
+_FRAYED = 0.3  # a list with one or two stops more, and this share of the trips, is the true one
+
+
+def _path(weights: NDArray[np.float64], start: int, end: int) -> list[int]:
+    """The lightest path, or none."""
+    before = dijkstra(csr_array(weights), indices=start, return_predecessors=True)[1]
+    path = [end]
+    while path[-1] >= 0 and path[-1] != start:
+        path.append(int(before[path[-1]]))
+    return path[::-1] if path[-1] == start else []
+
+
+def _links(visits: pl.DataFrame, size: int) -> NDArray[np.float64]:
+    """[from, to] How unlikely each true link is to be the next; zero where there is none."""
+    time = pl.coalesce("departure", "arrival")
+    pairs = (
+        visits.select(
+            a=pl.col("stop").shift(),
+            b="stop",
+            time=time.diff(),
+            next=pl.col("scheduled").diff() == 1,
+            same=pl.col("run") == pl.col("run").shift(),
+        )
+        .filter(pl.col("same") & (pl.col("a") != pl.col("b")))
+        .group_by("a", "b")
+        .agg(pl.len(), pl.col("time").median().fill_null(0), pl.col("next").mean().fill_null(0))
+        .sort("time", "a", "b", descending=True)
+    )
+    counts, times = np.zeros((2, size, size))
+    counts[pairs["a"], pairs["b"]], times[pairs["a"], pairs["b"]] = pairs["len"], pairs["time"]
+    leaving = counts.sum(axis=1, keepdims=True)
+    usual = counts >= _RARE * np.minimum(leaving, counts.sum(axis=0))
+    weights = np.where(usual & (counts > 0), 0.01 + np.log((leaving + 1) / (counts + 1)), 0)
+    for a, b, count, time_taken, scheduled in pairs.rows():
+        if not (weight := weights[a, b]) or scheduled > 0.5:
+            continue
+        weights[a, b] = 0
+        path = _path(weights, a, b)
+        steps, passed = (path[:-1], path[1:]), len(path) - 2
+        unlogged = (
+            bool(path)
+            and counts[steps].min() >= _RARE * count
+            and 0.75 * times[steps].sum() - _STOPPING * passed <= time_taken
+        )
+        # Chance would also leave out shorter stretches, and an express does not.
+        express = passed > 2 and count > max(5 * counts[a, path[2:-1]].sum(), 0.1 * leaving[a, 0], 4)
+        weights[a, b] = 0 if unlogged and not express else weight
+    return weights
+
+
+def _shorter(stops: Stops) -> Iterator[Stops]:
+    for head in range(3):
+        yield from (stops[head : len(stops) - tail] for tail in range(3) if head or tail)
+
+
+def _placed(stops: Stops, pattern: Stops) -> list[int]:
+    """Each stop's place in a pattern, or -1."""
+    places = [-1] * len(stops)
+    for at, to, size in difflib.SequenceMatcher(None, stops, pattern, False).get_matching_blocks():
+        places[at : at + size] = range(to, to + size)
+    return places
+
+
+def _best(stops: Stops, patterns: list[Stops]) -> tuple[int, list[int]]:
+    """The pattern that has most of these stops and fewest others, or -1, and the places in it."""
+    placings = [_placed(stops, pattern) for pattern in patterns]
+    misfits = [(p.count(-1), len(patterns[number]), number) for number, p in enumerate(placings)]
+    missed, _, number = min(misfits, default=(len(stops), 0, -1))
+    return (number, placings[number]) if len(stops) - missed > len(stops) / 2 else (-1, [])
+
+
+def _choose(seen: Counter[Stops], days: int) -> list[Stops]:
+    frayed = {
+        part for stops, n in seen.items() for part in _shorter(stops) if n >= _FRAYED * seen[part]
+    }
+    patterns: list[Stops] = []
+    for stops, count in seen.most_common():
+        if stops not in frayed and len(stops) > 1:
+            daily, alone = count >= max(3, days), count > days / 2 or not patterns
+            if daily or (alone and _best(stops, patterns)[0] < 0):
+                patterns.append(stops)
+    return patterns
+
+
+def _lists(visits: pl.DataFrame) -> Iterator[list[int]]:
+    stops, runs = visits["stop"].to_numpy(), visits["run"].to_numpy()
+    return (part.tolist() for part in np.split(stops, np.flatnonzero(np.diff(runs)) + 1))
+
+
+def _directions(patterns: list[Stops]) -> list[int]:
+    """A number for each pattern, the same for those that share a good part of their links."""
+    known: list[set[tuple[int, int]]] = []
+    numbers = [0] * len(patterns)
+    for index in sorted(range(len(patterns)), key=lambda index: -len(patterns[index])):
+        links = set(pairwise(patterns[index]))
+        shared = [len(links & others) for others in known]
+        if max(shared, default=0) < len(links) / 4:
+            known.append(set())
+            shared.append(len(links))
+        numbers[index] = int(np.argmax(shared))
+        known[numbers[index]] |= links
+    return numbers
+
+
+class Network:
+    """The patterns that some visits show. `stop_ids` turns the number of a stop into its id."""
+
+    def __init__(self, visits: pl.DataFrame, stop_ids: list[str]) -> None:
+        if len(stop_ids) > MAX_MATRIX_STOPS:
+            raise BusEnvError(
+                f"the route has {len(stop_ids):,} stop ids, past the limit of {MAX_MATRIX_STOPS:,}; "
+                "check that stop_id names stops, and that the records tell routes apart"
+            )
+        days, served = visits["day"].n_unique(), pl.col("day").n_unique().alias("days")
+        # A stop that was served on only a few of the days is on a diversion.
+        often = pl.col("days") >= pl.min_horizontal(pl.col("days").max(), max(2, days / 4))
+        self._regular = visits.group_by("stop").agg(served).filter(often)["stop"].to_list()
+        visits = visits.filter(pl.col("stop").is_in(self._regular))
+        self._weights, self._paths = _links(visits, len(stop_ids)), dict[Stops, list[int]]()
+        self.stop_ids = stop_ids
+        self.patterns = _choose(Counter(self._filled(stops)[0] for stops in _lists(visits)), days)
+        self.directions = _directions(self.patterns)
+        if not self.patterns:
+            raise BusEnvError("no trip calls at two stops; check that stop_id names stops")
+
+    def _filled(self, stops: list[int]) -> tuple[Stops, list[int]]:
+        """The stops with the unlogged ones between them, and where each logged one is."""
+        whole, logged = stops[:1], [0]
+        for pair in pairwise(stops):
+            if pair not in self._paths:
+                path = [] if self._weights[pair] else _path(self._weights, *pair)
+                self._paths[pair] = path[1:] or [pair[1]]
+            whole += self._paths[pair]
+            logged.append(len(whole) - 1)
+        return tuple(whole), logged
+
+    def place(self, visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+        """The visits that fit a pattern, each with that `pattern` and its `place` in it."""
+        size, visits = len(visits), visits.filter(pl.col("stop").is_in(self._regular))
+        best, row = cache(lambda stops: _best(stops, self.patterns)), 0
+        numbers, places = np.full((2, len(visits)), -1, np.int16)
+        for stops in _lists(visits) if len(visits) else ():
+            whole, logged = self._filled(stops)
+            number, found = best(whole)
+            if number < 0 or min(found[at] for at in logged) < 0:
+                # Filling may have gone right round the route, to reach a stop that is out of order.
+                (number, found), logged = best(tuple(stops)), list(range(len(stops)))
+            if number >= 0:
+                numbers[row : row + len(stops)] = number
+                places[row : row + len(stops)] = [found[at] for at in logged]
+            row += len(stops)
+        visits = visits.with_columns(pattern=pl.Series(numbers), place=pl.Series(places))
+        visits = visits.filter(pl.col("place") >= 0)
+        why = "visits were dropped because they fit no regular pattern, as on a diversion"
+        log.count(why, size - len(visits), size)
+        return visits
+
+    def main_pattern(self, direction: int) -> Stops:
+        """The longest in a direction."""
+        own = zip(self.patterns, self.directions, strict=True)
+        return max((stops for stops, number in own if number == direction), key=len)
+
+    def name(self, stops: Stops) -> str:
+        return f"{self.stop_ids[stops[0]]} to {self.stop_ids[stops[-1]]}"
+
+    @cached_property
+    def places(self) -> pl.DataFrame:
+        """Every place of every pattern, with a number for the link that ends there."""
+        links: dict[tuple[int | None, ...], int] = {}
+        rows = []
+        for number, (stops, way) in enumerate(zip(self.patterns, self.directions, strict=True)):
+            for place, (before, stop) in enumerate(pairwise((None, *stops))):
+                last = place == len(stops) - 1
+                link = links.setdefault((way, before, stop, last), len(links))
+                rows.append((number, place, stop, way, link, last))
+        schema = dict.fromkeys(("pattern", "place", "stop", "direction"), pl.Int16)
+        return pl.DataFrame(rows, {**schema, "link": pl.Int32, "last": pl.Boolean}, orient="row")
+
+    def calls(self, patterns: NDArray[np.int64]) -> pl.DataFrame:
+        """The `places` of one trip of each of these patterns in turn, numbered as `run`."""
+        sizes = np.array([len(stops) for stops in self.patterns])
+        runs = np.repeat(np.arange(len(patterns), dtype=np.int32), sizes[patterns])
+        shifts = np.cumsum(sizes)[patterns] - np.cumsum(sizes[patterns])
+        return self.places[np.arange(len(runs)) + shifts[runs]].with_columns(run=pl.Series(runs))

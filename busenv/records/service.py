@@ -1,0 +1,168 @@
+"""Service as it ran: a row for every stop of every trip, whether or not it was logged.
+
+Real and simulated days share this table, so that one piece of code measures both. It has the
+columns of `Network.calls`, and:
+
+- day: its number.
+- time: the departure, in seconds from time 0. Where the records have both times, a trip's last is
+  its arrival, because the departure from there comes after the layover.
+- logged: whether that time was recorded, and not interpolated.
+- on, off, load: null where they were not counted.
+- dwell, planned: in real days, where the records have them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from busenv.records.log import Log
+from busenv.records.patterns import Network
+from busenv.scenario.rates import Floats
+
+STEP = pl.when(pl.col("run") == pl.col("run").shift()).then(pl.col("time").diff())
+MEASURED = pl.col("logged") & pl.col("logged").shift(fill_value=False)  # both ends of a step
+_FAR_OUT = 2400.0  # seconds from the rest of its trip, at which a time is taken to be wrong
+
+
+@dataclass(frozen=True)
+class Days:
+    """Some real days.
+
+    Attributes:
+        visits: The table above.
+        trips: A row for each run: day, pattern, start, planned, bus, and the feed's direction.
+        times: Which the records have at a stop: "both", "departure" or "arrival".
+    """
+
+    visits: pl.DataFrame
+    trips: pl.DataFrame
+    times: str
+
+    @property
+    def dates(self) -> list[int]:
+        return self.trips["day"].unique().sort().to_list()
+
+    @property
+    def counted(self) -> bool:
+        return bool(self.visits["on"].sum() > 0)
+
+
+def _neighbours(times: Floats, runs: Any) -> tuple[Any, Any]:
+    """The nearest rows with a time, at or before and at or after each, or the one that there is."""
+    rows, known = np.arange(len(times), dtype=np.int32), ~np.isnan(times)
+    before = np.maximum.accumulate(np.where(known, rows, 0))
+    after = np.minimum.accumulate(np.where(known, rows, rows[-1])[::-1])[::-1]
+    has_before, has_after = (known[at] & (runs[at] == runs) for at in (before, after))
+    before = np.where(has_before, before, np.where(has_after, after, rows))
+    return before, np.where(has_after, after, before)
+
+
+def _usual_progress(calls: pl.DataFrame, times: Floats) -> Floats:
+    """A running sum of each link's median time. One that is never timed shares a longer stretch."""
+    before, after = _neighbours(times, calls["run"].to_numpy())
+    before = np.roll(before, 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = pl.Series((times[after] - times[before]) / (after - before), nan_to_null=True)
+    steps = calls.select("link", "place", share=shares, alone=pl.Series(after - before == 1))
+    usual = steps.filter(pl.col("place") > 0).group_by("link")
+    share = pl.col("share")
+    medians = usual.agg(pl.coalesce(share.filter("alone").median(), share.median(), 60).clip(1))
+    table = np.zeros(calls["link"].to_numpy().max() + 1)
+    table[medians["link"]] = medians["share"]
+    return np.cumsum(table[calls["link"]])
+
+
+def _without_wrong_times(times: Floats, progress: Floats, runs: Any) -> Floats:
+    """Where times run backwards, drop the one that agrees less with the rest of its trip."""
+    lag = pl.DataFrame({"run": runs, "lag": pl.Series(times - progress, nan_to_null=True)})
+    middle = pl.col("lag").quantile(0.5, "lower").over("run")
+    oddness = lag.select((pl.col("lag") - middle).abs()).to_series().to_numpy()
+    times = np.where(oddness > _FAR_OUT, np.nan, times)
+    rows = np.flatnonzero(~np.isnan(times))
+    while len(back := np.flatnonzero((np.diff(times[rows]) < 0) & (np.diff(runs[rows]) == 0))):
+        first, second = rows[back], rows[back + 1]
+        times[np.where(oddness[first] > oddness[second], first, second)] = np.nan
+        rows = rows[np.isin(runs[rows], runs[first]) & ~np.isnan(times[rows])]
+    return times
+
+
+def _completed(calls: pl.DataFrame, recorded: Floats) -> tuple[pl.Series, pl.Series]:
+    """Believable times at every call of a trip that has any, and which of them were recorded."""
+    progress, runs = _usual_progress(calls, recorded), calls["run"].to_numpy()
+    times = _without_wrong_times(recorded, progress, runs)
+    before, after = _neighbours(times, runs)
+    span = progress[after] - progress[before]
+    pace = np.divide(times[after] - times[before], span, out=np.ones(len(span)), where=span > 0)
+    filled = times[before] + pace * (progress - progress[before])
+    return pl.Series(filled, nan_to_null=True).cast(pl.Float32), pl.Series(~np.isnan(times))
+
+
+def _logs_only_open_doors(visits: pl.DataFrame) -> bool:
+    """Whether visits with nobody on or off are far rarer than the counts make likely."""
+    riders = pl.col("on") + pl.col("off").fill_null(0)
+    chance = (-riders.mean().over("stop")).exp()
+    counted = visits.select("stop", "on", "off").drop_nulls("on")
+    empty, likely = counted.select(a=(riders == 0).mean(), b=chance.mean()).row(0)
+    return bool(len(counted) and likely > 0.03 and empty < likely / 10)
+
+
+def lay_out(visits: pl.DataFrame, trips: pl.DataFrame, network: Network, zero: int, log: Log) -> Days:
+    """Complete the trips of some placed visits. `zero` is the time of day at time 0."""
+    dwell = pl.col("departure") - pl.col("arrival")
+    arrivals, departures, stood = visits.select(
+        pl.col("arrival", "departure").count(), stood=(dwell > 0).sum()
+    ).row(0)
+    kind = "arrival" if departures < arrivals / 2 else "departure"
+    kind = "both" if stood > 0.05 * len(visits) else kind
+    runs = visits.select("run", "pattern").unique("run", maintain_order=True)
+    calls = network.calls(runs["pattern"].to_numpy())
+    firsts = np.flatnonzero(calls["place"] == 0)
+    rows = firsts[visits["run"].rle_id()] + visits["place"].to_numpy()
+
+    def spread(value: pl.Expr) -> Floats:
+        column = np.full(len(calls), np.nan, np.float32)
+        column[rows] = visits.select(value).to_series().to_numpy()
+        return column.astype(float)
+
+    times = spread(pl.coalesce("departure", "arrival") - zero)
+    if kind == "both":
+        times = np.where(calls["last"], spread(pl.col("arrival") - zero), times)
+    if kind == "arrival":  # a bus may reach its first stop long before it leaves
+        times[firsts] = np.nan
+    time, logged = _completed(calls, times)
+    log.count(
+        "times were dropped because they are out of order, or far from the rest of their trip",
+        np.isfinite(times).sum() - logged.sum(),
+        len(visits),
+    )
+    log.count("times at stops were missing, and were interpolated", len(calls) - logged.sum())
+    values = {name: pl.col(name) for name in ("on", "off", "load")}
+    values["dwell"] = pl.when(dwell >= 0).then(dwell)
+    calls = calls.with_columns(
+        *(pl.Series(n, spread(v), nan_to_null=True).cast(pl.Float32) for n, v in values.items()),
+        time=time,
+        logged=logged,
+        planned=_completed(calls, spread(pl.col("planned") - zero))[0]
+        if visits["planned"].count()
+        else pl.lit(None, pl.Float32),
+    )
+    if len(calls) > 1.05 * len(visits) and _logs_only_open_doors(visits):
+        log.remarks.append(
+            "The records log a stop only where somebody gets on or off, so the others count as 0."
+        )
+        counter = pl.col("on").count().over("run") > 0
+        calls = calls.with_columns(pl.when(counter).then(pl.col("on", "off").fill_null(0)))
+
+    trips = trips.select("day", "bus", "direction")[runs["run"]].with_columns(
+        calls[firsts].select("run", "pattern", "planned", start="time")
+    )
+    ends = calls.filter("last")["time"]
+    copy = ~pl.struct("day", "pattern", "start", ends.alias("end")).is_first_distinct()
+    kept = trips.filter(~copy & (ends > pl.col("start")))
+    log.count("trips were dropped as copies of another, or for want of times", len(trips) - len(kept))
+    calls = calls.with_columns(day=trips["day"].gather(calls["run"]))
+    return Days(calls.filter(pl.col("run").is_in(kept["run"].to_list())), kept, kind)

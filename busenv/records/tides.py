@@ -1,0 +1,100 @@
+"""Episodes as TIDES tables, which agencies' tools read."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from busenv.errors import BusEnvError
+from busenv.output import PathLike, atomic, check_free, csv_text
+from busenv.records.cells import date_of, parse_day
+from busenv.scenario import Scenario
+from busenv.scenario.trips import StopLabels
+from busenv.trace import Trace, group
+
+DEFAULT_DATE = "2024-01-01"
+TABLES = ("stop_visits.csv", "trips_performed.csv")
+_VISIT_COLUMNS = (
+    *("service_date", "trip_id_performed", "trip_stop_sequence", "scheduled_stop_sequence"),
+    *("vehicle_id", "stop_id", "schedule_departure_time", "actual_arrival_time"),
+    *("actual_departure_time", "boarding_1", "alighting_1", "departure_load"),
+)
+_TRIP_COLUMNS = (
+    *("service_date", "trip_id_performed", "vehicle_id", "trip_id_scheduled", "route_id"),
+    *("pattern_id", "block_id", "trip_type"),
+)
+Row = tuple[Any, ...]
+
+
+def _stop_ids(scenario: Scenario) -> list[str]:
+    labels = StopLabels(scenario.stops)
+    own = (labels.label(index) for index in range(len(scenario.stops)))
+    return [label if isinstance(label, str) else f"stop {label}" for label in own]
+
+
+def _rows(trace: Trace, date: datetime.date) -> Iterator[tuple[Row, list[Row]]]:
+    """Each trip's row and its visits' rows. On a loop, a lap from the first stop is a trip."""
+    scenario, ids = trace.scenario, _stop_ids(trace.scenario)
+    zero, patterns = np.datetime64(date, "s"), {p.name: p for p in scenario.patterns}
+
+    def stamps(times: Any) -> Any:
+        seconds = np.round(np.nan_to_num(times) + (scenario.start_time or 0)).astype("m8[s]")
+        return np.where(np.isnan(times), "", (zero + seconds).astype(str))
+
+    for bus, own in enumerate(group(trace.visits, "bus", scenario.n_buses), 1):
+        # Rounding the running totals keeps the counts of a steady flow whole and the load exact.
+        ons, offs = (np.cumsum(own[name]).round(6).round() for name in ("boarded", "alighted"))
+        counts = np.diff(ons, prepend=0), np.diff(offs, prepend=0), np.maximum(ons - offs, 0)
+        times = (stamps(own[name]) for name in ("planned", "arrival", "departure"))
+        columns = [column.tolist() for column in (*times, *(c.astype(int) for c in counts))]
+        places, fresh = own["stop"], own["stop"] == 0
+        if scenario.timetabled:
+            places, fresh = scenario.service.calls["place"][own["call"]], np.diff(own["trip"], prepend=-1) != 0
+        parts = np.split(np.arange(len(own)), np.flatnonzero(fresh))
+        for lap, rows in enumerate(filter(len, parts), 1):
+            name, plan = f"bus {bus} lap {lap}", ("", scenario.name, "")
+            if scenario.timetabled:
+                trip = scenario.trips[own["trip"][rows[0]]]
+                line = patterns[trip.pattern].line or scenario.name
+                name, plan = trip.id, (trip.id, line, trip.pattern)
+            visits = [
+                (date, name, number, places[row] + 1, bus, ids[own["stop"][row]])
+                + tuple(column[row] for column in columns)
+                for number, row in enumerate(rows.tolist(), 1)
+            ]
+            yield (date, name, bus, *plan, bus, "In service"), visits
+
+
+def check_folder(folder: PathLike, overwrite: bool = False) -> list[Path]:
+    """The two files that `write_tides` would write, if it may."""
+    if Path(folder).is_file():
+        raise BusEnvError(f"{folder} is a file; TIDES tables need a folder")
+    return [check_free(Path(folder, name), overwrite) for name in TABLES]
+
+
+def write_tides(
+    traces: Iterable[Trace],
+    folder: PathLike,
+    date: str | datetime.date = DEFAULT_DATE,
+    overwrite: bool = False,
+) -> int:
+    """Write each episode as a day, from `date` on, and return the number of stop visits.
+
+    A unit of the scenario's time is written as a second, and times are rounded to seconds.
+    """
+    (visit_path, trip_path), first = check_folder(folder, overwrite), parse_day(date, "--date")
+    trips, count = list[Row](), 0
+    with atomic(visit_path, overwrite) as visit_draft, atomic(trip_path, overwrite) as trip_draft:
+        with visit_draft.open("w", encoding="utf-8", newline="") as file:
+            file.write(csv_text(_VISIT_COLUMNS, []))
+            for day, trace in enumerate(traces, first):
+                for trip, visits in _rows(trace, date_of(day)):
+                    file.write(csv_text(visits[0], visits[1:]))
+                    trips.append(trip)
+                    count += len(visits)
+        trip_draft.write_text(csv_text(_TRIP_COLUMNS, trips), encoding="utf-8", newline="")
+    return count

@@ -1,0 +1,178 @@
+"""One day's timetable from several days' trips, and which trips ran but were not logged.
+
+Trips that start at the same stop are matched from day to day by their planned departures or, where
+the records have none, by their actual ones. A *slot* is a departure that most days have.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+from scipy.optimize import linear_sum_assignment
+
+from busenv.records.patterns import Network
+from busenv.records.profile import Profile
+from busenv.records.service import Days
+from busenv.scenario.rates import Floats
+
+_NEAREST, _FURTHEST = 120.0, 900.0  # seconds: the range of how far a trip may be from its slot
+_HOLE = 1.5  # usual gaps, from which a gap may hide a trip
+_LIGHT = 0.72  # a bus with less than this share of the riders that its gap implies had one ahead
+_FREQUENT = 900.0  # seconds between buses, up to which riders come without a look at the timetable
+_SAME = 60.0  # seconds within which two planned departures are the same
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The slots, and what each day shows of them.
+
+    Attributes:
+        starts: Each slot's planned departure.
+        patterns: Its pattern.
+        runs: [day, slot] The run that was logged for it, or -1.
+        unlogged: [day, slot] Whether it is taken to have run with no record.
+    """
+
+    starts: Floats
+    patterns: NDArray[np.int64]
+    runs: NDArray[np.int64]
+    unlogged: NDArray[np.bool_]
+
+
+def is_scheduled(days: Days) -> bool:
+    return days.trips["planned"].count() > 0.8 * len(days.trips)
+
+
+def _usual_gaps(times: Floats) -> Floats:
+    """The usual gap about each of some sorted times."""
+    gaps = np.diff(times) if len(times) > 1 else np.full(1, np.inf)
+    return np.append(around := median_filter(gaps, 7, mode="mirror"), around[-1])[: len(times)]
+
+
+def _match(slots: Floats, times: Floats) -> NDArray[np.int64]:
+    """For each slot, the index of its time, or -1."""
+    reach = np.clip(0.8 * _usual_gaps(slots), _NEAREST, _FURTHEST)
+    worth = np.maximum(1 - ((times - slots[:, None]) / reach[:, None]) ** 2, 0)
+    rows, columns = linear_sum_assignment(worth, maximize=True)
+    found = np.full(len(slots), -1)
+    found[rows] = np.where(worth[rows, columns] > 0, columns, -1)
+    return found
+
+
+def _crowding(days: Days, network: Network) -> pl.DataFrame:
+    """Each run's boardings, as a share of those that the gaps ahead of it imply."""
+    rows = days.visits.filter(~pl.col("last")).select("run", "day", "stop", "link", "time", "on")
+    rows = rows.sort("day", "stop", "time")
+    same = (pl.col("stop").diff() == 0) & (pl.col("day").diff() == 0)
+    rows = rows.with_columns(gap=pl.when(same).then(pl.col("time").diff())).drop_nulls()
+    riders, gaps = (Profile.fit(network, rows, pl.col(name)).of(rows) for name in ("on", "gap"))
+    rows = rows.with_columns(implied=pl.col("gap") * riders / gaps.clip(1))
+    sums = rows.group_by("run").agg(pl.col("on", "implied").sum()).filter(pl.col("implied") > 0)
+    share = pl.col("on") / pl.col("implied")
+    return sums.select("run", crowding=share / share.median())
+
+
+class _Origin:
+    """The trips that leave one stop in one direction, day by day."""
+
+    def __init__(self, trips: pl.DataFrame, dates: list[int], scheduled: bool) -> None:
+        key = pl.coalesce("planned", "start") if scheduled else pl.col("start")
+        trips = trips.with_columns(key=key.cast(pl.Float64)).sort("key", "run")
+        self.days = [trips.filter(pl.col("day") == day) for day in dates]
+        self.keys = [day["key"].to_numpy() for day in self.days]
+        self.scheduled = scheduled
+
+    def matched(self, slots: Floats, column: str) -> Floats:
+        """[day, slot] A column of the trip that matches, or NaN."""
+        return np.array(
+            [
+                np.append(day[column].to_numpy(), np.nan)[_match(slots, keys)]
+                for day, keys in zip(self.days, self.keys, strict=True)
+            ]
+        )
+
+    def _centred(self, slots: Floats) -> Floats:
+        keys = self.matched(slots, "key")
+        return np.sort(np.nanmedian(keys[:, ~np.isnan(keys).all(axis=0)], axis=0))
+
+    def _with_extras(self, slots: Floats) -> Floats:
+        """Add the trips that a third of the days have between two slots."""
+        extras = [np.delete(k, [at for at in _match(slots, k) if at >= 0]) for k in self.keys]
+        fullest = max(extras, key=len)
+        while len(fullest) and len(self.keys) <= 3 * sum(map(bool, map(len, extras))):
+            found = [_match(fullest, times) for times in extras]
+            slots = np.append(slots, fullest[3 * (np.array(found) >= 0).sum(axis=0) >= len(found)])
+            extras = [np.delete(t, at[at >= 0]) for t, at in zip(extras, found, strict=True)]
+            fullest = max(extras, key=len)
+        return np.sort(slots)
+
+    @staticmethod
+    def _with_holes(slots: Floats) -> Floats:
+        """Add the trips that would make the gaps of a frequent service even."""
+        gaps, usual = np.diff(slots), np.maximum(_usual_gaps(slots)[:-1], _NEAREST)
+        parts = np.where(usual <= _FREQUENT, np.clip(np.round(gaps / usual - 0.2), 1, 3), 1)
+        steps = np.append(0, np.cumsum(parts))
+        return np.asarray(np.interp(np.arange(steps[-1] + 1), steps, slots))
+
+    def unlogged(self, slots: Floats, cancellations: list[bool]) -> NDArray[np.bool_]:
+        """[day, slot] Whether an empty slot's trip ran, by the timetable or else by the counts."""
+        keys, usual = self.matched(slots, "key"), _usual_gaps(slots)
+        empty, ran = np.isnan(keys), np.zeros(keys.shape, bool)
+        regular = 2 * (~empty).sum(axis=0) >= len(keys)
+        for number, day in enumerate(self.days):
+            day = day.sort("start")
+            after = np.searchsorted(np.sort(self.keys[number]), slots)
+            gaps = np.diff(self.keys[number], prepend=-np.inf, append=np.inf)[after]
+            crowding = np.append(self.days[number]["crowding"].to_numpy(), np.nan)[after]
+            light = np.where(np.isnan(crowding), regular, crowding < _LIGHT)
+            ran[number] = light & (gaps >= _HOLE * np.minimum(usual, _FURTHEST))
+            agreeing = np.sum(np.abs(keys[number] - slots) < _SAME)
+            if self.scheduled and agreeing >= 0.8 * len(day) and not cancellations[number]:
+                ran[number] |= regular
+        return empty & ran
+
+    def slots(self, cancellations: list[bool]) -> Floats:
+        """Start from a day with a usual number of trips, and let the others correct it."""
+        usual = sorted(self.keys, key=len)[len(self.keys) // 2]
+        if not len(usual):
+            return usual
+        slots = self._with_holes(self._centred(self._with_extras(self._centred(usual))))
+        support = (~np.isnan(self.matched(slots, "key")) | self.unlogged(slots, cancellations)).sum(0)
+        in_usual = _match(slots, usual) >= 0
+        return slots[2 * support + in_usual > len(self.keys)]
+
+
+def find_timetable(
+    days: Days, network: Network, cancelled: set[int], given: tuple[Floats, Any] | None = None
+) -> Timetable:
+    """The days' timetable, or how they kept to one with `given` starts and patterns.
+
+    `cancelled` has the days on which the records mark a trip as cancelled.
+    """
+    origins = [*zip(network.directions, (stops[0] for stops in network.patterns), strict=True)]
+    origin_of = np.array([origins.index(origin) for origin in origins])
+    trips = days.trips.join(_crowding(days, network), on="run", how="left")
+    cancellations, parts = [day in cancelled for day in days.dates], []
+    for number in np.unique(origin_of):
+        own = trips.filter(origin_of[trips["pattern"]] == number)
+        origin = _Origin(own, days.dates, is_scheduled(days))
+        if given:
+            chosen = np.flatnonzero(origin_of[given[1]] == number)
+            starts, patterns = given[0][chosen], given[1][chosen]
+        else:
+            starts = origin.slots(cancellations)
+            usual = Counter(own["pattern"].to_list())
+            votes = (Counter(c[c >= 0].tolist()) or usual for c in origin.matched(starts, "pattern").T)
+            patterns = np.array([max(v, key=lambda p: (v[p], usual[p])) for v in votes], int)
+        if len(starts):
+            runs = np.nan_to_num(origin.matched(starts, "run"), nan=-1).astype(int)
+            parts.append((starts, patterns, runs, origin.unlogged(starts, cancellations)))
+    columns = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
+    order = np.lexsort((columns[1], columns[0]))
+    return Timetable(*(column[..., order] for column in columns))
