@@ -86,6 +86,7 @@ class Stop:
         lon: Longitude in degrees, for drawing.
         id: Its `stop_id` in a feed. Patterns can name it by that.
         berths: How many buses it serves at once; the others queue. None is any number.
+        dispatch_spread: A factor on the scenario's `dispatch_delay_sd`, for trips that start here.
     """
 
     name: str
@@ -103,6 +104,7 @@ class Stop:
     lon: float | None = None
     id: str = ""
     berths: int | None = None
+    dispatch_spread: float = 1.0
 
     def __post_init__(self) -> None:
         fields.clean(
@@ -121,6 +123,7 @@ class Stop:
             lat=optional(fields.degrees(90)),
             lon=optional(fields.degrees(180)),
             id=fields.text,
+            dispatch_spread=partial(number, most=100),
         )
         if self.berths is not None:
             object.__setattr__(

@@ -76,6 +76,7 @@ _STOP_NOTES = {
     "lon": "degrees east",
     "id": "",
     "berths": "buses served at once",
+    "dispatch_spread": "factor on dispatch_delay_sd for trips that start here",
 }
 _TRAIN_NOTES = {
     "size": "passengers from one train",
@@ -192,7 +193,7 @@ def to_toml(scenario: ScenarioData) -> str:
     lines += [""] * bool(newer)
     for key in newer:
         lines += entry(key, getattr(scenario, key), _VERSION_2_NOTES[key], "")
-    keys = [key for key in _STOP_NOTES if not (scenario.trips and key == "link_time")]
+    keys = [k for k in _STOP_NOTES if k != ("link_time" if scenario.trips else "dispatch_spread")]
     order = "" if scenario.trips else ", in driving order; the last leads back to the first"
     guide = (
         f"The stops{order}. A stop takes name, {', '.join(keys)}. "

@@ -33,8 +33,9 @@ def go_away(world: World, index: int, number: int, earliest: float) -> None:
     draw_pace(world, index)
     delay = route.dispatch_mean
     if route.dispatch_sd > 0.0:
-        trip = world.trips.calls[number].trip
-        delay += route.dispatch_sd * draws.normal(world.env.key, draws.DISPATCH, 0, trip)
+        call = world.trips.calls[number]
+        luck = draws.normal(world.env.key, draws.DISPATCH, 0, call.trip)
+        delay += route.dispatch_sd * call.dispatch_spread * luck
     bus.arrives_at = max(world.trips.calls[number].arrival + delay, earliest)
     bus.links += 1
     expect_bus(world, index)

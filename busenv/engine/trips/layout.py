@@ -14,6 +14,7 @@ CALL = record_type(
     drive="f8",  # the mean time of the link from here
     turn="f8",  # at a trip's end, the least time until the bus can start its next
     spare="f8",  # the lateness that the bus's layovers before this call can absorb, in all
+    dispatch_spread="f8",  # its stop's
     progress="f8",
     to_station="f8",
     station="i4",  # the first stop from here on in the trip that has trains, or NOBODY

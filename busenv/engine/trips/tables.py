@@ -21,6 +21,7 @@ def _calls(scenario: Scenario) -> Records:
     for name in ("arrival", "departure", "drive", "stop", "place", "trip", "bus", "last"):
         calls[name] = planned[name]
     calls["shown_arrival"] = scenario.streams.shown_arrivals
+    calls["dispatch_spread"] = np.array([s.dispatch_spread for s in scenario.stops])[calls["stop"]]
     calls["progress"] = planned["place"] / (np.diff(starts) - 1)[planned["trip"]]
     bounds = np.concatenate(service.journeys.offers)
     at = np.cumsum([0, *map(len, service.journeys.offers)])[planned["pattern"]] + planned["place"]
