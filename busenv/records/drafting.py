@@ -22,17 +22,28 @@ from busenv.scenario.text import clock
 from busenv.scenario.writing import FITTED
 
 DECISION_INTERVAL = 30.0
+_FEW = 20
 _EARLIEST = 0.1  # the share of departures that are earlier than the scenario allows
 
 
-def _lateness(days: Days, timetable: Timetable, horizon: float) -> Floats:
+def _lateness(days: Days, network: Network, timetable: Timetable, horizon: float) -> pl.DataFrame:
     """Of the logged departures from the first stop, within the window."""
-    starts = np.full(days.trips["run"].to_numpy().max() + 2, np.nan)
-    starts[days.trips["run"]] = days.trips["start"]
-    late = starts[timetable.runs] - timetable.starts
-    during = late[:, (timetable.starts >= 0) & (timetable.starts < horizon)]
-    known = during[~np.isnan(during)]
-    return np.clip(known, -1800, 1800) if len(known) else np.zeros(1)
+    day, slot = np.nonzero((timetable.runs >= 0) & (abs(2 * timetable.starts / horizon - 1) <= 1))
+    if not len(day):
+        day, slot = np.nonzero(timetable.runs >= 0)
+    rows = network.places.filter(pl.col("place") == 0)[timetable.patterns[slot]].with_columns(
+        run=pl.Series(timetable.runs[day, slot], dtype=pl.Int32), due=timetable.starts[slot]
+    )
+    rows = rows.join(days.trips.select("run", "start"), on="run").sort("run")
+    return rows.select("stop", "direction", late=(pl.col("start") - pl.col("due")).clip(-1800, 1800))
+
+
+def _scatter(lateness: pl.DataFrame) -> dict[int, float]:
+    """Each first stop's spread of lateness, over its direction's. Few trips pull it towards 1."""
+    square = (pl.col("late") - pl.col("late").mean().over("direction")) ** 2 + 1
+    rows = lateness.select("stop", share=square / square.mean().over("direction"))
+    scatter = ((pl.col("share").sum() + _FEW) / (pl.len() + _FEW)).sqrt()
+    return dict(rows.group_by("stop").agg(scatter).rows())
 
 
 def _planned_times(days: Days, timetable: Timetable, calls: pl.DataFrame) -> pl.Series:
@@ -62,8 +73,8 @@ def _notes(days: Days, dwell: Dwell, plan: str, blocks: bool) -> tuple[list[str]
         f"trips.times: {plan}.",
         "trips.link_times: mean times from stop to stop at that time of day, less the dwell.",
         "early_start: a tenth of the trips left their first stop earlier than this.",
-        "dispatch_delay_mean, dispatch_delay_sd, pace_cv, recovery, stops.link_cv: chosen so that "
-        "simulated headways, trip times and lateness match those of the fitted days.",
+        "dispatch_delay_mean, dispatch_delay_sd, stops.dispatch_spread, pace_cv, recovery, link_cv, "
+        "stops.link_cv: chosen so that simulated headways, trip times and lateness match those of the fitted days.",
     ]
     assumed = [
         f"max_hold, compliance: a bus may be held at any stop for up to {Assumed.max_hold:g} s, "
@@ -119,7 +130,8 @@ def draft_scenario(
     dwell, steps = fit_dwell(days, network), fit_steps(network, days.visits)
     counted = days if days.counted else demand.with_assumed_counts(days)
     driving, spreads = fit_driving(counted, network, dwell)
-    lateness, calls = _lateness(days, timetable, horizon), network.calls(timetable.patterns)
+    leaving, calls = _lateness(days, network, timetable, horizon), network.calls(timetable.patterns)
+    lateness, scatter = leaving["late"].to_numpy(), _scatter(leaving)
     calls = calls.with_columns(time=expected_times(calls, timetable.starts, steps))
     planned = _planned_times(days, timetable, calls).round().to_numpy()
     parts = np.split(planned, np.flatnonzero(calls["place"] == 0)[1:])
@@ -131,7 +143,7 @@ def draft_scenario(
     unlogged = unlogged.join(calls, on="run").with_columns(on=pl.lit(None, pl.Float32))
     used = sorted(set(timetable.patterns.tolist()), key=lambda n: -len(network.patterns[n]))
     used.sort(key=network.directions.__getitem__)
-    ways = {s: network.directions[n] for n in reversed(used) for s in network.patterns[n]}
+    ways = {s: network.directions[n] for n in reversed(used) for s in network.patterns[n][:-1]}
     order = list(dict.fromkeys(stop for number in used for stop in network.patterns[number]))
     stops = {}
     for number in order:
@@ -178,5 +190,5 @@ def draft_scenario(
         **settings,  # type: ignore[arg-type]
     )
     scenario = fleet.with_blocks(scenario, dict(zip(ids, buses, strict=True)))
-    directions = [ways[number] for number in order]
-    return Draft(scenario, network, timetable, calls, driving, directions, lateness, published)
+    by_stop = [ways.get(number, 0) for number in order], [scatter.get(n, 0.0) for n in order]
+    return Draft(scenario, network, timetable, calls, driving, *by_stop, lateness, published)

@@ -1,11 +1,12 @@
 """Choosing what no record states, so that simulated days look like the fitted ones.
 
-The irregularity of dispatch, a trip's own pace, the drivers' recovery and a factor on each
-direction's link spread are found by Gauss and Newton's method, always on the same seeds.
+The mean dispatch delay, a trip's own pace, the drivers' recovery, and each direction's irregularity
+of dispatch and factor on its link spread are found by Gauss and Newton's method, on fixed seeds.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,10 +25,10 @@ from busenv.records.timetable import Timetable
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 
-_ROUNDS = 5
+_ROUNDS, _MOST_DIRECTIONS = 4, 4  # any further directions share the values of the last
 _REACH = 3.0  # probes: the furthest that a value moves in one round
 # What counts as one unit of misfit.
-_CV, _TRIP_SPREAD, _LINK_SPREAD, _LATENESS, _DISPATCH_SPREAD = 0.015, 0.15, 0.25, 10.0, 0.15
+_CV, _TRIP_SPREAD, _LINK_SPREAD, _LATENESS, _DISPATCH_SPREAD = 0.01, 0.15, 0.25, 10.0, 0.15
 
 
 @dataclass
@@ -37,6 +38,8 @@ class Draft:
     Attributes:
         calls: Its calls in the network's terms, each with its expected `time`.
         directions: That of the link from each of its stops.
+        scatter: For each stop, the spread of its trips' lateness over that of its direction's.
+            It is 0 where no trip starts.
         lateness: Of the fitted days' departures from their first stops.
         published: Whether that is measured from a real timetable, and not from an inferred one.
     """
@@ -47,6 +50,7 @@ class Draft:
     calls: pl.DataFrame
     driving: Profile
     directions: list[int]
+    scatter: list[float]
     lateness: Floats
     published: bool
 
@@ -58,16 +62,22 @@ class Draft:
         return replace(self.scenario, trips=tuple(changed))
 
     def with_values(self, scenario: Scenario, values: Floats) -> Scenario:
-        mean, sd, pace, recovery, *spreads = values.tolist()
-        stops = (
-            replace(stop, link_cv=stop.link_cv and round(stop.link_cv * np.exp(spreads[way]), 3))
-            for stop, way in zip(scenario.stops, self.directions, strict=True)
-        )
+        """`values` are three for the route, and then a pair for each direction."""
+        (mean, pace, recovery), pairs = values[:3].tolist(), values[3:].reshape(-1, 2)
+        usual, stops = max(round(pairs[:, 0].mean()), 1), []
+        for stop, direction, scatter in zip(
+            scenario.stops, self.directions, self.scatter, strict=True
+        ):
+            sd, spread = pairs[min(direction, len(pairs) - 1)].tolist()
+            link_cv = round((stop.link_cv or 0) * math.exp(spread), 3)
+            factor = round(scatter * sd / usual, 2) if scatter else 1.0
+            stops.append(replace(stop, link_cv=link_cv, dispatch_spread=factor))
         return replace(
             scenario,
             stops=tuple(stops),
+            link_cv=round(float(np.median([stop.link_cv or 0 for stop in stops])), 3),
             dispatch_delay_mean=round(mean),
-            dispatch_delay_sd=round(sd),
+            dispatch_delay_sd=usual,
             pace_cv=round(pace, 3),
             recovery=round(recovery, 4),
         )
@@ -80,7 +90,7 @@ class _Targets:
         self.draft, real = draft, measures.within(days.visits, draft.scenario.horizon)
         cv = measures.headway_cv(measures.headways(real))
         self.cv = cv.with_columns(weight=pl.col("len") / pl.col("len").sum())
-        self.spread = measures.trip_spread(measures.whole_trips(real), draft.network)
+        self.spread = measures.trip_spread(measures.whole_trips(real))
         self.steps = fit_steps(draft.network, real).table
 
     def misfits(self, simulated: pl.DataFrame, values: Floats) -> Floats:
@@ -88,7 +98,7 @@ class _Targets:
         gaps = measures.headways(measures.as_logged(simulated, draft.timetable))
         both = self.cv.join(measures.headway_cv(gaps), on=["direction", "stop"], how="left")
         error = (pl.col("cv_right") - pl.col("cv")).fill_null(0) * pl.col("weight").sqrt() / _CV
-        spread = measures.trip_spread(measures.whole_trips(simulated), draft.network)
+        spread = measures.trip_spread(measures.whole_trips(simulated))
         first = simulated.filter(pl.col("place") == 0)
         late = (first["time"] - first["planned"]).to_numpy()
 
@@ -100,19 +110,19 @@ class _Targets:
             [ratio(spread.get(k, v), v, 0.005) / _TRIP_SPREAD for k, v in self.spread.items()],
             [(late.mean() - draft.lateness.mean()) / _LATENESS],
             [draft.published * ratio(late.std(), draft.lateness.std(), 10) / _DISPATCH_SPREAD],
-            values[4:] / _LINK_SPREAD,
+            values[4::2] / _LINK_SPREAD,
         ]
         return np.nan_to_num(np.concatenate(parts))
 
 
 def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], None]) -> Scenario:
     """The finished scenario. It corrects `draft.driving` on the way."""
-    targets, ways = _Targets(draft, days), max(draft.network.directions) + 1
+    targets, ways = _Targets(draft, days), min(max(draft.directions) + 1, _MOST_DIRECTIONS)
     seeds, scatter = range(TUNING_SEEDS, TUNING_SEEDS + episodes), float(draft.lateness.std())
-    values = np.array([0, scatter, 0.03, 0.02, *[0] * ways])
-    probes = np.array([15 + scatter / 5, 10 + scatter / 5, 0.01, 0.01, *[0.1] * ways])
-    lowest = np.array([-3600, 0, 0, 0, *[-1.5] * ways])
-    highest = np.array([3600, 3600, 0.5, 0.5, *[1.5] * ways])
+    values = np.array([0, 0.03, 0.02, *[scatter + 10, 0] * ways])
+    probes = np.array([15 + scatter / 5, 0.01, 0.015, *[10 + scatter / 4, 0.1] * ways])
+    lowest = np.array([-3600, 0, 0, *[0, -1.5] * ways])
+    highest = np.array([3600, 0.5, 0.5, *[3600, 1.5] * ways])
 
     def run(scenario: Scenario, values: Floats) -> pl.DataFrame:
         return measures.simulate(draft.with_values(scenario, values), draft.calls, days.times, seeds)

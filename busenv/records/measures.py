@@ -8,8 +8,6 @@ import numpy as np
 import polars as pl
 
 from busenv.evaluation.episodes import run_episodes
-from busenv.records.patterns import Network
-from busenv.records.profile import Profile
 from busenv.records.timetable import Timetable
 from busenv.scenario import Scenario
 
@@ -70,9 +68,11 @@ def whole_trips(visits: pl.DataFrame) -> pl.DataFrame:
     return first.join(last, on="run").with_columns(duration=pl.col("end") - pl.col("time"))
 
 
-def trip_spread(trips: pl.DataFrame, network: Network) -> dict[int, float]:
-    """By direction, the CV of trip times about their pattern's mean at that time of day."""
-    trips = trips.with_columns(share=pl.col("duration") / pl.col("duration").mean().over("pattern"))
-    error = (pl.col("share") / Profile.fit(network, trips, pl.col("share")).of(trips)).clip(0.7, 1.3)
-    spreads = trips.with_columns(error=error).group_by("direction").agg(pl.col("error").std())
-    return dict(spreads.drop_nulls().rows())
+def trip_spread(trips: pl.DataFrame) -> dict[int, float]:
+    """By direction, the mean difference in time between a trip and the next of its pattern.
+
+    Traffic that slows every bus alike does not show in this, and does not bunch them either.
+    """
+    change = pl.col("duration").log().diff().abs().over("day", "pattern").clip(0, 0.3)
+    changes = trips.sort("time").select("direction", change=change).drop_nulls()
+    return dict(changes.group_by("direction").agg(pl.col("change").mean()).sort("direction").rows())

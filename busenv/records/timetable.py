@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.optimize import linear_sum_assignment
 
 from busenv.records.patterns import Network
@@ -22,7 +22,7 @@ from busenv.records.service import Days
 from busenv.scenario.rates import Floats
 
 _NEAREST, _FURTHEST = 120.0, 900.0  # seconds: the range of how far a trip may be from its slot
-_HOLE = 1.5  # usual gaps, from which a gap may hide a trip
+_OUTAGE = 4  # missing trips in a row, beyond which a day has lost all of them
 _LIGHT = 0.72  # a bus with less than this share of the riders that its gap implies had one ahead
 _FREQUENT = 900.0  # seconds between buses, up to which riders come without a look at the timetable
 _SAME = 60.0  # seconds within which two planned departures are the same
@@ -51,13 +51,14 @@ def is_scheduled(days: Days) -> bool:
 
 def _usual_gaps(times: Floats) -> Floats:
     """The usual gap about each of some sorted times."""
-    gaps = np.diff(times) if len(times) > 1 else np.full(1, np.inf)
-    return np.append(around := median_filter(gaps, 7, mode="mirror"), around[-1])[: len(times)]
+    if len(times) < 2:
+        return np.full(len(times), np.inf)
+    return np.asarray(median_filter(np.gradient(times), 7, mode="mirror"))
 
 
 def _match(slots: Floats, times: Floats) -> NDArray[np.int64]:
     """For each slot, the index of its time, or -1."""
-    reach = np.clip(0.8 * _usual_gaps(slots), _NEAREST, _FURTHEST)
+    reach = np.clip(_usual_gaps(slots), _NEAREST, _FURTHEST)
     worth = np.maximum(1 - ((times - slots[:, None]) / reach[:, None]) ** 2, 0)
     rows, columns = linear_sum_assignment(worth, maximize=True)
     found = np.full(len(slots), -1)
@@ -98,8 +99,23 @@ class _Origin:
         )
 
     def _centred(self, slots: Floats) -> Floats:
+        """Move each slot to the middle of its trips. One without any stays where it is."""
         keys = self.matched(slots, "key")
-        return np.sort(np.nanmedian(keys[:, ~np.isnan(keys).all(axis=0)], axis=0))
+        keys = np.where(np.isnan(keys).all(axis=0), slots, keys)
+        return np.sort(np.nanmedian(keys, axis=0) if self.scheduled else np.nanmean(keys, axis=0))
+
+    def _smoothed(self, slots: Floats) -> Floats:
+        """Take out as much of the slots' unevenness as the days' own delays explain."""
+        keys = self.matched(slots, "key")
+        seen = (~np.isnan(keys)).sum(axis=0)
+        if len(slots) < 5 or seen.max() < 2:
+            return slots
+        squares, freedom = np.nansum((keys - slots) ** 2, axis=0), np.maximum(seen - 1.0, 0)
+        variance = uniform_filter1d(squares, 15) / np.maximum(uniform_filter1d(freedom, 15), 1e-3)
+        rough = np.pad((slots - uniform_filter1d(slots, 5))[2:-2], 2)
+        noise = 0.8 * variance / np.maximum(seen, 1)  # what is left of it about a mean of five
+        share = np.minimum(noise / np.maximum(uniform_filter1d(rough**2, 7), 1), 1)
+        return np.sort(slots - share * rough)
 
     def _with_extras(self, slots: Floats) -> Floats:
         """Add the trips that a third of the days have between two slots."""
@@ -122,16 +138,17 @@ class _Origin:
 
     def unlogged(self, slots: Floats, cancellations: list[bool]) -> NDArray[np.bool_]:
         """[day, slot] Whether an empty slot's trip ran, by the timetable or else by the counts."""
-        keys, usual = self.matched(slots, "key"), _usual_gaps(slots)
+        keys, usual = self.matched(slots, "key"), np.clip(_usual_gaps(slots), 1, _FREQUENT)
         empty, ran = np.isnan(keys), np.zeros(keys.shape, bool)
         regular = 2 * (~empty).sum(axis=0) >= len(keys)
-        for number, day in enumerate(self.days):
-            day = day.sort("start")
-            after = np.searchsorted(np.sort(self.keys[number]), slots)
-            gaps = np.diff(self.keys[number], prepend=-np.inf, append=np.inf)[after]
-            crowding = np.append(self.days[number]["crowding"].to_numpy(), np.nan)[after]
-            light = np.where(np.isnan(crowding), regular, crowding < _LIGHT)
-            ran[number] = light & (gaps >= _HOLE * np.minimum(usual, _FURTHEST))
+        for number, (day, times) in enumerate(zip(self.days, self.keys, strict=True)):
+            after = np.searchsorted(times, slots)
+            room = np.round(np.diff(times, prepend=-np.inf, append=np.inf)[after] / usual) - 1
+            before = np.cumsum(empty[number]) - empty[number]
+            fits = (before - before[np.searchsorted(after, after)] < room) | (room > _OUTAGE)
+            crowding = np.append(day["crowding"].to_numpy(), np.nan)[after]
+            unknown = np.isnan(crowding) | (usual == _FREQUENT)
+            ran[number] = fits & np.where(unknown, regular, crowding < _LIGHT)
             agreeing = np.sum(np.abs(keys[number] - slots) < _SAME)
             if self.scheduled and agreeing >= 0.8 * len(day) and not cancellations[number]:
                 ran[number] |= regular
@@ -143,9 +160,22 @@ class _Origin:
         if not len(usual):
             return usual
         slots = self._with_holes(self._centred(self._with_extras(self._centred(usual))))
-        support = (~np.isnan(self.matched(slots, "key")) | self.unlogged(slots, cancellations)).sum(0)
-        in_usual = _match(slots, usual) >= 0
-        return slots[2 * support + in_usual > len(self.keys)]
+
+        def support() -> tuple[Floats, Floats]:
+            unlogged = self.unlogged(slots, cancellations)
+            return (~np.isnan(self.matched(slots, "key"))).mean(axis=0), unlogged.mean(axis=0)
+
+        slots = slots[np.add(*support()) + 1e-6 * (_match(slots, usual) >= 0) > 0.5]
+        if self.scheduled:
+            return slots
+        # A bunch on one day and another on the next can leave more slots than a day has trips.
+        while len(slots) > 2:
+            logged, unlogged = support()
+            if len(slots) <= np.mean([*map(len, self.keys)]) + unlogged.sum() + 0.5:
+                break
+            span = np.gradient(slots) / np.maximum(uniform_filter1d(np.gradient(slots), 7), 1)
+            slots = self._centred(np.delete(slots, np.argmin(span * (logged + unlogged) ** 2)))
+        return self._smoothed(slots)
 
 
 def find_timetable(
