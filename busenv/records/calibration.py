@@ -28,7 +28,7 @@ from busenv.scenario.text import clock, parse_clock
 
 Dates = Iterable[str | datetime.date] | str | datetime.date | None
 _MARGIN = 3600  # seconds round the window; trips there set the first queues and take the last
-_VISITS = 150_000  # that are simulated for each trial of a value, within these numbers of episodes:
+_VISITS = 100_000  # that are simulated for each trial of a value, within these numbers of episodes:
 _EPISODES = (6, 40)
 
 

@@ -90,6 +90,11 @@ class Comparison:
         both = set(self.observed.cv["direction"]) & set(self.simulated.cv["direction"])
         return sorted(both)
 
+    def name(self, direction: int) -> str:
+        stops, ids = self.network.main_pattern(direction), self.network.stop_ids
+        names = {stop.id: stop.name for stop in self.scenario.stops if "/" not in stop.name}
+        return " to ".join(names.get(ids[stop], ids[stop]) for stop in (stops[0], stops[-1]))
+
     def along(self, direction: int, table: str, column: str) -> list[pl.Series]:
         """A column for each stop of the main pattern but the last: observed, then simulated."""
         stops = self.network.main_pattern(direction)[:-1]
@@ -124,7 +129,7 @@ class Comparison:
         rows.append(("boardings a trip", boardings[0], boardings[1], BOARDINGS_TOLERANCE))
         peaks = [loads.max() for loads in self.along(direction, "stops", "load")]
         rows.append(("load at the fullest stop", peaks[0], peaks[1], LOAD_TOLERANCE))
-        name = self.network.name(stops)
+        name = self.name(direction)
         return [Figure(name, *row) for row in rows if row[1] and row[2] is not None]
 
     @cached_property
@@ -134,9 +139,9 @@ class Comparison:
     def _poor_hours(self, direction: int) -> list[str]:
         error = pl.col("simulated") / pl.col("observed") - 1
         hours = self.by_hour(direction).filter(pl.col("len") >= _FEWEST_TRIPS)
-        zero, name = self.scenario.start_time or 0, self.network.main_pattern(direction)
+        zero = self.scenario.start_time or 0
         return [
-            f"{self.network.name(name)}: trips in the hour from {clock(zero + 3600 * hour)} are "
+            f"{self.name(direction)}: trips in the hour from {clock(zero + 3600 * hour)} are "
             f"{abs(share):.0%} too {'slow' if share > 0 else 'fast'}."
             for hour, share in hours.select("hour", error).rows()
             if abs(share) > HOUR_TOLERANCE

@@ -14,6 +14,7 @@ from busenv.records.dwell import Dwell, fit_dwell
 from busenv.records.links import expected_times, fit_driving, fit_steps
 from busenv.records.matching import Draft
 from busenv.records.patterns import Network
+from busenv.records.profile import Profile
 from busenv.records.service import Days
 from busenv.records.timetable import Timetable, is_scheduled
 from busenv.scenario import Pattern, Scenario, Stop, Trip
@@ -87,7 +88,7 @@ def _notes(days: Days, dwell: Dwell, plan: str, blocks: bool) -> tuple[list[str]
     how = {
         "dwell": "a regression of dwell on the ons and offs.",
         "links": "a regression of the time between stops on the ons and offs. It is indirect, "
-        "because the records have one time at each stop.",
+        "because the records have one time at each stop, so the boarding time was then matched too.",
         "assumed": "usual values, because the records have too few counts.",
     }
     offs = days.counted and bool(days.visits["off"].sum())
@@ -191,4 +192,6 @@ def draft_scenario(
     )
     scenario = fleet.with_blocks(scenario, dict(zip(ids, buses, strict=True)))
     by_stop = [ways.get(number, 0) for number in order], [scatter.get(n, 0.0) for n in order]
-    return Draft(scenario, network, timetable, calls, driving, *by_stop, lateness, published)
+    calls = calls.with_columns(on=Profile.fit(network, counted.visits, pl.col("on")).of(calls))
+    kinds = published, dwell.source == "links"
+    return Draft(scenario, network, timetable, calls, driving, *by_stop, lateness, *kinds)

@@ -32,10 +32,14 @@ def fit_driving(days: Days, network: Network, dwell: Dwell) -> tuple[Profile, di
     standing = dwell.time(*(c.fill_null(Profile.fit(network, visits, c).of(visits)) for c in causes))
     if days.times == "both":
         standing = pl.when(pl.col("last")).then(0).otherwise(standing)
-    visits = visits.select("link", "time", "logged", "stop", "on", drive=STEP - standing)
+    visits = visits.select("link", "day", "time", "logged", "stop", drive=STEP - standing)
     driving = fit_steps(network, visits, pl.col("drive"))
-    error = (pl.col("drive") / driving.of(visits).clip(1) - 1).clip(-1, 2) ** 2
-    errors = visits.select(origin=pl.col("stop").shift(), error=pl.when(MEASURED).then(error))
+    share = pl.when(MEASURED).then((pl.col("drive") / driving.of(visits).clip(1)).clip(0, 3))
+    rows = visits.select("link", "day", "time", origin=pl.col("stop").shift(), share=share)
+    # Only the difference from the bus ahead changes a headway, so traffic that slows both is left out.
+    rows = rows.drop_nulls().sort("link", "day", "time")
+    same = (pl.col("link").diff() == 0) & (pl.col("day").diff() == 0)
+    errors = rows.select("origin", error=pl.when(same).then(pl.col("share").diff() ** 2 / 2))
     sums = errors.drop_nulls().group_by("origin").agg(pl.col("error").sum(), pl.len())
     if not len(sums):
         return driving, {}

@@ -2,6 +2,7 @@
 
 The mean dispatch delay, a trip's own pace, the drivers' recovery, and each direction's irregularity
 of dispatch and factor on its link spread are found by Gauss and Newton's method, on fixed seeds.
+So is a factor on the boarding time, where the records hold no dwell.
 """
 
 from __future__ import annotations
@@ -25,10 +26,12 @@ from busenv.records.timetable import Timetable
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 
-_ROUNDS, _MOST_DIRECTIONS = 4, 4  # any further directions share the values of the last
+_ROUNDS, _MOST_DIRECTIONS = 3, 4  # any further directions share the values of the last
+_OF_THE_ROUTE = 4  # values
 _REACH = 3.0  # probes: the furthest that a value moves in one round
 # What counts as one unit of misfit.
-_CV, _TRIP_SPREAD, _LINK_SPREAD, _LATENESS, _DISPATCH_SPREAD = 0.01, 0.15, 0.25, 10.0, 0.15
+_CV, _LATENESS = 0.01, 10.0
+_TRIP_SPREAD, _DISPATCH_SPREAD, _LINK_SPREAD, _BOARDING = 0.15, 0.15, 0.25, 0.5  # logarithms
 
 
 @dataclass
@@ -36,12 +39,14 @@ class Draft:
     """A scenario but for the values that are matched here.
 
     Attributes:
-        calls: Its calls in the network's terms, each with its expected `time`.
+        calls: Its calls in the network's terms, each with its expected `time` and `on`.
         directions: That of the link from each of its stops.
         scatter: For each stop, the spread of its trips' lateness over that of its direction's.
             It is 0 where no trip starts.
         lateness: Of the fitted days' departures from their first stops.
         published: Whether that is measured from a real timetable, and not from an inferred one.
+        indirect: Whether the boarding time comes from link times. A bus that traffic has delayed
+            finds more riders too, so that estimate is too long, and is only a starting point.
     """
 
     scenario: Scenario
@@ -53,17 +58,17 @@ class Draft:
     scatter: list[float]
     lateness: Floats
     published: bool
+    indirect: bool
 
-    def with_links(self) -> Scenario:
-        times = np.maximum(self.driving.of(self.calls).to_numpy().astype(float), 1).round(1)
-        parts = np.split(times, np.flatnonzero(self.calls["place"] == 0)[1:])
-        trips = zip(self.scenario.trips, parts, strict=True)
-        changed = (replace(trip, link_times=tuple(own[1:].tolist())) for trip, own in trips)
-        return replace(self.scenario, trips=tuple(changed))
-
-    def with_values(self, scenario: Scenario, values: Floats) -> Scenario:
-        """`values` are three for the route, and then a pair for each direction."""
-        (mean, pace, recovery), pairs = values[:3].tolist(), values[3:].reshape(-1, 2)
+    def finished(self, values: Floats) -> Scenario:
+        """`values` are four for the route, and then a pair for each direction."""
+        scenario, pairs = self.scenario, values[_OF_THE_ROUTE:].reshape(-1, 2)
+        mean, pace, recovery, boarding = values[:_OF_THE_ROUTE].tolist()
+        rate = round(scenario.boarding_rate / math.exp(boarding), 3)
+        saved = self.calls["on"].to_numpy() * (1 / scenario.boarding_rate - 1 / rate)
+        times = np.maximum(self.driving.at(self.calls["link"], self.calls["time"]) + saved, 1)
+        parts = np.split(times.round(1), np.flatnonzero(self.calls["place"] == 0)[1:])
+        trips = zip(scenario.trips, parts, strict=True)
         usual, stops = max(round(pairs[:, 0].mean()), 1), []
         for stop, direction, scatter in zip(
             scenario.stops, self.directions, self.scatter, strict=True
@@ -75,6 +80,8 @@ class Draft:
         return replace(
             scenario,
             stops=tuple(stops),
+            trips=tuple(replace(trip, link_times=tuple(own[1:].tolist())) for trip, own in trips),
+            boarding_rate=rate,
             link_cv=round(float(np.median([stop.link_cv or 0 for stop in stops])), 3),
             dispatch_delay_mean=round(mean),
             dispatch_delay_sd=usual,
@@ -110,7 +117,8 @@ class _Targets:
             [ratio(spread.get(k, v), v, 0.005) / _TRIP_SPREAD for k, v in self.spread.items()],
             [(late.mean() - draft.lateness.mean()) / _LATENESS],
             [draft.published * ratio(late.std(), draft.lateness.std(), 10) / _DISPATCH_SPREAD],
-            values[4::2] / _LINK_SPREAD,
+            values[_OF_THE_ROUTE + 1 :: 2] / _LINK_SPREAD,
+            [values[_OF_THE_ROUTE - 1] / _BOARDING],
         ]
         return np.nan_to_num(np.concatenate(parts))
 
@@ -119,31 +127,37 @@ def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], N
     """The finished scenario. It corrects `draft.driving` on the way."""
     targets, ways = _Targets(draft, days), min(max(draft.directions) + 1, _MOST_DIRECTIONS)
     seeds, scatter = range(TUNING_SEEDS, TUNING_SEEDS + episodes), float(draft.lateness.std())
-    values = np.array([0, 0.03, 0.02, *[scatter + 10, 0] * ways])
-    probes = np.array([15 + scatter / 5, 0.01, 0.015, *[10 + scatter / 4, 0.1] * ways])
-    lowest = np.array([-3600, 0, 0, *[0, -1.5] * ways])
-    highest = np.array([3600, 0.5, 0.5, *[3600, 1.5] * ways])
+    unknowns = [  # where each starts, its probe, and its limits
+        (0, 15 + scatter / 5, -3600, 3600),  # the mean dispatch delay
+        (0.03, 0.01, 0, 0.5),  # pace_cv
+        (0.015, 0.015, 0, 0.5),  # recovery
+        (0, -0.2 * draft.indirect, -1.5, 0.5),  # the log of the factor on the boarding time
+        *[(scatter + 10, 10 + scatter / 4, 0, 3600), (0, 0.1, -1.5, 1.5)] * ways,
+    ]
+    values, sizes, lowest, highest = np.array(unknowns).T
+    probes, free = np.diag(sizes)[sizes != 0], sizes != 0
 
-    def run(scenario: Scenario, values: Floats) -> pl.DataFrame:
-        return measures.simulate(draft.with_values(scenario, values), draft.calls, days.times, seeds)
+    def run(values: Floats) -> pl.DataFrame:
+        return measures.simulate(draft.finished(values), draft.calls, days.times, seeds)
 
-    def correct_links() -> Scenario:
+    def correct_links() -> None:
         """Recovery shifts the mean times, so put them back."""
-        steps = fit_steps(draft.network, run(draft.with_links(), values)).table
+        steps = fit_steps(draft.network, run(values)).table
         shift = np.where((steps > 0) & (targets.steps > 0), targets.steps - steps, 0)
         draft.driving = Profile(np.maximum(draft.driving.table + shift, 1))
-        return draft.with_links()
 
     for number in range(_ROUNDS):
-        scenario = correct_links()
-        misfits, slopes = targets.misfits(run(scenario, values), values), []
-        for index, probe in enumerate(np.diag(probes)):
-            slopes.append(targets.misfits(run(scenario, values + probe), values + probe) - misfits)
-            progress((number + (index + 1) / len(probes)) / _ROUNDS)
+        correct_links()
+        misfits, slopes = targets.misfits(run(values), values), []
+        for index, probe in enumerate(probes, 1):
+            slopes.append(targets.misfits(run(values + probe), values + probe) - misfits)
+            progress((number + index / len(probes)) / _ROUNDS)
         # The added rows keep a value where it is if the figures say nothing about it.
         system = np.vstack([np.transpose(slopes), 0.1 * np.eye(len(probes))])
-        room = (np.clip((limit - values) / probes, -_REACH, _REACH) for limit in (lowest, highest))
-        move = lsq_linear(system, np.append(-misfits, 0 * probes), tuple(room)).x
-        values = np.clip(values + move * probes, lowest, highest)
+        room = np.sort((np.array([lowest, highest]) - values)[:, free] / sizes[free], axis=0)
+        wanted = np.append(-misfits, np.zeros(len(probes)))
+        move = lsq_linear(system, wanted, tuple(np.clip(room, -_REACH, _REACH))).x
+        values = np.clip(values + move @ probes, lowest, highest)
     correct_links()
-    return draft.with_values(correct_links(), values)
+    correct_links()
+    return draft.finished(values)
