@@ -89,7 +89,9 @@ def _listing(records: Records) -> str:
 
 
 def _paragraphs(lines: list[str]) -> str:
-    return "\n".join(textwrap.fill(printable(line), WIDTH, subsequent_indent="  ") for line in lines)
+    return "\n".join(
+        textwrap.fill(printable(line), WIDTH, subsequent_indent="  ") for line in lines
+    )
 
 
 def _summary(result: Calibration) -> str:

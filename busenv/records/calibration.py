@@ -16,7 +16,7 @@ from busenv.records.cells import DAY, date_of, parse_day
 from busenv.records.cleaning import clean
 from busenv.records.comparison import Comparison, Side
 from busenv.records.drafting import draft_scenario
-from busenv.records.feed import Published, read_feed
+from busenv.records.feed import read_feed
 from busenv.records.log import Log
 from busenv.records.matching import match
 from busenv.records.patterns import Network
@@ -70,7 +70,9 @@ def _window(start: str, end: str) -> tuple[int, int]:
 
 def spell_days(days: Iterable[object]) -> str:
     texts = sorted(map(str, days))
-    return ", ".join(texts) if len(texts) <= 5 else f"{len(texts)} days from {texts[0]} to {texts[-1]}"
+    return (
+        ", ".join(texts) if len(texts) <= 5 else f"{len(texts)} days from {texts[0]} to {texts[-1]}"
+    )
 
 
 def _days(dates: Dates, option: str, known: dict[datetime.date, int]) -> list[int]:
@@ -134,6 +136,12 @@ def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: L
         log.warn("the records count no boardings, so the demand and the dwell are assumed")
     if (days.visits.filter("logged")["time"] % 60 == 0).all():
         log.warn("every time is a whole minute, so link spread and dwell are unreliable")
+    start = days.visits.filter(pl.col("place") == 0)
+    if (extra := start.select((pl.col("load") - pl.col("on")).mean()).item() or 0) >= 1:
+        log.remarks.append(
+            f"Buses start with {extra:.1f} more on board than were counted on. The scenario's buses "
+            "start empty, so its loads, and the cost of holding, may be too low."
+        )
     ending = days.visits.filter("last")["on"].sum()
     log.count("boardings at the last stop of a trip were dropped, since it goes no further", ending)
 
@@ -182,7 +190,8 @@ def calibrate(
             f"the route is past the limit of {limits.MAX_DAILY_TRIPS:,} trips a day; "
             "check that route_id tells routes apart"
         )
-    feed = read_feed(gtfs, route, date_of(fitted[len(fitted) // 2]), window, log) if gtfs else Published()
+    middle, wider = date_of(fitted[len(fitted) // 2]), (window[0], window[1] + _MARGIN)
+    feed = read_feed(gtfs, route, middle, wider, log) if gtfs else None
 
     trips = records.trips.filter(pl.col("route") == route, pl.col("day").is_in(fitted + checked))
     own = trips.filter(pl.col("day").is_in(fitted))
@@ -200,11 +209,10 @@ def calibrate(
     days = lay_out(visits, trips, network, window[0], log)
     del visits
     records.progress("Finding the patterns and the timetable", 0.6)
-    timetable = find_timetable(days, network, cancelled)
-    plan = None if is_scheduled(days) else feed.plan(network, timetable, horizon, log)
-    if plan:
-        timetable = find_timetable(days, network, cancelled, (plan.starts, plan.patterns))
-    elif not is_scheduled(days) and len(days.dates) < 3:
+    stops = feed.stops(network, log) if feed else {}
+    plan = feed.plan(network, log) if feed and not is_scheduled(days) else None
+    timetable = find_timetable(days, network, cancelled, plan and (plan.starts, plan.patterns))
+    if not plan and not is_scheduled(days) and len(days.dates) < 3:
         log.warn("a timetable inferred from fewer than three days keeps some of their delays")
     _note_gaps(days, timetable, window, log)
     named = spell_days(map(date_of, days.dates))
@@ -212,7 +220,7 @@ def calibrate(
         days,
         network,
         timetable,
-        feed.stops_among(stop_ids, log),
+        stops,
         plan.times if plan else None,
         name=f"route {route}",
         description=f"Fitted to the records of {named}, {clock(window[0])} to {clock(window[1])}.",

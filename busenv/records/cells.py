@@ -84,7 +84,9 @@ def times(cells: pl.Series, days: pl.Series, dates: Dates) -> tuple[pl.Series, p
     midnight = days.cast(pl.Float64) * DAY
     usual = cells.str.to_datetime("%Y-%m-%dT%H:%M:%S", time_unit="ms", strict=False)
     if usual.null_count() == cells.null_count():
-        return usual.dt.epoch("s") - midnight, pl.repeat(None, len(cells), dtype=pl.Int32, eager=True)
+        return usual.dt.epoch("s") - midnight, pl.repeat(
+            None, len(cells), dtype=pl.Int32, eager=True
+        )
 
     parts = cells.str.to_uppercase().str.extract_groups(_TIME).struct.unnest()
     plain = numbers(cells)

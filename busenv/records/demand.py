@@ -65,25 +65,28 @@ def _with_train_size(stop: Stop, rows: pl.DataFrame) -> tuple[Stop, pl.DataFrame
 
 def with_rates(stops: dict[int, Stop], rows: pl.DataFrame, horizon: float) -> dict[int, Stop]:
     """The stops with the rates that the `departures` show."""
-    edges, days = np.append(np.arange(0, horizon, PERIOD), horizon), rows["day"].n_unique()
-    stops, riders, ways, opening = dict(stops), {}, {}, {}
-    for own in rows.partition_by("stop"):
+    edges = np.append(np.arange(0, horizon, PERIOD), horizon)
+    stops, rates, watched, ways = dict(stops), {}, {}, {}
+    for own in rows.filter(pl.col("time") > 0, pl.col("stop").is_in(list(stops))).partition_by(
+        "stop"
+    ):
         number = own["stop"][0]
-        if number in stops:
-            own = own.filter(pl.col("time") > 0) if own["time"].to_numpy().max() > 0 else own
-            stops[number], own = _with_train_size(stops[number], own)
-            riders[number], ways[number] = _arrivals(own, edges), own["direction"].mode().min()
-            opening[number] = own.group_by("day").agg(pl.col("since").min())["since"].to_numpy()
-    for number, own_riders in riders.items():
-        served = own_riders > 1e-6
-        if not served.any():
-            continue
-        common = served * sum(riders[other] for other in riders if ways[other] == ways[number])
-        trust = own_riders.sum() / (own_riders.sum() + _FEW * served.sum())
-        blend = trust * own_riders + (1 - trust) * common * own_riders.sum() / common.sum()
-        steps = zip(edges.tolist(), (blend / days / np.diff(edges)).tolist(), strict=False)
-        (_, first), *later = ((time, float(f"{rate:.4g}")) for time, rate in steps)
-        stops[number] = replace(stops[number], rate=first, rate_changes=tuple(later))
+        stops[number], own = _with_train_size(stops[number], own)
+        # Those who come after a day's last recorded bus are never counted.
+        ends = own.group_by("day").agg(pl.col("time").max())["time"].to_numpy()[:, None]
+        share = np.clip((ends - edges[:-1]) / np.diff(edges), 0, 1).mean(axis=0)
+        watched[number] = np.maximum(share, 0.25) * np.diff(edges) * rows["day"].n_unique()
+        rates[number] = _arrivals(own, edges) / watched[number]
+        ways[number] = own["direction"].mode().min()
+    for number, own_rates in rates.items():
+        served, riders = own_rates > 1e-9, own_rates @ watched[number]
+        if served.any():
+            common = served * sum(rates[other] for other in rates if ways[other] == ways[number])
+            trust = riders / (riders + _FEW * served.sum())
+            blend = trust * own_rates + (1 - trust) * common * riders / (common @ watched[number])
+            rounded = (float(f"{rate:.4g}") for rate in blend)
+            (_, first), *later = zip(edges.tolist(), rounded, strict=False)
+            stops[number] = replace(stops[number], rate=first, rate_changes=tuple(later))
     return stops
 
 
@@ -98,5 +101,7 @@ def destinations(days: Days, network: Network, order: list[int]) -> Floats | Non
         stops = np.array(network.patterns[own["pattern"][0]])
         ahead = np.triu(stops[:, None] != stops)
         flows = fit_destinations(own["on"].to_numpy() + 1e-3, own["off"].to_numpy(), ahead)
-        np.add.at(riders, np.ix_(stops, stops), flows * own["len"][0] / len(days.dates) + ahead * 1e-4)
+        np.add.at(
+            riders, np.ix_(stops, stops), flows * own["len"][0] / len(days.dates) + ahead * 1e-4
+        )
     return riders[np.ix_(order, order)]

@@ -36,7 +36,9 @@ def _lateness(days: Days, network: Network, timetable: Timetable, horizon: float
         run=pl.Series(timetable.runs[day, slot], dtype=pl.Int32), due=timetable.starts[slot]
     )
     rows = rows.join(days.trips.select("run", "start"), on="run").sort("run")
-    return rows.select("stop", "direction", late=(pl.col("start") - pl.col("due")).clip(-1800, 1800))
+    return rows.select(
+        "stop", "direction", late=(pl.col("start") - pl.col("due")).clip(-1800, 1800)
+    )
 
 
 def _scatter(lateness: pl.DataFrame) -> dict[int, float]:
@@ -137,7 +139,9 @@ def draft_scenario(
     planned = _planned_times(days, timetable, calls).round().to_numpy()
     parts = np.split(planned, np.flatnonzero(calls["place"] == 0)[1:])
     times = feed_times or [tuple(np.maximum.accumulate(part).tolist()) for part in parts]
-    calls = calls.with_columns(time=expected_times(calls, timetable.starts + lateness.mean(), steps))
+    calls = calls.with_columns(
+        time=expected_times(calls, timetable.starts + lateness.mean(), steps)
+    )
 
     day, slot = np.nonzero(timetable.unlogged)
     unlogged = pl.DataFrame({"day": np.array(days.dates)[day], "run": slot}).cast(pl.Int32)
@@ -154,7 +158,9 @@ def draft_scenario(
     stops = demand.with_rates(stops, demand.departures(counted, unlogged, network), horizon)
     riders = demand.destinations(days, network, order) if days.counted else None
 
-    names = dict(zip(used, _distinct([network.name(network.patterns[n]) for n in used]), strict=True))
+    names = dict(
+        zip(used, _distinct([network.name(network.patterns[n]) for n in used]), strict=True)
+    )
     ids = _distinct(
         [
             f"{network.stop_ids[network.patterns[number][0]]} {clock(max(zero + own[0], 0) // 60 * 60)}"
@@ -166,6 +172,9 @@ def draft_scenario(
     plan = "the records' timetable" if published else "inferred from the usual departures"
     plan = "the feed's timetable" if feed_times else plan
     fitted, assumed = _notes(days, dwell, plan, buses.count("") < len(buses) / 2)
+    if any(stop.trains for stop in stops.values()):
+        fitted.append("trains.size: a regression of boardings on the trains since the last bus.")
+        assumed.append("trains.delay_sd, trains.walk_time: as 'busenv import-gtfs' assumes them.")
     scenario = Scenario(
         stops=tuple(stops.values()),
         patterns=tuple(

@@ -51,7 +51,9 @@ def fit_dwell(days: Days, network: Network) -> Dwell:
     causes = {"stopping": (on + off > 0).cast(pl.Float32), "on": on, "off": off}
     inner, visits, passes = (pl.col("place") > 0) & ~pl.col("last"), days.visits, True
     if days.times == "both":
-        rows = visits.select("dwell", **causes).filter(visits.select(inner).to_series()).drop_nulls()
+        rows = (
+            visits.select("dwell", **causes).filter(visits.select(inner).to_series()).drop_nulls()
+        )
         idle = rows.filter(pl.col("stopping") == 0)["dwell"].to_numpy()
         rows = rows.filter(pl.col("stopping") > 0)
     else:

@@ -1,4 +1,104 @@
+"""What a GTFS feed adds to the records: names, places, the timetable and trains."""
+
+from __future__ import annotations
+
+import datetime
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from busenv.errors import BusEnvError
+from busenv.gtfs import import_gtfs
+from busenv.output import PathLike
+from busenv.records.cells import DAY
+from busenv.records.log import Log
+from busenv.records.patterns import Network, nearest_pattern
+from busenv.scenario import Scenario, Stop
+from busenv.scenario.rates import Floats
+from busenv.scenario.text import clock
+
+
+class Plan(NamedTuple):
+    """A feed's trips on the records' patterns, by start and then by pattern."""
+
+    starts: Floats
+    patterns: NDArray[np.int64]
+    times: list[tuple[float, ...]]
+
+
+@dataclass(frozen=True)
 class Published:
-    def plan(self,*a): return None
-    def stops_among(self,*a): return {}
-def read_feed(*a): ...
+    """A feed's route as a scenario. Unless it is `current`, it is from another day."""
+
+    scenario: Scenario
+    current: bool
+
+    def stops(self, network: Network, log: Log) -> dict[str, Stop]:
+        """The stops of the patterns that the feed knows, by id."""
+        wanted = {network.stop_ids[stop] for stops in network.patterns for stop in stops}
+        found = {
+            s.id: Stop(
+                id=s.id,
+                name=s.name,
+                lat=s.lat,
+                lon=s.lon,
+                trains=s.trains if self.current else None,
+            )
+            for s in self.scenario.stops
+            if s.id in wanted
+        }
+        if not found:
+            raise BusEnvError(
+                f"the feed's route has none of the records' stop ids: it has {self.scenario.stops[0].id!r} "
+                f"and they have {min(wanted)!r}. Give the feed that goes with them, or leave out --gtfs"
+            )
+        lacking = len(wanted) - len(found)
+        log.count(
+            "stops are not on the feed's route, and have no name or place", lacking, len(wanted)
+        )
+        return found
+
+    def plan(self, network: Network, log: Log) -> Plan | None:
+        """The feed's timetable, if it is for these days and these patterns."""
+        scenario, numbers = self.scenario, {label: n for n, label in enumerate(network.stop_ids)}
+        placed, trips = {}, []
+        for pattern in scenario.patterns:
+            stops = tuple(numbers.get(scenario.stops[index].id, -1) for index in pattern.indices)
+            placed[pattern.name] = nearest_pattern(stops, network.patterns)
+        for index, trip in enumerate(scenario.trips if self.current else ()):
+            number, places = placed[trip.pattern]
+            if number >= 0:
+                shared, due = np.array(places) >= 0, scenario.service.calls_of(index)["departure"]
+                every = np.arange(len(network.patterns[number]))
+                times = np.interp(every, np.array(places)[shared], due[shared]).round().tolist()
+                trips += [(times[0], number, tuple(times))] * (times[-1] > times[0])
+        if self.current:
+            what = (
+                "trips of the feed were left out, because no pattern in the records is like theirs"
+            )
+            log.count(what, len(scenario.trips) - len(trips), len(scenario.trips))
+        if len(trips) < len(scenario.trips) / 2:
+            return None
+        starts, patterns, planned = zip(*sorted(trips), strict=True)
+        return Plan(np.array(starts), np.array(patterns), list(planned))
+
+
+def read_feed(
+    feed: PathLike, route: str, date: datetime.date, window: tuple[int, int], log: Log
+) -> Published:
+    """The route on `date` or, if the feed does not cover that, on a typical day."""
+    start, end = clock(window[0]), clock(min(window[1], window[0] + DAY, 2 * DAY))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they concern the importer's assumed demand and dwell
+        try:
+            imported = import_gtfs(
+                feed, route, service="timetable", date=date, start=start, end=end
+            )
+            return Published(imported, current=True)
+        except BusEnvError:  # any other fault than the date comes up again
+            imported = import_gtfs(feed, route, service="timetable", start=start, end=end)
+    log.warn(f"the feed does not run the route on {date}, so it gave only names and places")
+    return Published(imported, current=False)

@@ -29,9 +29,13 @@ def fit_driving(days: Days, network: Network, dwell: Dwell) -> tuple[Profile, di
     """Mean driving times, which are the steps less the dwell, and their CV from each stop."""
     visits, on, off = days.visits, pl.col("on"), pl.col("off")
     causes = on, off, (on + off.fill_null(0) > 0).cast(pl.Float32)
-    standing = dwell.time(*(c.fill_null(Profile.fit(network, visits, c).of(visits)) for c in causes))
+    standing = dwell.time(
+        *(c.fill_null(Profile.fit(network, visits, c).of(visits)) for c in causes)
+    )
     if days.times == "both":
         standing = pl.when(pl.col("last")).then(0).otherwise(standing)
+    if days.times == "arrival":
+        standing = pl.when(pl.col("place") > 1).then(standing.shift()).otherwise(0)
     visits = visits.select("link", "day", "time", "logged", "stop", drive=STEP - standing)
     driving = fit_steps(network, visits, pl.col("drive"))
     share = pl.when(MEASURED).then((pl.col("drive") / driving.of(visits).clip(1)).clip(0, 3))

@@ -21,7 +21,7 @@ def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) 
     order = np.argsort(day * len(calls) + visits["call"], kind="stable")
     table, day = calls[visits["call"][order]], pl.Series(day[order])
     columns = {n: pl.Series(visits[n][order]) for n in visits.dtype.names or () if n != "call"}
-    arriving = pl.col("last") & (times == "both")
+    arriving = pl.col("place") > 0 if times == "arrival" else pl.col("last") & (times == "both")
     table = table.with_columns(
         day=day,
         slot="run",

@@ -71,7 +71,9 @@ def _links(visits: pl.DataFrame, size: int) -> NDArray[np.float64]:
             and 0.75 * times[steps].sum() - _STOPPING * passed <= time_taken
         )
         # Chance would also leave out shorter stretches, and an express does not.
-        express = passed > 2 and count > max(5 * counts[a, path[2:-1]].sum(), 0.1 * leaving[a, 0], 4)
+        express = passed > 2 and count > max(
+            5 * counts[a, path[2:-1]].sum(), 0.1 * leaving[a, 0], 4
+        )
         weights[a, b] = 0 if unlogged and not express else weight
     return weights
 
@@ -89,12 +91,19 @@ def _placed(stops: Stops, pattern: Stops) -> list[int]:
     return places
 
 
-def _best(stops: Stops, patterns: list[Stops]) -> tuple[int, list[int]]:
-    """The pattern that has most of these stops and fewest others, or -1, and the places in it."""
-    placings = [_placed(stops, pattern) for pattern in patterns]
-    misfits = [(p.count(-1), len(patterns[number]), number) for number, p in enumerate(placings)]
-    missed, _, number = min(misfits, default=(len(stops), 0, -1))
-    return (number, placings[number]) if len(stops) - missed > len(stops) / 2 else (-1, [])
+def nearest_pattern(stops: Stops, patterns: list[Stops]) -> tuple[int, list[int]]:
+    """The pattern that has most of these stops, or -1, and their places in it.
+
+    Among equals it is one that starts and ends near where they do, and then the first.
+    """
+    best, least = (-1, list[int]()), (len(stops) / 2, 0)
+    for number, pattern in enumerate(patterns):
+        places = _placed(stops, pattern)
+        if found := [place for place in places if place >= 0]:
+            ends = min(found[0], 3) + min(len(pattern) - 1 - found[-1], 3)
+            if (misfit := (places.count(-1), ends)) < least:
+                best, least = (number, places), misfit
+    return best
 
 
 def _choose(seen: Counter[Stops], days: int) -> list[Stops]:
@@ -105,7 +114,7 @@ def _choose(seen: Counter[Stops], days: int) -> list[Stops]:
     for stops, count in seen.most_common():
         if stops not in frayed and len(stops) > 1:
             daily, alone = count >= max(3, days), count > days / 2 or not patterns
-            if daily or (alone and _best(stops, patterns)[0] < 0):
+            if daily or (alone and nearest_pattern(stops, patterns)[0] < 0):
                 patterns.append(stops)
     return patterns
 
@@ -165,7 +174,7 @@ class Network:
     def place(self, visits: pl.DataFrame, log: Log) -> pl.DataFrame:
         """The visits that fit a pattern, each with that `pattern` and its `place` in it."""
         size, visits = len(visits), visits.filter(pl.col("stop").is_in(self._regular))
-        best, row = cache(lambda stops: _best(stops, self.patterns)), 0
+        best, row = cache(lambda stops: nearest_pattern(stops, self.patterns)), 0
         numbers, places = np.full((2, len(visits)), -1, np.int16)
         for stops in _lists(visits) if len(visits) else ():
             whole, logged = self._filled(stops)

@@ -212,9 +212,13 @@ class Records:
         return self._on_one_clock(visits.with_columns(stop), log), sorted(stops)
 
     def _parsed(self, piece: pl.DataFrame, stops: dict[str, int]) -> pl.DataFrame:
-        columns = {name: self._checked(piece[name], cells.numbers(piece[name])) for name in _NUMBERS}
+        columns = {
+            name: self._checked(piece[name], cells.numbers(piece[name])) for name in _NUMBERS
+        }
         for name, short in _TIMES.items():
-            seconds, columns[f"{short}_offset"] = cells.times(piece[name], piece["day"], self._dates)
+            seconds, columns[f"{short}_offset"] = cells.times(
+                piece[name], piece["day"], self._dates
+            )
             columns[short] = self._checked(piece[name], seconds)
         ids = piece.select(_id("stop_id")).to_series()
         codes = {
@@ -247,7 +251,9 @@ class Records:
         usual = visits.select("day", offset=offset).drop_nulls().group_by("day", "offset").len()
         offsets = dict(usual.sort("len", "offset").select("day", "offset").rows())
         if self.zone:
-            noons = (datetime.datetime.combine(cells.date_of(d), datetime.time(12)) for d in offsets)
+            noons = (
+                datetime.datetime.combine(cells.date_of(d), datetime.time(12)) for d in offsets
+            )
             shifts = (self.zone.utcoffset(noon) or datetime.timedelta() for noon in noons)
             offsets = {d: int(s.total_seconds()) for d, s in zip(offsets, shifts, strict=True)}
         elif offsets and not any(offsets.values()):

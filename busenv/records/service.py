@@ -5,7 +5,8 @@ columns of `Network.calls`, and:
 
 - day: its number.
 - time: the departure, in seconds from time 0. Where the records have both times, a trip's last is
-  its arrival, because the departure from there comes after the layover.
+  its arrival, because the departure from there comes after the layover. Where they have only
+  arrivals, all but a trip's first are arrivals.
 - logged: whether that time was recorded, and not interpolated.
 - on, off, load: null where they were not counted.
 - dwell, planned: in real days, where the records have them.
@@ -110,7 +111,9 @@ def _logs_only_open_doors(visits: pl.DataFrame) -> bool:
     return bool(len(counted) and likely > 0.03 and empty < likely / 10)
 
 
-def lay_out(visits: pl.DataFrame, trips: pl.DataFrame, network: Network, zero: int, log: Log) -> Days:
+def lay_out(
+    visits: pl.DataFrame, trips: pl.DataFrame, network: Network, zero: int, log: Log
+) -> Days:
     """Complete the trips of some placed visits. `zero` is the time of day at time 0."""
     dwell = pl.col("departure") - pl.col("arrival")
     arrivals, departures, stood = visits.select(
@@ -132,7 +135,11 @@ def lay_out(visits: pl.DataFrame, trips: pl.DataFrame, network: Network, zero: i
     if kind == "both":
         times = np.where(calls["last"], spread(pl.col("arrival") - zero), times)
     if kind == "arrival":  # a bus may reach its first stop long before it leaves
-        times[firsts] = np.nan
+        second = calls[firsts + 1].with_columns(
+            step=pl.Series(times[firsts + 1] - times[firsts], nan_to_null=True)
+        )
+        quickest = second.select(pl.col("step").quantile(0.1).over("link")).to_series()
+        times[firsts] = times[firsts + 1] - quickest.to_numpy()
     time, logged = _completed(calls, times)
     log.count(
         "times were dropped because they are out of order, or far from the rest of their trip",
@@ -163,6 +170,8 @@ def lay_out(visits: pl.DataFrame, trips: pl.DataFrame, network: Network, zero: i
     ends = calls.filter("last")["time"]
     copy = ~pl.struct("day", "pattern", "start", ends.alias("end")).is_first_distinct()
     kept = trips.filter(~copy & (ends > pl.col("start")))
-    log.count("trips were dropped as copies of another, or for want of times", len(trips) - len(kept))
+    log.count(
+        "trips were dropped as copies of another, or for want of times", len(trips) - len(kept)
+    )
     calls = calls.with_columns(day=trips["day"].gather(calls["run"]))
     return Days(calls.filter(pl.col("run").is_in(kept["run"].to_list())), kept, kind)

@@ -53,7 +53,10 @@ def _rows(trace: Trace, date: datetime.date) -> Iterator[tuple[Row, list[Row]]]:
         columns = [column.tolist() for column in (*times, *(c.astype(int) for c in counts))]
         places, fresh = own["stop"], own["stop"] == 0
         if scenario.timetabled:
-            places, fresh = scenario.service.calls["place"][own["call"]], np.diff(own["trip"], prepend=-1) != 0
+            places, fresh = (
+                scenario.service.calls["place"][own["call"]],
+                np.diff(own["trip"], prepend=-1) != 0,
+            )
         parts = np.split(np.arange(len(own)), np.flatnonzero(fresh))
         for lap, rows in enumerate(filter(len, parts), 1):
             name, plan = f"bus {bus} lap {lap}", ("", scenario.name, "")

@@ -198,7 +198,9 @@ def find_timetable(
         else:
             starts = origin.slots(cancellations)
             usual = Counter(own["pattern"].to_list())
-            votes = (Counter(c[c >= 0].tolist()) or usual for c in origin.matched(starts, "pattern").T)
+            votes = (
+                Counter(c[c >= 0].tolist()) or usual for c in origin.matched(starts, "pattern").T
+            )
             patterns = np.array([max(v, key=lambda p: (v[p], usual[p])) for v in votes], int)
         if len(starts):
             runs = np.nan_to_num(origin.matched(starts, "run"), nan=-1).astype(int)
