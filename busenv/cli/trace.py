@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out",
         required=True,
         metavar="FILE",
-        help="a .csv for the stop visits; a .png, .svg or .pdf for the diagram; with --tides, a folder",
+        help="a .csv for the stop visits; a .png, .svg or .pdf for the diagram; or a TIDES folder",
     )
     options.add_force(parser)
     add = parser.add_argument_group("TIDES").add_argument

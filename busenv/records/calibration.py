@@ -139,8 +139,8 @@ def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: L
     start = days.visits.filter(pl.col("place") == 0)
     if (extra := start.select((pl.col("load") - pl.col("on")).mean()).item() or 0) >= 1:
         log.remarks.append(
-            f"Buses start with {extra:.1f} more on board than were counted on. The scenario's buses "
-            "start empty, so its loads, and the cost of holding, may be too low."
+            f"Buses start with {extra:.1f} more on board than were counted on. The scenario's "
+            "buses start empty, so its loads, and the cost of holding, may be too low."
         )
     ending = days.visits.filter("last")["on"].sum()
     log.count("boardings at the last stop of a trip were dropped, since it goes no further", ending)

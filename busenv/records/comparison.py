@@ -164,9 +164,10 @@ class Comparison:
             if f.poor
         ]
         poor += [line for direction in self.directions for line in self._poor_hours(direction)]
-        errors = np.concatenate([np.subtract(*self.along(d, "cv", "cv")) for d in self.directions])
+        pairs = (self.along(direction, "cv", "cv") for direction in self.directions)
+        errors = np.concatenate([(model - real).to_numpy() for real, model in pairs])
         whole = (
-            f"On {self.title}, the headway CV is off by {np.nanmean(np.abs(errors)):.2f} on average "
-            f"over all stops.{self._daily_scatter()} "
+            f"On {self.title}, the headway CV is off by {np.nanmean(np.abs(errors)):.2f} on "
+            f"average over all stops.{self._daily_scatter()} "
         )
         return [whole + ("The fit is poor here:" if poor else "No figure is poor."), *poor]

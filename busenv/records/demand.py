@@ -47,7 +47,7 @@ def _arrivals(rows: pl.DataFrame, edges: Floats) -> Floats:
     order = np.argsort(moments)
     moments, flow = moments[order], np.cumsum(changes[order])
     total = np.append(0, np.cumsum(flow[:-1] * np.diff(moments)))
-    return np.maximum(np.diff(np.interp(edges, moments, total)), 0)
+    return np.asarray(np.diff(np.interp(edges, moments, total)).clip(0))
 
 
 def _with_train_size(stop: Stop, rows: pl.DataFrame) -> tuple[Stop, pl.DataFrame]:

@@ -18,7 +18,6 @@ from busenv.records.profile import Profile
 from busenv.records.service import Days
 from busenv.records.timetable import Timetable, is_scheduled
 from busenv.scenario import Pattern, Scenario, Stop, Trip
-from busenv.scenario.rates import Floats
 from busenv.scenario.text import clock
 from busenv.scenario.writing import FITTED
 
@@ -65,8 +64,11 @@ def _planned_times(days: Days, timetable: Timetable, calls: pl.DataFrame) -> pl.
 
 
 def _distinct(names: list[str]) -> list[str]:
-    seen = Counter[str]()
-    return [f"{n} ({seen[n]})" if (seen.update([n]), seen[n])[1] > 1 else n for n in names]
+    seen, distinct = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct
 
 
 def _notes(days: Days, dwell: Dwell, plan: str, blocks: bool) -> tuple[list[str], list[str]]:
@@ -76,21 +78,22 @@ def _notes(days: Days, dwell: Dwell, plan: str, blocks: bool) -> tuple[list[str]
         f"trips.times: {plan}.",
         "trips.link_times: mean times from stop to stop at that time of day, less the dwell.",
         "early_start: a tenth of the trips left their first stop earlier than this.",
-        "dispatch_delay_mean, dispatch_delay_sd, stops.dispatch_spread, pace_cv, recovery, link_cv, "
-        "stops.link_cv: chosen so that simulated headways, trip times and lateness match those of the fitted days.",
+        "dispatch_delay_mean, dispatch_delay_sd, stops.dispatch_spread, pace_cv, recovery, "
+        "link_cv, stops.link_cv: chosen so that simulated headways, trip times and lateness "
+        "match those of the fitted days.",
     ]
     assumed = [
         f"max_hold, compliance: a bus may be held at any stop for up to {Assumed.max_hold:g} s, "
         "and drivers obey.",
         "capacity: nobody is left behind, unless a capacity is given.",
         "arrivals: passengers come one by one, at random, and do not aim for a bus.",
-        "pull_in: a bus comes to its first stop a minute early, and needs no rest to start late.",
+        "pull_in: a bus comes to its first stop a minute early, and a late one takes no rest.",
     ]
     dwell_keys = "boarding_rate, alighting_rate, door_time, pass_empty_stops"
     how = {
         "dwell": "a regression of dwell on the ons and offs.",
         "links": "a regression of the time between stops on the ons and offs. It is indirect, "
-        "because the records have one time at each stop, so the boarding time was then matched too.",
+        "because the records have one time at each stop, so the boarding time was matched too.",
         "assumed": "usual values, because the records have too few counts.",
     }
     offs = days.counted and bool(days.visits["off"].sum())
@@ -112,8 +115,8 @@ def _notes(days: Days, dwell: Dwell, plan: str, blocks: bool) -> tuple[list[str]
             blocks,
             "trips.block",
             "the blocks or vehicles in the records.",
-            f"a bus takes the first trip that leaves it a rest of {fleet.SPARE_SHARE:.0%} of a trip's "
-            f"time, and at least {fleet.LEAST_SPARE:g} s, because the records name few buses.",
+            f"a bus takes the first trip that leaves it a rest of {fleet.SPARE_SHARE:.0%} of a "
+            f"trip's time, and at least {fleet.LEAST_SPARE:g} s, because the records name few buses.",
         ),
     ):
         (fitted if is_fitted else assumed).append(f"{keys}: {if_so if is_fitted else if_not}")
@@ -161,12 +164,9 @@ def draft_scenario(
     names = dict(
         zip(used, _distinct([network.name(network.patterns[n]) for n in used]), strict=True)
     )
-    ids = _distinct(
-        [
-            f"{network.stop_ids[network.patterns[number][0]]} {clock(max(zero + own[0], 0) // 60 * 60)}"
-            for number, own in zip(timetable.patterns, times, strict=True)
-        ]
-    )
+    origins = (network.stop_ids[network.patterns[number][0]] for number in timetable.patterns)
+    minutes = (clock(max(zero + own[0], 0) // 60 * 60) for own in times)
+    ids = _distinct([f"{stop} {time}" for stop, time in zip(origins, minutes, strict=True)])
     buses = fleet.recorded_buses(days, timetable)
     published = bool(feed_times) or is_scheduled(days)
     plan = "the records' timetable" if published else "inferred from the usual departures"
@@ -203,4 +203,4 @@ def draft_scenario(
     by_stop = [ways.get(number, 0) for number in order], [scatter.get(n, 0.0) for n in order]
     calls = calls.with_columns(on=Profile.fit(network, counted.visits, pl.col("on")).of(calls))
     kinds = published, dwell.source == "links"
-    return Draft(scenario, network, timetable, calls, driving, *by_stop, lateness, *kinds)
+    return Draft(scenario, network, timetable, calls, driving, *by_stop, leaving, *kinds)

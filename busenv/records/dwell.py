@@ -21,7 +21,7 @@ _OUTLIER = 5.0  # standard deviations
 
 @dataclass(frozen=True)
 class Dwell:
-    """Seconds for a stop, a boarding and an alighting. `source` is "dwell", "links" or "assumed"."""
+    """Seconds for a stop, a boarding and an alighting, from "dwell" or "links", or "assumed"."""
 
     door: float = Assumed.door_time
     boarding: float = 1 / Assumed.boarding_rate
@@ -38,7 +38,7 @@ def _regress(rows: Any) -> Any:
     """The first column on the others, with no negative weight, and without holds and incidents."""
     kept = rows
     for _ in range(3):
-        square = np.linalg.qr(kept, mode="r")
+        square: Any = np.linalg.qr(kept, mode="r")
         weights = nnls(square[:, 1:], square[:, 0])[0]
         errors = np.abs(rows[:, 0] - rows[:, 1:] @ weights)
         kept = rows[errors <= _OUTLIER * np.std(kept[:, 0] - kept[:, 1:] @ weights) + 1]

@@ -52,8 +52,9 @@ class Published:
         }
         if not found:
             raise BusEnvError(
-                f"the feed's route has none of the records' stop ids: it has {self.scenario.stops[0].id!r} "
-                f"and they have {min(wanted)!r}. Give the feed that goes with them, or leave out --gtfs"
+                f"the feed's route has none of the records' stop ids: it has "
+                f"{self.scenario.stops[0].id!r} and they have {min(wanted)!r}. Give the feed that "
+                "goes with them, or leave out --gtfs"
             )
         lacking = len(wanted) - len(found)
         log.count(

@@ -71,12 +71,10 @@ def with_blocks(scenario: Scenario, buses: dict[str, str]) -> Scenario:
     scenario = _with_terminals(scenario, spans, list(recorded.values()))
     trips, count = list(scenario.trips), 0
     for block in recorded.values():
-        for before, number in pairwise([None, *block]):
+        for place, number in enumerate(block):
             # Where the bus could not get there in time, or nobody knows, another one takes over.
-            done = None if before is None else spans[before]
-            count += not done or (
-                done.end + empty_drive(scenario, done, spans[number].origin) > spans[number].start
-            )
+            done, span = spans[block[place - 1]], spans[number]
+            count += not place or done.end + empty_drive(scenario, done, span.origin) > span.start
             trips[number] = replace(trips[number], block=str(count))
     rest = max(SPARE_SHARE * scenario.lap_time, LEAST_SPARE)
     stops = tuple(replace(stop, layover=rest) for stop in scenario.stops)

@@ -40,7 +40,7 @@ def fit_driving(days: Days, network: Network, dwell: Dwell) -> tuple[Profile, di
     driving = fit_steps(network, visits, pl.col("drive"))
     share = pl.when(MEASURED).then((pl.col("drive") / driving.of(visits).clip(1)).clip(0, 3))
     rows = visits.select("link", "day", "time", origin=pl.col("stop").shift(), share=share)
-    # Only the difference from the bus ahead changes a headway, so traffic that slows both is left out.
+    # Only the difference from the bus ahead changes a headway, so shared traffic is left out.
     rows = rows.drop_nulls().sort("link", "day", "time")
     same = (pl.col("link").diff() == 0) & (pl.col("day").diff() == 0)
     errors = rows.select("origin", error=pl.when(same).then(pl.col("share").diff() ** 2 / 2))

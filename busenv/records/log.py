@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 _MUCH = 0.1
 
@@ -20,12 +21,12 @@ class Log:
     counts: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)
 
-    def count(self, what: str, number: float, out_of: int | None = None) -> None:
+    def count(self, what: str, number: SupportsInt, out_of: int | None = None) -> None:
         """Note a fault. With `out_of`, warn if it is common."""
-        if number:
-            self.counts[what] += int(number)
-        if out_of and number > _MUCH * out_of:
-            warnings.warn(f"{int(number):,} of {out_of:,} {what}", RecordsWarning, stacklevel=2)
+        if count := int(number):
+            self.counts[what] += count
+        if out_of and count > _MUCH * out_of:
+            warnings.warn(f"{count:,} of {out_of:,} {what}", RecordsWarning, stacklevel=2)
 
     def warn(self, remark: str) -> None:
         self.remarks.append(f"{remark[0].upper()}{remark[1:]}.")

@@ -26,9 +26,10 @@ from busenv.records.timetable import Timetable
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 
-_ROUNDS, _MOST_DIRECTIONS = 3, 4  # any further directions share the values of the last
+_MOST_DIRECTIONS = 4  # any further directions share the values of the last
 _OF_THE_ROUTE = 4  # values
-_REACH = 3.0  # probes: the furthest that a value moves in one round
+_REACHES = (3.0, 2.0, 1.5, 1.0, 0.5)  # probes: the furthest that a value moves in each round
+_SETTLED = 2.0  # the gain in squared misfit below which a round is the last
 # What counts as one unit of misfit.
 _CV, _LATENESS = 0.01, 10.0
 _TRIP_SPREAD, _DISPATCH_SPREAD, _LINK_SPREAD, _BOARDING = 0.15, 0.15, 0.25, 0.5  # logarithms
@@ -43,7 +44,7 @@ class Draft:
         directions: That of the link from each of its stops.
         scatter: For each stop, the spread of its trips' lateness over that of its direction's.
             It is 0 where no trip starts.
-        lateness: Of the fitted days' departures from their first stops.
+        lateness: How `late` the fitted days' trips left their first stops, with their direction.
         published: Whether that is measured from a real timetable, and not from an inferred one.
         indirect: Whether the boarding time comes from link times. A bus that traffic has delayed
             finds more riders too, so that estimate is too long, and is only a starting point.
@@ -56,7 +57,7 @@ class Draft:
     driving: Profile
     directions: list[int]
     scatter: list[float]
-    lateness: Floats
+    lateness: pl.DataFrame
     published: bool
     indirect: bool
 
@@ -90,6 +91,15 @@ class Draft:
         )
 
 
+def _scatter(lateness: pl.DataFrame) -> dict[int, float]:
+    return dict(lateness.group_by("direction").agg(pl.col("late").std(0)).rows())
+
+
+def _log_ratios(simulated: dict[int, float], real: dict[int, float], floor: float) -> Floats:
+    pairs = np.array([(simulated.get(key, real[key]), real[key]) for key in sorted(real)]) + floor
+    return np.log([one / other for one, other in pairs])
+
+
 class _Targets:
     """The fitted days' figures, and how far simulated days are from them."""
 
@@ -107,18 +117,16 @@ class _Targets:
         error = (pl.col("cv_right") - pl.col("cv")).fill_null(0) * pl.col("weight").sqrt() / _CV
         spread = measures.trip_spread(measures.whole_trips(simulated))
         first = simulated.filter(pl.col("place") == 0)
-        late = (first["time"] - first["planned"]).to_numpy()
-
-        def ratio(one: Any, other: Any, floor: float) -> float:
-            return float(np.log((one + floor) / (other + floor)))
-
-        parts = [
-            both.sort("direction", "stop").select(error).to_series(),
-            [ratio(spread.get(k, v), v, 0.005) / _TRIP_SPREAD for k, v in self.spread.items()],
-            [(late.mean() - draft.lateness.mean()) / _LATENESS],
-            [draft.published * ratio(late.std(), draft.lateness.std(), 10) / _DISPATCH_SPREAD],
+        late = first.select("direction", late=pl.col("time") - pl.col("planned"))
+        shift = late["late"].to_numpy().mean() - draft.lateness["late"].to_numpy().mean()
+        parts: list[Any] = [
+            both.sort("direction", "stop").select(error).to_series().to_numpy(),
+            _log_ratios(spread, self.spread, 0.005) / _TRIP_SPREAD,
+            _log_ratios(_scatter(late), _scatter(draft.lateness), 10)
+            / _DISPATCH_SPREAD
+            * draft.published,
+            [shift / _LATENESS, values[_OF_THE_ROUTE - 1] / _BOARDING],
             values[_OF_THE_ROUTE + 1 :: 2] / _LINK_SPREAD,
-            [values[_OF_THE_ROUTE - 1] / _BOARDING],
         ]
         return np.nan_to_num(np.concatenate(parts))
 
@@ -126,7 +134,10 @@ class _Targets:
 def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], None]) -> Scenario:
     """The finished scenario. It corrects `draft.driving` on the way."""
     targets, ways = _Targets(draft, days), min(max(draft.directions) + 1, _MOST_DIRECTIONS)
-    seeds, scatter = range(TUNING_SEEDS, TUNING_SEEDS + episodes), float(draft.lateness.std())
+    seeds, scatter = (
+        range(TUNING_SEEDS, TUNING_SEEDS + episodes),
+        draft.lateness["late"].to_numpy().std(),
+    )
     unknowns = [  # where each starts, its probe, and its limits
         (0, 15 + scatter / 5, -3600, 3600),  # the mean dispatch delay
         (0.03, 0.01, 0, 0.5),  # pace_cv
@@ -146,18 +157,20 @@ def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], N
         shift = np.where((steps > 0) & (targets.steps > 0), targets.steps - steps, 0)
         draft.driving = Profile(np.maximum(draft.driving.table + shift, 1))
 
-    for number in range(_ROUNDS):
+    for number, reach in enumerate(_REACHES):
         correct_links()
         misfits, slopes = targets.misfits(run(values), values), []
         for index, probe in enumerate(probes, 1):
             slopes.append(targets.misfits(run(values + probe), values + probe) - misfits)
-            progress((number + index / len(probes)) / _ROUNDS)
+            progress((number + index / len(probes)) / len(_REACHES))
         # The added rows keep a value where it is if the figures say nothing about it.
-        system = np.vstack([np.transpose(slopes), 0.1 * np.eye(len(probes))])
+        system = np.vstack([np.transpose(slopes), 0.3 * np.eye(len(probes))])
         room = np.sort((np.array([lowest, highest]) - values)[:, free] / sizes[free], axis=0)
         wanted = np.append(-misfits, np.zeros(len(probes)))
-        move = lsq_linear(system, wanted, tuple(np.clip(room, -_REACH, _REACH))).x
-        values = np.clip(values + move @ probes, lowest, highest)
+        move = lsq_linear(system, wanted, tuple(np.clip(room, -reach, reach)))
+        values = np.clip(values + move.x @ probes, lowest, highest)
+        if misfits @ misfits - 2 * move.cost < _SETTLED:
+            break
     correct_links()
     correct_links()
     return draft.finished(values)

@@ -19,13 +19,13 @@ def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) 
     days = [trace.visits for trace in run_episodes("bunched", scenario, seeds)]
     visits, day = np.concatenate(days), np.repeat(np.arange(len(days)), [*map(len, days)])
     order = np.argsort(day * len(calls) + visits["call"], kind="stable")
-    table, day = calls[visits["call"][order]], pl.Series(day[order])
+    table = calls[visits["call"][order]]
     columns = {n: pl.Series(visits[n][order]) for n in visits.dtype.names or () if n != "call"}
     arriving = pl.col("place") > 0 if times == "arrival" else pl.col("last") & (times == "both")
     table = table.with_columns(
-        day=day,
+        day=pl.Series(day[order]),
         slot="run",
-        run=pl.col("run") + day * len(scenario.trips),
+        run=pl.col("run") + pl.Series(day[order]) * len(scenario.trips),
         time=pl.when(arriving).then(columns["arrival"]).otherwise(columns["departure"]),
         logged=pl.lit(True),
         planned=columns["planned"],

@@ -31,7 +31,7 @@ _FRAYED = 0.3  # a list with one or two stops more, and this share of the trips,
 
 def _path(weights: NDArray[np.float64], start: int, end: int) -> list[int]:
     """The lightest path, or none."""
-    before = dijkstra(csr_array(weights), indices=start, return_predecessors=True)[1]
+    before = dijkstra(csr_array(weights), indices=[start], return_predecessors=True)[1][0]
     path = [end]
     while path[-1] >= 0 and path[-1] != start:
         path.append(int(before[path[-1]]))
@@ -145,8 +145,8 @@ class Network:
     def __init__(self, visits: pl.DataFrame, stop_ids: list[str]) -> None:
         if len(stop_ids) > MAX_MATRIX_STOPS:
             raise BusEnvError(
-                f"the route has {len(stop_ids):,} stop ids, past the limit of {MAX_MATRIX_STOPS:,}; "
-                "check that stop_id names stops, and that the records tell routes apart"
+                f"the route has {len(stop_ids):,} stop ids, past the limit of "
+                f"{MAX_MATRIX_STOPS:,}; check that stop_id names stops, and route_id one route"
             )
         days, served = visits["day"].n_unique(), pl.col("day").n_unique().alias("days")
         # A stop that was served on only a few of the days is on a diversion.
@@ -218,4 +218,5 @@ class Network:
         sizes = np.array([len(stops) for stops in self.patterns])
         runs = np.repeat(np.arange(len(patterns), dtype=np.int32), sizes[patterns])
         shifts = np.cumsum(sizes)[patterns] - np.cumsum(sizes[patterns])
-        return self.places[np.arange(len(runs)) + shifts[runs]].with_columns(run=pl.Series(runs))
+        rows: NDArray[np.int64] = np.arange(len(runs)) + shifts[runs]
+        return self.places[rows].with_columns(run=pl.Series(runs))

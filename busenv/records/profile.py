@@ -26,7 +26,8 @@ def _smooth(table: Floats, width: float) -> Floats:
 
 
 def _bins(times: Any) -> Floats:
-    return np.clip((np.asarray(times, float) - _FIRST) / _BIN - 0.5, 0, _BINS - 1.001)
+    places: Floats = (np.asarray(times, float) - _FIRST) / _BIN - 0.5
+    return places.clip(0, _BINS - 1.001)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Profile:
     def fit(
         cls, network: Network, visits: pl.DataFrame, value: pl.Expr, weight: pl.Expr | None = None
     ) -> Profile:
-        """Each link has its own level, and follows its direction's course where its data are few."""
+        """Each link has its own level, and follows its direction's course where data are few."""
         rows = visits.select(
             "link", "time", value=value, weight=pl.lit(1.0) if weight is None else weight
         ).drop_nulls()

@@ -143,7 +143,7 @@ class Records:
             parts.append(part.unique(["day", "trip"], keep="first", maintain_order=True))
             if sum(map(len, parts)) > limits.MAX_TRIPS:
                 raise BusEnvError(
-                    f"{self.path} is past the limit of {limits.MAX_TRIPS:,} trips; export fewer days"
+                    f"{self.path} is past the limit of {limits.MAX_TRIPS:,} trips; split it"
                 )
         trips = pl.concat(parts).drop_nulls(["day", "trip"])
         if trips["route"].is_null().all():
@@ -246,7 +246,7 @@ class Records:
         )
 
     def _on_one_clock(self, visits: pl.DataFrame, log: Log) -> pl.DataFrame:
-        """Put all of a day's times on the clock of its noon, so that a change of clocks is no gap."""
+        """Put all of a day's times on its usual clock, so that a change of clocks is no gap."""
         offset = pl.coalesce("departure_offset", "arrival_offset", "planned_offset", "due_offset")
         usual = visits.select("day", offset=offset).drop_nulls().group_by("day", "offset").len()
         offsets = dict(usual.sort("len", "offset").select("day", "offset").rows())

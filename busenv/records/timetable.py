@@ -158,7 +158,7 @@ class _Origin:
         """Start from a day with a usual number of trips, and let the others correct it."""
         usual = sorted(self.keys, key=len)[len(self.keys) // 2]
         if not len(usual):
-            return usual
+            return np.zeros(0)
         slots = self._with_holes(self._centred(self._with_extras(self._centred(usual))))
 
         def support() -> tuple[Floats, Floats]:
@@ -167,7 +167,7 @@ class _Origin:
 
         slots = slots[np.add(*support()) + 1e-6 * (_match(slots, usual) >= 0) > 0.5]
         if self.scheduled:
-            return slots
+            return np.asarray(slots)
         # A bunch on one day and another on the next can leave more slots than a day has trips.
         while len(slots) > 2:
             logged, unlogged = support()
