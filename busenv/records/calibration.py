@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from busenv.errors import BusEnvError, whole
+from busenv.errors import BusEnvError, number, whole
 from busenv.output import PathLike
 from busenv.records import limits, measures
 from busenv.records.cells import DAY, date_of, parse_day
@@ -173,7 +173,7 @@ def calibrate(
     """
     window, log = _window(start, end), Log()
     horizon = window[1] - window[0]
-    Scenario.paper().vary(capacity=capacity)
+    capacity = capacity if capacity is None else number("capacity", capacity, positive=True)
     episodes = episodes if episodes is None else whole("episodes", episodes, most=200)
     records = records if isinstance(records, Records) else Records(records)
     route = records.find_route(str(route))

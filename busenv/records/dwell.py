@@ -59,7 +59,9 @@ def fit_dwell(days: Days, network: Network) -> Dwell:
     else:
         shift = int(days.times == "arrival")  # a dwell then lies in the link that leaves its stop
         named = {"step": STEP} | {name: cause.shift(shift) for name, cause in causes.items()}
-        rows = visits.select("link", "time", **named, usable=inner & MEASURED)
+        rows = visits.select(
+            "link", "time", **named, usable=inner & MEASURED & (pl.col("place") > shift)
+        )
         rows = rows.filter("usable").drop_nulls()
         rows = rows.select(
             pl.col(name) - Profile.fit(network, rows, pl.col(name)).of(rows) for name in named

@@ -15,14 +15,16 @@ _GUESSED = 0.01  # the weight of a step with an interpolated end
 _FEW = 10  # measured steps at which a link's own spread counts as much as the usual one
 
 
-def fit_steps(network: Network, visits: pl.DataFrame, step: pl.Expr = STEP) -> Profile:
+def fit_steps(
+    network: Network, visits: pl.DataFrame, step: pl.Expr = STEP, own_course: bool = True
+) -> Profile:
     """The mean time from stop to stop. An incident is spread over its link's whole day."""
     weight = pl.when(MEASURED).then(1.0).otherwise(_GUESSED).cast(pl.Float32)
     rows = visits.select("link", "time", step=step, weight=weight).drop_nulls()
     step, weight = pl.col("step"), pl.col("weight")
     rows = rows.with_columns(usual=pl.min_horizontal(step, 3 * step.median().over("link") + 60))
     extra = ((step - pl.col("usual")) * weight).sum().over("link") / weight.sum().over("link")
-    return Profile.fit(network, rows, (pl.col("usual") + extra).clip(0), weight)
+    return Profile.fit(network, rows, (pl.col("usual") + extra).clip(0), weight, own_course)
 
 
 def fit_driving(days: Days, network: Network, dwell: Dwell) -> tuple[Profile, dict[int, float]]:

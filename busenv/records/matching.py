@@ -108,7 +108,7 @@ class _Targets:
         cv = measures.headway_cv(measures.headways(real))
         self.cv = cv.with_columns(weight=pl.col("len") / pl.col("len").sum())
         self.spread = measures.trip_spread(measures.whole_trips(real))
-        self.steps = fit_steps(draft.network, real).table
+        self.steps = fit_steps(draft.network, real, own_course=False).table
 
     def misfits(self, simulated: pl.DataFrame, values: Floats) -> Floats:
         draft = self.draft
@@ -153,7 +153,7 @@ def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], N
 
     def correct_links() -> None:
         """Recovery shifts the mean times, so put them back."""
-        steps = fit_steps(draft.network, run(values)).table
+        steps = fit_steps(draft.network, run(values), own_course=False).table
         shift = np.where((steps > 0) & (targets.steps > 0), targets.steps - steps, 0)
         draft.driving = Profile(np.maximum(draft.driving.table + shift, 1))
 

@@ -38,7 +38,12 @@ class Profile:
 
     @classmethod
     def fit(
-        cls, network: Network, visits: pl.DataFrame, value: pl.Expr, weight: pl.Expr | None = None
+        cls,
+        network: Network,
+        visits: pl.DataFrame,
+        value: pl.Expr,
+        weight: pl.Expr | None = None,
+        own_course: bool = True,
     ) -> Profile:
         """Each link has its own level, and follows its direction's course where data are few."""
         rows = visits.select(
@@ -59,6 +64,8 @@ class Profile:
             seen, usual = (_smooth(together @ t, _COMMON_WIDTH) for t in (sums, counts * levels()))
             course = np.maximum(_ratio(seen, usual, 1.0)[ways], 0.01)
         common = levels() * course
+        if not own_course:
+            return cls(common)
         seen, usual = (_smooth(t, _OWN_WIDTH) + _TRUST * common for t in (sums, counts * common))
         return cls(common * _ratio(seen, usual))
 

@@ -102,13 +102,25 @@ def _completed(calls: pl.DataFrame, recorded: Floats) -> tuple[pl.Series, pl.Ser
     return pl.Series(filled, nan_to_null=True).cast(pl.Float32), pl.Series(~np.isnan(times))
 
 
-def _logs_only_open_doors(visits: pl.DataFrame) -> bool:
-    """Whether visits with nobody on or off are far rarer than the counts make likely."""
-    riders = pl.col("on") + pl.col("off").fill_null(0)
-    chance = (-riders.mean().over("stop")).exp()
-    counted = visits.select("stop", "on", "off").drop_nulls("on")
-    empty, likely = counted.select(a=(riders == 0).mean(), b=chance.mean()).row(0)
-    return bool(len(counted) and likely > 0.03 and empty < likely / 10)
+def _logs_only_open_doors(calls: pl.DataFrame) -> bool:
+    """Whether no visit is empty, and yet many are missing, or far more at some stops than others."""
+    riders, missing = pl.col("on") + pl.col("off").fill_null(0), pl.col("on").is_null()
+    inner = (pl.col("on").count().over("run") > 0) & (pl.col("place") > 0) & ~pl.col("last")
+    stops = (
+        calls.select("stop", "on", "off", inner=inner)
+        .filter("inner")
+        .group_by("stop")
+        .agg(
+            pl.len(), empty=(riders == 0).sum(), quiet=(-riders.mean()).exp(), share=missing.mean()
+        )
+    )
+    if not len(stops):
+        return False
+    size, empty, quiet, share = stops.drop("stop").fill_null(0).to_numpy().T
+    mean = np.average(share, weights=size)
+    beyond_chance = np.average((share - mean) ** 2 - mean * (1 - mean) / size, weights=size)
+    many = min(mean, np.average(quiet, weights=size)) > 0.15
+    return bool(empty.sum() < 0.01 * size.sum() and (many or beyond_chance > 0.07**2))
 
 
 def lay_out(
@@ -157,7 +169,7 @@ def lay_out(
         if visits["planned"].count()
         else pl.lit(None, pl.Float32),
     )
-    if len(calls) > 1.05 * len(visits) and _logs_only_open_doors(visits):
+    if _logs_only_open_doors(calls):
         log.remarks.append(
             "The records log a stop only where somebody gets on or off, so the others count as 0."
         )

@@ -17,7 +17,7 @@ DATES = [f"2024-01-0{day}" for day in range(1, 7)]
 
 
 def known_line():
-    """Two directions, with every third outward trip turning short, and slower links from 08:00."""
+    """Two directions, with every third outward trip turning short, and links that get slower."""
     stops = [
         Stop(name=name, id=name, rate=riders / 3600, rate_changes=[(3600, 1.5 * riders / 3600)])
         for names in (OUT, BACK)
@@ -26,7 +26,7 @@ def known_line():
     patterns = {"out": OUT, "short": OUT[:5], "back": BACK}
     trips = [
         Trip(pattern=name, start=start, link_times=LINKS[: len(patterns[name]) - 1] * slow)
-        for count, start in enumerate(range(-900, 11400, 300))
+        for count, start in enumerate(range(0, 11400, 300))
         for name in ("out" if count % 3 else "short", "back")
         for slow in [1 + 0.2 * np.clip((start - 1800) / 7200, 0, 1)]
     ]
@@ -44,7 +44,7 @@ def known_line():
 @pytest.fixture(scope="session")
 def line(tmp_path_factory):
     folder, scenario = tmp_path_factory.mktemp("line"), known_line()
-    write_tides(run_episodes("bunched", scenario, range(len(DATES))), folder)
+    write_tides(run_episodes("bunched", scenario, range(len(DATES)), horizon=12600), folder)
     visits, trips = (
         pl.read_csv(folder / f"{name}.csv", infer_schema=False)
         for name in ("stop_visits", "trips_performed")
@@ -66,9 +66,11 @@ def save(line, tmp_path):
 
 
 @pytest.fixture
-def fit(line, save):
-    def fit(visits=None, trips=None, dates=DATES, episodes=1, **options):
-        folder = save(visits, trips)
-        return calibrate(folder, "7", dates, "07:00", "10:00", episodes=episodes, **options)
+def fit(save, monkeypatch):
+    """Fit changed tables quickly, without matching the values that only simulation can give."""
+    monkeypatch.setattr("busenv.records.matching._REACHES", ())
+
+    def fit(visits=None, trips=None, dates=DATES, start="07:00", end="10:00", **options):
+        return calibrate(save(visits, trips), "7", dates, start, end, episodes=1, **options)
 
     return fit
