@@ -110,9 +110,10 @@ def _cleaned(
     if not seen:
         first, last = own.select(a=time.min().clip(0), b=time.max().clip(0)).row(0)
         hint = "" if first is None else f"; the records run from {clock(first)} to {clock(last)}"
+        remedy = "Choose other times with --from and --to, or other dates"
         raise BusEnvError(
             f"there is no usable visit {span} on {spell_days(map(date_of, days))}{hint}. "
-            "Choose other times with --from and --to, or other dates"
+            + " ".join([*log.lines(), remedy])
         )
     if empty := set(days) - seen:
         log.warn(f"left out for having no usable visit {span}: {spell_days(map(date_of, empty))}")
@@ -122,9 +123,9 @@ def _cleaned(
 def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: Log) -> None:
     during = (timetable.starts >= 0) & (timetable.starts < window[1] - window[0])
     unlogged, empty = timetable.unlogged[:, during], timetable.runs[:, during] < 0
-    what = "trips in the timetable have no record on a day, and were taken to have run"
+    what = "timetabled trips with no record on a day, taken to have run"
     log.count(what, unlogged.sum(), unlogged.size)
-    what = "trips in the timetable have no match on a day, and were taken not to have run then"
+    what = "timetabled trips with no record on a day, taken not to have run"
     log.count(what, (empty & ~unlogged).sum())
     first, last = (window[0] + t for t in np.quantile(days.visits["time"], [0, 1]).tolist())
     if first > window[0] + _MARGIN or last < window[1] - _MARGIN:
@@ -134,7 +135,14 @@ def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: L
         )
     if not days.counted:
         log.warn("the records count no boardings, so the demand and the dwell are assumed")
-    if (days.visits.filter("logged")["time"] % 60 == 0).all():
+    else:
+        stops = days.visits.filter(~pl.col("last")).group_by("stop").agg(pl.col("on").count())
+        if never := (stops["on"] == 0).sum():
+            log.warn(f"{never} of {len(stops)} stops were never counted, so nobody comes to them")
+        log.count(
+            "visits with no count, given the mean for their stop", days.visits["on"].null_count()
+        )
+    if (days.visits.select("time", "logged").filter("logged")["time"] % 60 == 0).all():
         log.warn("every time is a whole minute, so link spread and dwell are unreliable")
     start = days.visits.filter(pl.col("place") == 0)
     if (extra := start.select((pl.col("load") - pl.col("on")).mean()).item() or 0) >= 1:
@@ -143,7 +151,7 @@ def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: L
             "buses start empty, so its loads, and the cost of holding, may be too low."
         )
     ending = days.visits.filter("last")["on"].sum()
-    log.count("boardings at the last stop of a trip were dropped, since it goes no further", ending)
+    log.count("boardings at the last stop of a trip, dropped since it goes no further", ending)
 
 
 def calibrate(
@@ -195,8 +203,8 @@ def calibrate(
 
     trips = records.trips.filter(pl.col("route") == route, pl.col("day").is_in(fitted + checked))
     own = trips.filter(pl.col("day").is_in(fitted))
-    log.count("trips were dropped because they were not in service", (~own["in_service"]).sum())
-    log.count("trips were dropped because they were cancelled", own["cancelled"].sum())
+    log.count("trips dropped because they were not in service", (~own["in_service"]).sum())
+    log.count("trips dropped because they were cancelled", own["cancelled"].sum())
     cancelled = set(trips.filter("cancelled")["day"])
     trips = trips.filter(pl.col("in_service") & ~pl.col("cancelled"))
     visits, stop_ids = records.visits(trips, log)

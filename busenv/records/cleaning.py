@@ -20,7 +20,7 @@ def _as_before(*names: str) -> pl.Expr:
 
 def _without(visits: pl.DataFrame, which: pl.Expr, why: str, log: Log) -> pl.DataFrame:
     kept = visits.filter(~which.fill_null(False))
-    log.count(f"visits were dropped {why}", len(visits) - len(kept), len(visits))
+    log.count(f"visits dropped {why}", len(visits) - len(kept), len(visits))
     return kept
 
 
@@ -58,20 +58,20 @@ def _merge_repeats(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
     if len(merged):
         size = len(visits)
         visits = pl.concat([visits.filter(~repeated), merged.select(visits.columns)]).sort("visit")
-        log.count("visits were merged with the one before, at the same stop", size - len(visits))
+        log.count("visits merged with the one before, at the same stop", size - len(visits))
     return visits.drop("visit", "sequence")
 
 
 def _believable_counts(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
     possible = pl.col(*_COUNTS).is_between(0, MOST_RIDERS)
     wrong = visits.select(pl.sum_horizontal((~possible).sum())).item()
-    log.count(f"counts below 0 or above {MOST_RIDERS:,} were taken as missing", wrong)
+    log.count(f"counts below 0 or above {MOST_RIDERS:,}, taken as missing", wrong)
     visits = visits.with_columns(pl.when(possible).then(pl.col(*_COUNTS)))
     totals = visits.group_by("run").agg(pl.col("on").sum(), cells=pl.col("on").count())
     usual = totals.filter(pl.col("on") > 0).select(pl.col("on").median()).item()
     if usual is None or usual >= _SURELY_SOMEBODY:
         idle = totals.filter((pl.col("on") == 0) & (pl.col("cells") > 0))["run"].to_list()
-        log.count("trips counted nobody at all, and were taken to have no counter", len(idle))
+        log.count("trips that counted nobody at all, taken to have no counter", len(idle))
         visits = visits.with_columns(pl.when(~pl.col("run").is_in(idle)).then(pl.col(*_COUNTS)))
     return visits
 

@@ -58,7 +58,9 @@ class Published:
             )
         lacking = len(wanted) - len(found)
         log.count(
-            "stops are not on the feed's route, and have no name or place", lacking, len(wanted)
+            "stops with no name or place, because they are not on the feed's route",
+            lacking,
+            len(wanted),
         )
         return found
 
@@ -77,9 +79,7 @@ class Published:
                 times = np.interp(every, np.array(places)[shared], due[shared]).round().tolist()
                 trips += [(times[0], number, tuple(times))] * (times[-1] > times[0])
         if self.current:
-            what = (
-                "trips of the feed were left out, because no pattern in the records is like theirs"
-            )
+            what = "trips of the feed left out because no pattern in the records is like theirs"
             log.count(what, len(scenario.trips) - len(trips), len(scenario.trips))
         if len(trips) < len(scenario.trips) / 2:
             return None

@@ -16,7 +16,7 @@ class RecordsWarning(UserWarning):
 
 @dataclass
 class Log:
-    """Counts of faults, each under a phrase such as "visits were dropped as duplicates"."""
+    """Counts of faults, each under a phrase such as "visits dropped as duplicates"."""
 
     counts: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)
@@ -26,11 +26,14 @@ class Log:
         if count := int(number):
             self.counts[what] += count
         if out_of and count > _MUCH * out_of:
-            warnings.warn(f"{count:,} of {out_of:,} {what}", RecordsWarning, stacklevel=2)
+            warnings.warn(f"{what}: {count:,} of {out_of:,}", RecordsWarning, stacklevel=2)
 
     def warn(self, remark: str) -> None:
         self.remarks.append(f"{remark[0].upper()}{remark[1:]}.")
         warnings.warn(remark, RecordsWarning, stacklevel=2)
 
     def lines(self) -> list[str]:
-        return [*self.remarks, *(f"{number:,} {what}." for what, number in self.counts.items())]
+        return [
+            *self.remarks,
+            *(f"{what[0].upper()}{what[1:]}: {number:,}." for what, number in self.counts.items()),
+        ]

@@ -118,14 +118,14 @@ class _Targets:
         spread = measures.trip_spread(measures.whole_trips(simulated))
         first = simulated.filter(pl.col("place") == 0)
         late = first.select("direction", late=pl.col("time") - pl.col("planned"))
-        shift = late["late"].to_numpy().mean() - draft.lateness["late"].to_numpy().mean()
+        means = [own.select(pl.col("late").mean()).item() or 0 for own in (late, draft.lateness)]
         parts: list[Any] = [
             both.sort("direction", "stop").select(error).to_series().to_numpy(),
             _log_ratios(spread, self.spread, 0.005) / _TRIP_SPREAD,
             _log_ratios(_scatter(late), _scatter(draft.lateness), 10)
             / _DISPATCH_SPREAD
             * draft.published,
-            [shift / _LATENESS, values[_OF_THE_ROUTE - 1] / _BOARDING],
+            [(means[0] - means[1]) / _LATENESS, values[_OF_THE_ROUTE - 1] / _BOARDING],
             values[_OF_THE_ROUTE + 1 :: 2] / _LINK_SPREAD,
         ]
         return np.nan_to_num(np.concatenate(parts))

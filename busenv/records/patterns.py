@@ -26,6 +26,7 @@ from busenv.scenario.limits import MAX_MATRIX_STOPS
 Stops = tuple[int, ...]
 _RARE = 0.03  # of the pairs that start at a stop
 _STOPPING = 30.0  # seconds that a bus may save by passing a stop
+_EDGE = 300.0  # seconds
 _FRAYED = 0.3  # a list with one or two stops more, and this share of the trips, is the true one
 
 
@@ -119,6 +120,13 @@ def _choose(seen: Counter[Stops], days: int) -> list[Stops]:
     return patterns
 
 
+def _cut_short() -> pl.Expr:
+    """Whether a visit's trip was under way when its day's records began or ended."""
+    time = pl.coalesce("departure", "arrival")
+    edge = pl.min_horizontal(time - time.min().over("day"), time.max().over("day") - time)
+    return (edge < _EDGE).any().over("run")
+
+
 def _lists(visits: pl.DataFrame) -> Iterator[list[int]]:
     stops, runs = visits["stop"].to_numpy(), visits["run"].to_numpy()
     return (part.tolist() for part in np.split(stops, np.flatnonzero(np.diff(runs)) + 1))
@@ -155,7 +163,9 @@ class Network:
         visits = visits.filter(pl.col("stop").is_in(self._regular))
         self._weights, self._paths = _links(visits, len(stop_ids)), dict[Stops, list[int]]()
         self.stop_ids = stop_ids
-        self.patterns = _choose(Counter(self._filled(stops)[0] for stops in _lists(visits)), days)
+        whole = visits.filter(~_cut_short())
+        lists = _lists(whole if len(whole) > len(visits) / 2 else visits)
+        self.patterns = _choose(Counter(self._filled(stops)[0] for stops in lists), days)
         self.directions = _directions(self.patterns)
         if not self.patterns:
             raise BusEnvError("no trip calls at two stops; check that stop_id names stops")
@@ -188,7 +198,7 @@ class Network:
             row += len(stops)
         visits = visits.with_columns(pattern=pl.Series(numbers), place=pl.Series(places))
         visits = visits.filter(pl.col("place") >= 0)
-        why = "visits were dropped because they fit no regular pattern, as on a diversion"
+        why = "visits dropped because they fit no regular pattern, as on a diversion"
         log.count(why, size - len(visits), size)
         return visits
 

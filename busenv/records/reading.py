@@ -203,10 +203,10 @@ class Records:
                 f"{self.path} has no stop visits of these trips; check that both tables spell "
                 "service_date and trip_id_performed alike"
             )
-        what = "visits, of any route, were dropped because their trip is not listed with a route"
+        what = "visits, of any route, dropped because their trip is not listed with a route"
         log.count(what, strays, strays + len(visits))
         for name, count in self._unreadable.items():
-            log.count(f"cells of {name} could not be read, and were taken as missing", count)
+            log.count(f"cells of {name} that could not be read, taken as missing", count)
         ranks = {stops[text]: rank for rank, text in enumerate(sorted(stops))} or {0: 0}
         stop = pl.col("stop").replace_strict(ranks, default=None, return_dtype=pl.Int32)
         return self._on_one_clock(visits.with_columns(stop), log), sorted(stops)

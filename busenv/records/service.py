@@ -154,11 +154,11 @@ def lay_out(
         times[firsts] = times[firsts + 1] - quickest.to_numpy()
     time, logged = _completed(calls, times)
     log.count(
-        "times were dropped because they are out of order, or far from the rest of their trip",
+        "times dropped because they are out of order, or far from the rest of their trip",
         np.isfinite(times).sum() - logged.sum(),
         len(visits),
     )
-    log.count("times at stops were missing, and were interpolated", len(calls) - logged.sum())
+    log.count("missing times at stops, interpolated", len(calls) - logged.sum())
     values = {name: pl.col(name) for name in ("on", "off", "load")}
     values["dwell"] = pl.when(dwell >= 0).then(dwell)
     calls = calls.with_columns(
@@ -182,8 +182,6 @@ def lay_out(
     ends = calls.filter("last")["time"]
     copy = ~pl.struct("day", "pattern", "start", ends.alias("end")).is_first_distinct()
     kept = trips.filter(~copy & (ends > pl.col("start")))
-    log.count(
-        "trips were dropped as copies of another, or for want of times", len(trips) - len(kept)
-    )
+    log.count("trips dropped as copies of another, or for want of times", len(trips) - len(kept))
     calls = calls.with_columns(day=trips["day"].gather(calls["run"]))
     return Days(calls.filter(pl.col("run").is_in(kept["run"].to_list())), kept, kind)

@@ -66,8 +66,8 @@ def _match(slots: Floats, times: Floats) -> NDArray[np.int64]:
     return found
 
 
-def _crowding(days: Days, network: Network) -> pl.DataFrame:
-    """Each run's boardings, as a share of those that the gaps ahead of it imply."""
+def _boardings(days: Days, network: Network) -> pl.DataFrame:
+    """Each run's boardings, as `on`, and those that the gaps ahead of it imply."""
     rows = days.visits.filter(~pl.col("last")).select("run", "day", "stop", "link", "time", "on")
     rows = rows.sort("day", "stop", "time")
     same = (pl.col("stop").diff() == 0) & (pl.col("day").diff() == 0)
@@ -75,8 +75,7 @@ def _crowding(days: Days, network: Network) -> pl.DataFrame:
     riders, gaps = (Profile.fit(network, rows, pl.col(name)).of(rows) for name in ("on", "gap"))
     rows = rows.with_columns(implied=pl.col("gap") * riders / gaps.clip(1))
     sums = rows.group_by("run").agg(pl.col("on", "implied").sum()).filter(pl.col("implied") > 0)
-    share = pl.col("on") / pl.col("implied")
-    return sums.select("run", crowding=share / share.median())
+    return sums.with_columns(pl.col("implied") * (pl.col("on") / pl.col("implied")).median())
 
 
 class _Origin:
@@ -85,6 +84,12 @@ class _Origin:
     def __init__(self, trips: pl.DataFrame, dates: list[int], scheduled: bool) -> None:
         key = pl.coalesce("planned", "start") if scheduled else pl.col("start")
         trips = trips.with_columns(key=key.cast(pl.Float64)).sort("key", "run")
+        # Buses that leave together share their riders, so they are judged together.
+        gap = pl.col("key").diff()
+        apart = (gap >= gap.mean() / 3).fill_null(True)
+        trips = trips.with_columns(bunch=apart.cum_sum().over("day"))
+        crowding = (pl.col("on").sum() / pl.col("implied").sum()).over("day", "bunch")
+        trips = trips.with_columns(crowding=pl.when(pl.col("on").is_not_null()).then(crowding))
         self.days = [trips.filter(pl.col("day") == day) for day in dates]
         self.keys = [day["key"].to_numpy() for day in self.days]
         self.scheduled = scheduled
@@ -187,7 +192,7 @@ def find_timetable(
     """
     origins = [*zip(network.directions, (stops[0] for stops in network.patterns), strict=True)]
     origin_of = np.array([origins.index(origin) for origin in origins])
-    trips = days.trips.join(_crowding(days, network), on="run", how="left")
+    trips = days.trips.join(_boardings(days, network), on="run", how="left")
     cancellations, parts = [day in cancelled for day in days.dates], []
     for number in np.unique(origin_of):
         own = trips.filter(origin_of[trips["pattern"]] == number)

@@ -106,14 +106,14 @@ def test_arrivals_alone_give_the_inner_links(line, fit):
     assert np.mean(early, axis=0) == pytest.approx(line.links[1:], rel=0.12)
 
 
-@pytest.mark.filterwarnings("ignore:.*were taken to have run")
+@pytest.mark.filterwarnings("ignore:.*taken to have run")
 @pytest.mark.parametrize("unknown", [[], UNPLANNED])
 def test_an_unlogged_trip_is_no_gap_in_service(line, fit, unknown):
     trips = some(line.trips, 0.92)
     result = fit(line.visits.drop(unknown).join(trips.select(TRIP), on=TRIP), trips)
     assert len(starts(result.scenario)) == 36
     assert total(result.scenario) == pytest.approx(total(line.scenario), rel=0.05)
-    assert any("were taken to have run" in note for note in result.notes)
+    assert any("taken to have run" in note for note in result.notes)
 
 
 def test_a_cancelled_trip_is_a_gap_in_service(line, fit):
@@ -123,8 +123,8 @@ def test_a_cancelled_trip_is_a_gap_in_service(line, fit):
     state = pl.when(cancelled).then(pl.lit("Canceled"))
     notes = fit(visits, line.trips.with_columns(schedule_relationship=state)).notes
     assert notes == [
-        "1 trips were dropped because they were cancelled.",
-        "1 trips in the timetable have no match on a day, and were taken not to have run then.",
+        "Trips dropped because they were cancelled: 1.",
+        "Timetabled trips with no record on a day, taken not to have run: 1.",
     ]
 
 
@@ -153,7 +153,7 @@ def test_without_counts_demand_is_assumed_with_a_warning(line, fit):
 def test_duplicates_and_disorder_change_nothing_and_are_reported(line, fit):
     dirty = pl.concat([line.visits, line.visits[:50]]).sample(fraction=1, shuffle=True, seed=0)
     result = fit(dirty)
-    assert result.notes == ["50 visits were dropped as duplicates."]
+    assert result.notes == ["Visits dropped as duplicates: 50."]
     assert result.scenario == fit().scenario
 
 
@@ -162,10 +162,8 @@ def test_a_time_out_of_order_and_a_diversion_are_dropped(line, fit):
     visits[3, "actual_departure_time"] = "2024-01-01T06:50:00"
     visits[20, "stop_id"] = "elsewhere"
     result = fit(visits)
-    assert [note.split(" because")[0] for note in result.notes[:2]] == [
-        "1 visits were dropped",
-        "1 times were dropped",
-    ]
+    assert result.notes[0].endswith("as on a diversion: 1.")
+    assert result.notes[1].endswith("far from the rest of their trip: 1.")
     assert patterns(result.scenario) == patterns(line.scenario)
 
 
@@ -201,3 +199,16 @@ def test_days_left_out_do_not_change_the_scenario_and_a_slow_one_is_called_poor(
 
 def test_without_dates_the_weekdays_are_fitted(fit):
     assert "2024-01-05, 07:00" in fit(dates=None).scenario.description  # the 6th is a Saturday
+
+
+def test_trips_that_the_export_cuts_short_are_no_patterns(line, fit):
+    shown = (
+        pl.col("actual_departure_time").str.slice(11).is_between(pl.lit("07:38"), pl.lit("09:24"))
+    )
+    assert patterns(fit(line.visits.filter(shown)).scenario) == patterns(line.scenario)
+
+
+def test_stops_that_were_never_counted_get_a_warning(line, fit):
+    counted = pl.when(pl.col("stop_id").str.starts_with("O")).then(pl.col(COUNTS))
+    with pytest.warns(RecordsWarning, match="7 of 14 stops were never counted"):
+        fit(line.visits.with_columns(counted))
