@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import datetime
 import re
+import unicodedata
 
 import polars as pl
 
@@ -28,7 +29,7 @@ def date_of(day: int) -> datetime.date:
 
 
 def _day(text: str, forms: tuple[str, ...]) -> int | None:
-    text = re.sub(r"(T|,?\s+)\d{1,2}:\d\d.*", "", text)
+    text = re.sub(r"(T|,?\s+)\d{1,2}:\d\d.*", "", unicodedata.normalize("NFKC", text))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1 \2 \3", text)
     for form in forms:
         with contextlib.suppress(ValueError):
@@ -75,7 +76,11 @@ class Dates:
 
 def numbers(cells: pl.Series) -> pl.Series:
     """Null where a cell is not a finite number. A comma may mark the decimals."""
-    values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    values = (
+        cells.str.normalize("NFKC")
+        .str.replace(",", ".", literal=True)
+        .cast(pl.Float64, strict=False)
+    )
     return pl.select(pl.when(values.is_finite()).then(values)).to_series()
 
 
@@ -88,7 +93,7 @@ def times(cells: pl.Series, days: pl.Series, dates: Dates) -> tuple[pl.Series, p
             None, len(cells), dtype=pl.Int32, eager=True
         )
 
-    parts = cells.str.to_uppercase().str.extract_groups(_TIME).struct.unnest()
+    parts = cells.str.normalize("NFKC").str.to_uppercase().str.extract_groups(_TIME).struct.unnest()
     plain = numbers(cells)
     # Numbers whose last two digits never pass 59 are more likely HHMMSS than seconds.
     counted = bool((plain % 100 >= 60).any())

@@ -43,7 +43,8 @@ def _lateness(days: Days, network: Network, timetable: Timetable, horizon: float
 def _scatter(lateness: pl.DataFrame) -> dict[int, float]:
     """Each first stop's spread of lateness, over its direction's. Few trips pull it towards 1."""
     square = (pl.col("late") - pl.col("late").mean().over("direction")) ** 2 + 1
-    rows = lateness.select("stop", share=square / square.mean().over("direction"))
+    rows = lateness.with_columns(share=square)
+    rows = rows.with_columns(pl.col("share") / pl.col("share").mean().over("direction"))
     scatter = ((pl.col("share").sum() + _FEW) / (pl.len() + _FEW)).sqrt()
     return dict(rows.group_by("stop").agg(scatter).rows())
 

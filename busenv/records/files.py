@@ -25,7 +25,7 @@ Piece = tuple[pl.DataFrame, float]  # some rows, and the share of the file that 
 _SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".txt.gz", ".parquet")
 _CHARACTERS, _ROWS = 16_000_000, 200_000  # in one piece
 _MISSING = ["", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE", "NAT", "\\N"]
-_PADDING = ' \t\n"\xa0\u200b\ufeff\x1a'
+_PADDING = ' \t\n"\xa0\u200b\ufeff\x1a\0'
 
 
 def find_tables(folder: Path, table: str) -> list[Path]:

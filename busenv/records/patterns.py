@@ -120,11 +120,12 @@ def _choose(seen: Counter[Stops], days: int) -> list[Stops]:
     return patterns
 
 
-def _cut_short() -> pl.Expr:
-    """Whether a visit's trip was under way when its day's records began or ended."""
+def _not_cut_short(visits: pl.DataFrame) -> pl.DataFrame:
+    """Without the trips that were under way when their day's records began or ended."""
     time = pl.coalesce("departure", "arrival")
     edge = pl.min_horizontal(time - time.min().over("day"), time.max().over("day") - time)
-    return (edge < _EDGE).any().over("run")
+    cut = visits.select("run", edge=edge).filter(pl.col("edge") < _EDGE)["run"].unique()
+    return visits.select("run", "stop").filter(~pl.col("run").is_in(cut.to_list()))
 
 
 def _lists(visits: pl.DataFrame) -> Iterator[list[int]]:
@@ -163,7 +164,7 @@ class Network:
         visits = visits.filter(pl.col("stop").is_in(self._regular))
         self._weights, self._paths = _links(visits, len(stop_ids)), dict[Stops, list[int]]()
         self.stop_ids = stop_ids
-        whole = visits.filter(~_cut_short())
+        whole = _not_cut_short(visits)
         lists = _lists(whole if len(whole) > len(visits) / 2 else visits)
         self.patterns = _choose(Counter(self._filled(stops)[0] for stops in lists), days)
         self.directions = _directions(self.patterns)

@@ -189,8 +189,8 @@ def test_a_circle_starts_and_ends_at_one_stop(line, fit):
 
 def test_days_left_out_do_not_change_the_scenario_and_a_slow_one_is_called_poor(line, fit):
     times = pl.col("^actual.*$").str.to_datetime()
-    slower = pl.duration(seconds=20 * pl.col("trip_stop_sequence").cast(int))
-    times += slower * (pl.col("service_date") == line.dates[5]).cast(int)
+    slow = (pl.col("service_date") == line.dates[5]).cast(int)
+    times += pl.duration(seconds=20 * slow * pl.col("trip_stop_sequence").cast(int))
     visits = line.visits.with_columns(times.dt.strftime("%Y-%m-%dT%H:%M:%S"))
     result = fit(visits, dates=line.dates[:4], check_dates=line.dates[5])
     assert result.scenario == fit(dates=line.dates[:4]).scenario

@@ -40,6 +40,7 @@ SAVED = {
     "semicolons": TEXT.replace(",", ";").replace(";2\n", ";2,0\n"),
     "title and blank rows": "Stop visits\n\n" + TEXT.replace("\n", "\n,,,,,\n\n"),
     "titles": TEXT.replace("stop_id", "Stop ID").replace("service_date", "ServiceDate"),
+    "wide digits": TEXT.replace(",2\n", ",\uff12\n"),
     "padding": TEXT.replace(",", " , "),
     "compact dates": TEXT.replace("2024-03-05,", "20240305,"),
     "named months": timed("5 Mar 2024 11:58:10 PM", "06-Mar-24 12:01 AM"),
