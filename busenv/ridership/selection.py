@@ -5,7 +5,8 @@ from __future__ import annotations
 import datetime
 import re
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import lru_cache
 from itertools import product
 
 from busenv.errors import BusEnvError
@@ -20,10 +21,12 @@ _EVERY = re.compile(r"all|both|combined|(all|both) (directions|routes|lines|trip
 _KINDS = (*["weekday"] * 5, "Saturday", "Sunday")
 
 
+@lru_cache(maxsize=1 << 16)
 def plain(label: str) -> str:
     """A label without what a spreadsheet does to a number: 007, '7 and 7.0 are all 7."""
-    number = re.fullmatch(r"'?0*(\d+)(?:[.,]0+)?", fold(label))
-    return number[1] if number else fold(label)
+    text = fold(label).removesuffix(".")
+    number = re.fullmatch(r"'?0*(\d+)(?:[.,]0+)?", text)
+    return number[1] if number else text
 
 
 def _date(cell: str) -> datetime.date | None:
@@ -91,7 +94,8 @@ class Selection:
         # One route's id can be another's public number, so the title says which to try first.
         order = (ids, names) if squash(self.sheet.header[at]).endswith("id") else (names, ids)
         cells = {row[at] for _, row in self.rows} - {""}
-        for labels, spelling in product(order, (plain, squash)):
+        spellings: list[Callable[[str], str]] = [plain, squash]
+        for labels, spelling in product(order, spellings):
             known = {spelling(label): route for label, route in labels}
             if match := {cell: known[spelling(cell)] for cell in cells if spelling(cell) in known}:
                 return {line: match[row[at]] for line, row in self.rows if row[at] in match}

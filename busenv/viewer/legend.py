@@ -1,31 +1,88 @@
-"""The line that says what the symbols mean."""
+"""The rows that say what the symbols mean, and which line has which colour."""
 
 from __future__ import annotations
 
 from pygame import Rect, Surface
 
-from busenv.viewer import sprites, style, text
-from busenv.viewer.plan import Plan
+from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING
+from busenv.viewer import captions, sprites, style, text
+from busenv.viewer.network import Network
+
+Entry = tuple[Surface, str]
+_MOST_ROWS = 3  # with a timetable; a loop has one
+_LONGEST_NAME = 12  # in heights of the type
 
 
-def draw_legend(surface: Surface, box: Rect, font: int, plan: Plan) -> None:
-    """Draw as many entries as fit in `box`, the most needed first."""
-    stops = plan.scenario.stops
-    people = "a passenger" if plan.per_dot == 1 else f"{plan.per_dot:,} passengers"
+def _dash(font: int, colour: str, thickness: int) -> Surface:
+    dash = Surface((round(1.2 * font), thickness))
+    dash.fill(colour)
+    return dash
+
+
+def _rows(entries: list[Entry], width: int, font: int) -> list[list[Entry]]:
+    """Entries in order, wrapped to a width."""
+    rows: list[list[Entry]] = []
+    x = width
+    for symbol, meaning in entries:
+        wide = symbol.get_width() + font // 2 + text.width(meaning, font)
+        if x + wide > width:
+            rows.append([])
+            x = 0
+        rows[-1].append((symbol, meaning))
+        x += wide + round(1.3 * font)
+    return rows
+
+
+def _symbols(network: Network, per_dot: int, font: int) -> list[Entry]:
+    """The most needed first."""
+    stops = [network.scenario.stops[index] for index in network.served]
+    people = "a passenger" if per_dot == 1 else f"{per_dot:,} passengers"
     entries = [
         (sprites.person(round(0.7 * font)), people),
-        (sprites.badge(font + 2, True), "held"),
-        (sprites.badge(font + 2, False), "boarding"),
-        (sprites.bus(font, style.BLUE, sprites.LOAD_STEPS // 2), "bus, half full"),
+        (sprites.badge(font + 2, HELD), "held"),
+        (sprites.badge(font + 2, BOARDING), "boarding"),
     ]
+    if any(stop.berths for stop in stops):
+        entries.append((sprites.badge(font + 2, QUEUEING), "queueing for a berth"))
+    if not network.closed:
+        entries.append((sprites.badge(font + 2, EARLY), "waiting to start"))
+        entries.insert(0, (_dash(font, style.faint(style.MUTED, 0.4), 2), "timetable"))
+    colour = style.MUTED if network.colours else style.BLUE
+    entries.append((sprites.bus(font, colour, sprites.LOAD_STEPS // 2), "bus, half full"))
     if any(stop.trains for stop in stops):
         entries.append((sprites.triangle(round(0.8 * font)), "a train came"))
     if not all(stop.control for stop in stops):
         entries.append((sprites.disc(font - 1, style.PAPER, style.INK), "buses can be held here"))
-    x = box.left
-    for symbol, meaning in entries:
-        if x + symbol.get_width() + font // 2 + text.width(meaning, font) > box.right:
-            return
-        x = text.put(surface, symbol, midleft=(x, box.centery)).right + font // 2
-        x = text.write(surface, meaning, font, style.MUTED, midleft=(x, box.centery)).right
-        x += round(1.3 * font)
+    return entries
+
+
+def legend_rows(network: Network, per_dot: int, width: int, font: int) -> list[list[Entry]]:
+    """The lines and then the symbols, as far as they fit. Lines that do not fit are counted."""
+    lines = [
+        (
+            _dash(font, colour, font // 2),
+            text.shortened(captions.line_name(line), font, _LONGEST_NAME * font),
+        )
+        for line, colour in network.colours.items()
+    ]
+    if len(rows := _rows(lines, width, font)) >= _MOST_ROWS:
+        shown = max(sum(map(len, rows[: _MOST_ROWS - 1])) - 2, 1)
+        lines[shown:] = [(Surface((0, 0)), f"and {len(lines) - shown} more")]
+    rows = _rows(lines + _symbols(network, per_dot, font), width, font)
+    return rows[: 1 if network.closed else _MOST_ROWS]
+
+
+def legend_shape(network: Network, width: int, font: int) -> tuple[int, int]:
+    """How many rows the legend takes, and in what type: a smaller one if that saves a row."""
+    sizes = range(font, max(font - 4, 9), -1)
+    shapes = ((len(legend_rows(network, 100, width, size)), size) for size in sizes)
+    return min(shapes, key=lambda shape: shape[0])
+
+
+def draw_legend(surface: Surface, box: Rect, font: int, rows: list[list[Entry]]) -> None:
+    for number, row in enumerate(rows):
+        x, y = box.left, box.top + round((number + 0.5) * box.h / len(rows))
+        for symbol, meaning in row:
+            x = text.put(surface, symbol, midleft=(x, y)).right + font // 2
+            x = text.write(surface, meaning, font, style.MUTED, midleft=(x, y)).right
+            x += round(1.3 * font)

@@ -12,6 +12,7 @@ FEEDS = Path(__file__).parents[4] / "shared" / "gtfs"
 if not (FEEDS / "expected.json").exists():
     pytest.skip("the agencies' feeds are absent", allow_module_level=True)
 ROUTES = json.loads((FEEDS / "expected.json").read_text(encoding="utf-8"))
+pytestmark = pytest.mark.filterwarnings("ignore:simulated calls", "ignore:buses are over")
 
 
 @pytest.mark.parametrize("route", ROUTES, ids=lambda route: route["route_id"])
@@ -19,7 +20,11 @@ def test_a_real_route(route):
     rail, directions = route.get("rail"), route["directions"]
     rail_feeds = [FEEDS / rail["feed"]] if rail and rail["feed"] != route["feed"] else []
     scenario = import_gtfs(
-        FEEDS / route["feed"], route["route_id"], date=route["date"], rail=rail_feeds
+        FEEDS / route["feed"],
+        route["route_id"],
+        date=route["date"],
+        rail=rail_feeds,
+        service="loop",
     )
     legs = [direction["stops"] for direction in directions]
     shared_ends = sum(leg[0] == legs[index - 1][-1] for index, leg in enumerate(legs))
