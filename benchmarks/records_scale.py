@@ -30,7 +30,8 @@ def line():
         name="1",
         stops=[Stop(name=name, id=name, rate=0.008) for own in names.values() for name in own],
         patterns=[
-            Pattern(name=way, stops=own, link_times=[60] * (STOPS - 1)) for way, own in names.items()
+            Pattern(name=way, stops=own, link_times=[60] * (STOPS - 1))
+            for way, own in names.items()
         ],
         trips=[Trip(pattern=way, start=start) for start in range(0, 62000, 300) for way in "NS"],
         **dict(horizon=18 * 3600, start_time=5 * 3600, arrivals="poisson", link_cv=0.2),

@@ -54,7 +54,9 @@ class Calibration:
     def verdict(self) -> list[str]:
         """Where the fit is poor, judged on the days that were left out if there are any."""
         caution = "No day was left out, so this flatters the scenario; --check-dates tests it."
-        return self.check.verdict() if self.check else [*self.fit.verdict(), caution]
+        return (
+            self.check.verdict(self.fit.observed) if self.check else [*self.fit.verdict(), caution]
+        )
 
 
 def _window(start: str, end: str) -> tuple[int, int]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import polars as pl
 
 from busenv.records import measures
@@ -42,7 +41,7 @@ class Figure:
 
     def cells(self) -> list[str]:
         values = (f"{v:.{2 if self.is_cv else 1}f}" for v in (self.observed, self.simulated))
-        error = f"{self.error:+.2f}" if self.is_cv else f"{self.error:+.1%}"
+        error = f"{self.error:+z.2f}" if self.is_cv else f"{self.error:+z.1%}"
         return [self.direction, self.measure, *values, error, "poor" * self.poor]
 
 
@@ -147,13 +146,12 @@ class Comparison:
             if abs(share) > HOUR_TOLERANCE
         ]
 
-    def _daily_scatter(self) -> str:
-        daily = measures.headway_cv(self.observed.headways, ("direction", "stop", "day"))
-        scatter = daily.group_by("direction", "stop").agg(pl.col("cv").std())["cv"].drop_nulls()
-        text = " From one real day to another, a stop's CV has a standard deviation of {:.2f}."
-        return text.format(scatter.mean()) if len(scatter) else ""
+    def _cv_distance(self, other: Side) -> float:
+        """The mean difference from the observed CV, over the stops that both have."""
+        both = self.observed.cv.join(other.cv, on=["direction", "stop"])
+        return both.select((pl.col("cv") - pl.col("cv_right")).abs().mean()).item() or 0.0
 
-    def verdict(self) -> list[str]:
+    def verdict(self, fitted: Side | None = None) -> list[str]:
         """A sentence on the whole, and one for each place where the fit is poor."""
         if not self.figures:
             return [f"There are too few trips on {self.title} to judge the fit."]
@@ -164,10 +162,10 @@ class Comparison:
             if f.poor
         ]
         poor += [line for direction in self.directions for line in self._poor_hours(direction)]
-        pairs = (self.along(direction, "cv", "cv") for direction in self.directions)
-        errors = np.concatenate([(model - real).to_numpy() for real, model in pairs])
         whole = (
-            f"On {self.title}, the headway CV is off by {np.nanmean(np.abs(errors)):.2f} on "
-            f"average over all stops.{self._daily_scatter()} "
+            f"On {self.title}, the headway CV is off by {self._cv_distance(self.simulated):.2f} on "
+            "average over all stops. "
         )
+        if fitted:
+            whole += f"The fitted days themselves are off by {self._cv_distance(fitted):.2f}. "
         return [whole + ("The fit is poor here:" if poor else "No figure is poor."), *poor]

@@ -29,7 +29,6 @@ def _pair(axes: Axes, places: Iterable[float], values: Iterable[pl.Series]) -> N
     real, model = values
     axes.plot(list(places), real.to_numpy(), "o-", color=INK, markersize=3, label="observed")
     axes.plot(list(places), model.to_numpy(), color=BLUE, linewidth=2, label="simulated")
-    axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
 
 
 def _stop_ticks(comparison: Comparison, direction: int) -> tuple[list[int], list[str]]:
@@ -45,7 +44,7 @@ def _along(table: str, column: str, label: str) -> Panel:
         _pair(axes, range(len(values[0])), values)
         ticks = _stop_ticks(comparison, direction)
         axes.set_xticks(*ticks, rotation=35, ha="right", fontsize=8, parse_math=False)
-        axes.set_ylabel(label)
+        axes.set(ylabel=label, ylim=(0, axes.get_ylim()[1] * 1.05))
 
     return draw
 
@@ -111,6 +110,7 @@ def picture(comparison: Comparison, panels: list[Panel]) -> Figure:
         for axes, direction in zip(row, directions, strict=True):
             panel(axes, comparison, direction)
             axes.grid(color=GRID)
+            axes.set_axisbelow(True)
             axes.spines[["top", "right"]].set_visible(False)
     for axes, direction in zip(grid[0], directions, strict=True):
         axes.set_title(comparison.name(direction)[:60], fontsize=10, parse_math=False)
