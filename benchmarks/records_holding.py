@@ -69,9 +69,9 @@ def study(folder, route):
                 for protocol in protocols
             )
             print(
-                f"{compliance:.0%} comply: wait {first['wait']:.1f}, held {first['held']:.1f}, saves "
-                f"{saving(first, plain[0])}; on the other days' fit {saving(second, plain[1])}; "
-                f"{first.policy}",
+                f"{compliance:.0%} comply: wait {first['wait']:.1f}, held {first['held']:.1f}, "
+                f"saves {saving(first, plain[0])}; on the other days' fit "
+                f"{saving(second, plain[1])}; {first.policy}",
                 flush=True,
             )
     return result

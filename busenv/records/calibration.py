@@ -128,7 +128,10 @@ def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: L
     what = "timetabled trips with no record on a day, taken to have run"
     log.count(what, unlogged.sum(), unlogged.size)
     what = "timetabled trips with no record on a day, taken not to have run"
-    log.count(what, (empty & ~unlogged).sum())
+    log.count(what, (empty & ~unlogged).sum(), unlogged.size)
+    runs = days.trips.filter(pl.col("start").is_between(0, window[1] - window[0]))["run"]
+    what = "logged trips left out of the timetable, because most days have none like them"
+    log.count(what, (~np.isin(runs, timetable.runs)).sum(), len(runs))
     first, last = (window[0] + t for t in np.quantile(days.visits["time"], [0, 1]).tolist())
     if first > window[0] + _MARGIN or last < window[1] - _MARGIN:
         log.warn(

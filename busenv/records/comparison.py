@@ -147,9 +147,10 @@ class Comparison:
         ]
 
     def _cv_distance(self, other: Side) -> float:
-        """The mean difference from the observed CV, over the stops that both have."""
+        """The mean difference from the observed CV, with each stop weighted by its departures."""
         both = self.observed.cv.join(other.cv, on=["direction", "stop"])
-        return both.select((pl.col("cv") - pl.col("cv_right")).abs().mean()).item() or 0.0
+        distance = (pl.col("cv") - pl.col("cv_right")).abs()
+        return float(both.select(distance.dot("len") / pl.col("len").sum()).item())
 
     def verdict(self, fitted: Side | None = None) -> list[str]:
         """A sentence on the whole, and one for each place where the fit is poor."""

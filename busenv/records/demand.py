@@ -90,9 +90,11 @@ def with_rates(stops: dict[int, Stop], rows: pl.DataFrame, horizon: float) -> di
     return stops
 
 
-def destinations(days: Days, network: Network, order: list[int]) -> Floats | None:
+def destinations(
+    days: Days, network: Network, order: list[int]
+) -> tuple[tuple[float, ...], ...] | None:
     """Riders a day between the stops in `order`, from each pattern's ons and offs."""
-    if not days.visits["off"].sum():
+    if not (days.counted and days.visits["off"].sum()):
         return None
     size = len(network.stop_ids)
     means = days.visits.group_by("pattern", "place").agg(pl.col("on", "off").mean(), pl.len())
@@ -104,4 +106,4 @@ def destinations(days: Days, network: Network, order: list[int]) -> Floats | Non
         np.add.at(
             riders, np.ix_(stops, stops), flows * own["len"][0] / len(days.dates) + ahead * 1e-4
         )
-    return riders[np.ix_(order, order)]
+    return tuple(tuple(float(f"{cell:.3g}") for cell in riders[stop, order]) for stop in order)

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from busenv.gtfs import Assumed
 from busenv.records import demand, fleet
-from busenv.records.dwell import Dwell, fit_dwell
+from busenv.records.dwell import fit_dwell
 from busenv.records.links import expected_times, fit_driving, fit_steps
 from busenv.records.matching import Draft
 from busenv.records.patterns import Network
 from busenv.records.profile import Profile
 from busenv.records.service import Days
+from busenv.records.sources import assumptions
 from busenv.records.timetable import Timetable, is_scheduled
 from busenv.scenario import Pattern, Scenario, Stop, Trip
 from busenv.scenario.text import clock
-from busenv.scenario.writing import FITTED
 
 DECISION_INTERVAL = 30.0
-_FEW = 20
+_FEW = 20  # departures at which a stop's own spread counts as much as its direction's
 _EARLIEST = 0.1  # the share of departures that are earlier than the scenario allows
 
 
@@ -49,19 +50,22 @@ def _scatter(lateness: pl.DataFrame) -> dict[int, float]:
     return dict(rows.group_by("stop").agg(scatter).rows())
 
 
-def _planned_times(days: Days, timetable: Timetable, calls: pl.DataFrame) -> pl.Series:
-    """The records' own timetable where they have one, and otherwise the mean times."""
-    if not is_scheduled(days):
-        return calls["time"]
-    day, slot = np.nonzero(timetable.runs >= 0)
-    slots = pl.DataFrame({"run": timetable.runs[day, slot], "slot": slot}).cast(pl.Int32)
-    since = pl.col("planned") - pl.col("planned").first().over("run")
-    rows = days.visits.select("run", "pattern", "place", since=since).join(slots, on="run")
-    usual = rows.group_by("pattern", "place", run="slot").agg(pl.col("since").median())
-    rows = calls.join(usual, on=["run", "pattern", "place"], how="left").sort("run", "place")
-    planned = pl.col("time").first().over("run") + pl.col("since")
-    usable = (pl.col("since").last() > 1).over("run")
-    return rows.select(pl.when(usable).then(planned).otherwise("time")).to_series()
+def _planned_times(
+    days: Days, timetable: Timetable, calls: pl.DataFrame
+) -> list[tuple[float, ...]]:
+    """Each slot's: from the records' own timetable where they have one, or else as in `calls`."""
+    if is_scheduled(days):
+        day, slot = np.nonzero(timetable.runs >= 0)
+        slots = pl.DataFrame({"run": timetable.runs[day, slot], "slot": slot}).cast(pl.Int32)
+        since = pl.col("planned") - pl.col("planned").first().over("run")
+        rows = days.visits.select("run", "pattern", "place", since=since).join(slots, on="run")
+        usual = rows.group_by("pattern", "place", run="slot").agg(pl.col("since").median())
+        calls = calls.join(usual, on=["run", "pattern", "place"], how="left").sort("run", "place")
+        planned = pl.col("time").first().over("run") + pl.col("since")
+        usable = (pl.col("since").last() > 1).over("run")
+        calls = calls.with_columns(time=pl.when(usable).then(planned).otherwise("time"))
+    parts = np.split(calls["time"].round().to_numpy(), np.flatnonzero(calls["place"] == 0)[1:])
+    return [tuple(np.maximum.accumulate(part).tolist()) for part in parts]
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -72,56 +76,29 @@ def _distinct(names: list[str]) -> list[str]:
     return distinct
 
 
-def _notes(days: Days, dwell: Dwell, plan: str, blocks: bool) -> tuple[list[str], list[str]]:
-    """What was fitted and what was assumed, each under the keys that it concerns."""
-    fitted = [
-        "patterns.stops: the lists of stops that trips ran, with unlogged stops filled in.",
-        f"trips.times: {plan}.",
-        "trips.link_times: mean times from stop to stop at that time of day, less the dwell.",
-        "early_start: a tenth of the trips left their first stop earlier than this.",
-        "dispatch_delay_mean, dispatch_delay_sd, stops.dispatch_spread, pace_cv, recovery, "
-        "link_cv, stops.link_cv: chosen so that simulated headways, trip times and lateness "
-        "match those of the fitted days.",
-    ]
-    assumed = [
-        f"max_hold, compliance: a bus may be held at any stop for up to {Assumed.max_hold:g} s, "
-        "and drivers obey.",
-        "capacity: nobody is left behind, unless a capacity is given.",
-        "arrivals: passengers come one by one, at random, and do not aim for a bus.",
-        "pull_in: a bus comes to its first stop a minute early, and a late one takes no rest.",
-    ]
-    dwell_keys = "boarding_rate, alighting_rate, door_time, pass_empty_stops"
-    how = {
-        "dwell": "a regression of dwell on the ons and offs.",
-        "links": "a regression of the time between stops on the ons and offs. It is indirect, "
-        "because the records have one time at each stop, so the boarding time was matched too.",
-        "assumed": "usual values, because the records have too few counts.",
-    }
-    offs = days.counted and bool(days.visits["off"].sum())
-    for is_fitted, keys, if_so, if_not in (
-        (dwell.source != "assumed", dwell_keys, how[dwell.source], how[dwell.source]),
-        (
-            days.counted,
-            "stops.rate, stops.rate_changes",
-            "the boardings in each half hour, with the mean for visits that were not counted.",
-            f"{demand.ASSUMED_BOARDINGS:g} boarding at each visit, because nobody was counted.",
-        ),
-        (
-            offs,
-            "destinations",
-            "riders a day, by iterative proportional fitting to each pattern's ons and offs.",
-            "every stop ahead is as likely, because no alightings were counted.",
-        ),
-        (
-            blocks,
-            "trips.block",
-            "the blocks or vehicles in the records.",
-            f"a bus takes the first trip that leaves it a rest of {fleet.SPARE_SHARE:.0%} of a "
-            f"trip's time, and at least {fleet.LEAST_SPARE:g} s, because the records name few buses.",
-        ),
-    ):
-        (fitted if is_fitted else assumed).append(f"{keys}: {if_so if is_fitted else if_not}")
-    return fitted, assumed
+def _unlogged_visits(days: Days, timetable: Timetable, calls: pl.DataFrame) -> pl.DataFrame:
+    day, slot = np.nonzero(timetable.unlogged)
+    trips = pl.DataFrame({"day": np.array(days.dates)[day], "run": slot}).cast(pl.Int32)
+    return trips.join(calls, on="run").with_columns(on=pl.lit(None, pl.Float32))
+
+
+def _service(
+    network: Network, timetable: Timetable, times: list[tuple[float, ...]], zero: float
+) -> tuple[list[int], tuple[Pattern, ...], tuple[Trip, ...]]:
+    """The network's stops that are served, direction by direction, the patterns and the trips."""
+    numbers, lists = timetable.patterns.tolist(), network.patterns
+    used = sorted(set(numbers), key=lambda n: (network.directions[n], -len(lists[n]), n))
+    order = list(dict.fromkeys(stop for number in used for stop in lists[number]))
+    names = dict(zip(used, _distinct([network.name(lists[n]) for n in used]), strict=True))
+    patterns = (Pattern(name=names[n], stops=tuple(map(order.index, lists[n]))) for n in used)
+    ids = _distinct(
+        [
+            f"{network.stop_ids[lists[number][0]]} {clock(max(zero + own[0], 0) // 60 * 60)}"
+            for number, own in zip(numbers, times, strict=True)
+        ]
+    )
+    trips = zip(ids, numbers, times, strict=True)
+    return order, tuple(patterns), tuple(Trip(id=i, pattern=names[n], times=t) for i, n, t in trips)
 
 
 def draft_scenario(
@@ -130,66 +107,45 @@ def draft_scenario(
     timetable: Timetable,
     known: dict[str, Stop],
     feed_times: list[tuple[float, ...]] | None,
-    **settings: float | str | None,
+    **settings: Any,
 ) -> Draft:
     """`known` has a feed's stops by id, `feed_times` its trips, and `settings` go to `Scenario`."""
-    horizon, zero = float(settings["horizon"] or 0), float(settings["start_time"] or 0)
     dwell, steps = fit_dwell(days, network), fit_steps(network, days.visits)
     counted = days if days.counted else demand.with_assumed_counts(days)
     driving, spreads = fit_driving(counted, network, dwell)
-    leaving, calls = _lateness(days, network, timetable, horizon), network.calls(timetable.patterns)
-    lateness, scatter = leaving["late"].to_numpy(), _scatter(leaving)
-    calls = calls.with_columns(time=expected_times(calls, timetable.starts, steps))
-    planned = _planned_times(days, timetable, calls).round().to_numpy()
-    parts = np.split(planned, np.flatnonzero(calls["place"] == 0)[1:])
-    times = feed_times or [tuple(np.maximum.accumulate(part).tolist()) for part in parts]
-    calls = calls.with_columns(
-        time=expected_times(calls, timetable.starts + lateness.mean(), steps)
-    )
+    lateness = _lateness(days, network, timetable, settings["horizon"])
+    late, calls = lateness["late"].to_numpy(), network.calls(timetable.patterns)
+    on_time = calls.with_columns(time=expected_times(calls, timetable.starts, steps))
+    times = feed_times or _planned_times(days, timetable, on_time)
+    order, patterns, trips = _service(network, timetable, times, settings["start_time"])
+    calls = calls.with_columns(time=expected_times(calls, timetable.starts + late.mean(), steps))
 
-    day, slot = np.nonzero(timetable.unlogged)
-    unlogged = pl.DataFrame({"day": np.array(days.dates)[day], "run": slot}).cast(pl.Int32)
-    unlogged = unlogged.join(calls, on="run").with_columns(on=pl.lit(None, pl.Float32))
-    used = sorted(set(timetable.patterns.tolist()), key=lambda n: -len(network.patterns[n]))
-    used.sort(key=network.directions.__getitem__)
-    ways = {s: network.directions[n] for n in reversed(used) for s in network.patterns[n][:-1]}
-    order = list(dict.fromkeys(stop for number in used for stop in network.patterns[number]))
-    stops = {}
-    for number in order:
-        label = network.stop_ids[number]
-        stop = known.get(label) or Stop(name=label, id=label)
-        stops[number] = replace(stop, link_cv=spreads.get(number, Assumed.link_cv))
-    stops = demand.with_rates(stops, demand.departures(counted, unlogged, network), horizon)
-    riders = demand.destinations(days, network, order) if days.counted else None
-
-    names = dict(
-        zip(used, _distinct([network.name(network.patterns[n]) for n in used]), strict=True)
-    )
-    origins = (network.stop_ids[network.patterns[number][0]] for number in timetable.patterns)
-    minutes = (clock(max(zero + own[0], 0) // 60 * 60) for own in times)
-    ids = _distinct([f"{stop} {time}" for stop, time in zip(origins, minutes, strict=True)])
+    stops = {
+        number: replace(
+            known.get(label) or Stop(name=label, id=label),
+            link_cv=spreads.get(number, Assumed.link_cv),
+        )
+        for number in order
+        for label in [network.stop_ids[number]]
+    }
+    departures = demand.departures(counted, _unlogged_visits(days, timetable, calls), network)
+    stops = demand.with_rates(stops, departures, settings["horizon"])
+    destinations = demand.destinations(days, network, order)
     buses = fleet.recorded_buses(days, timetable)
-    published = bool(feed_times) or is_scheduled(days)
-    plan = "the records' timetable" if published else "inferred from the usual departures"
-    plan = "the feed's timetable" if feed_times else plan
-    fitted, assumed = _notes(days, dwell, plan, buses.count("") < len(buses) / 2)
-    if any(stop.trains for stop in stops.values()):
-        fitted.append("trains.size: a regression of boardings on the trains since the last bus.")
-        assumed.append("trains.delay_sd, trains.walk_time: as 'busenv import-gtfs' assumes them.")
+    source = "feed" if feed_times else "records" if is_scheduled(days) else "inferred"
     scenario = Scenario(
         stops=tuple(stops.values()),
-        patterns=tuple(
-            Pattern(name=name, stops=tuple(map(order.index, network.patterns[number])))
-            for number, name in names.items()
+        patterns=patterns,
+        trips=trips,
+        destinations=destinations,
+        assumptions=assumptions(
+            timetable=source,
+            dwell=dwell.source,
+            ons=days.counted,
+            offs=destinations is not None,
+            blocks=buses.count("") < len(buses) / 2,
+            trains=any(stop.trains for stop in stops.values()),
         ),
-        trips=tuple(
-            Trip(id=label, pattern=names[number], times=own)
-            for label, number, own in zip(ids, timetable.patterns.tolist(), times, strict=True)
-        ),
-        destinations=None
-        if riders is None
-        else tuple(tuple(float(f"{cell:.3g}") for cell in row) for row in riders),
-        assumptions=(*assumed, *(f"{FITTED}{line}" for line in fitted)),
         decision_interval=DECISION_INTERVAL,
         arrivals="poisson",
         door_time=round(dwell.door, 2),
@@ -197,11 +153,20 @@ def draft_scenario(
         alighting_rate=round(1 / dwell.alighting, 3),
         pass_empty_stops=dwell.passes,
         max_hold=Assumed.max_hold,
-        early_start=max(-round(np.quantile(lateness, _EARLIEST)), 0),
-        **settings,  # type: ignore[arg-type]
+        early_start=max(-round(np.quantile(late, _EARLIEST)), 0),
+        **settings,
     )
-    scenario = fleet.with_blocks(scenario, dict(zip(ids, buses, strict=True)))
-    by_stop = [ways.get(number, 0) for number in order], [scatter.get(n, 0.0) for n in order]
-    calls = calls.with_columns(on=Profile.fit(network, counted.visits, pl.col("on")).of(calls))
-    kinds = published, dwell.source == "links"
-    return Draft(scenario, network, timetable, calls, driving, *by_stop, leaving, *kinds)
+    leaving = calls.filter(~pl.col("last")).group_by("stop").agg(pl.col("direction").min())
+    directions, scatter = dict(leaving.rows()), _scatter(lateness)
+    return Draft(
+        fleet.with_blocks(scenario, {t.id: bus for t, bus in zip(trips, buses, strict=True)}),
+        network,
+        timetable,
+        calls.with_columns(on=Profile.fit(network, counted.visits, pl.col("on")).of(calls)),
+        driving,
+        directions=[directions.get(number, 0) for number in order],
+        scatter=[scatter.get(number, 0.0) for number in order],
+        lateness=lateness,
+        published=source != "inferred",
+        indirect=dwell.source == "links",
+    )

@@ -199,6 +199,8 @@ class Network:
             row += len(stops)
         visits = visits.with_columns(pattern=pl.Series(numbers), place=pl.Series(places))
         visits = visits.filter(pl.col("place") >= 0)
+        if not len(visits):
+            raise BusEnvError("no trip on those dates keeps to the fitted stops; choose others")
         why = "visits dropped because they fit no regular pattern, as on a diversion"
         log.count(why, size - len(visits), size)
         return visits

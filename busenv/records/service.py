@@ -103,7 +103,7 @@ def _completed(calls: pl.DataFrame, recorded: Floats) -> tuple[pl.Series, pl.Ser
 
 
 def _logs_only_open_doors(calls: pl.DataFrame) -> bool:
-    """Whether no visit is empty, and yet many are missing, or far more at some stops than others."""
+    """Whether no visit is empty, and many are missing, or far more at some stops than others."""
     riders, missing = pl.col("on") + pl.col("off").fill_null(0), pl.col("on").is_null()
     inner = (pl.col("on").count().over("run") > 0) & (pl.col("place") > 0) & ~pl.col("last")
     stops = (

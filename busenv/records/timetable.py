@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.optimize import linear_sum_assignment
 
+from busenv.errors import BusEnvError
 from busenv.records.patterns import Network
 from busenv.records.profile import Profile
 from busenv.records.service import Days
@@ -210,6 +211,8 @@ def find_timetable(
         if len(starts):
             runs = np.nan_to_num(origin.matched(starts, "run"), nan=-1).astype(int)
             parts.append((starts, patterns, runs, origin.unlogged(starts, cancellations)))
+    if not parts:
+        raise BusEnvError("the days have no trips in common; give --dates days that are alike")
     columns = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
     order = np.lexsort((columns[1], columns[0]))
     return Timetable(*(column[..., order] for column in columns))

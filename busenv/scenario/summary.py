@@ -91,7 +91,7 @@ def describe(scenario: Scenario) -> str:
         f"utilisation {demand.utilisation:.2f} ({load})",
     }
     if scenario.timetabled:
-        chained = sum(not trip.block for trip in scenario.trips)
+        chained = sum(not scenario.trips[n].block for bus in scenario.service.buses for n in bus)
         facts["Route"] = (
             f"{len(scenario.stops)} stops, {len(scenario.service.lines)} line(s), "
             f"{len(scenario.trips):,} timetabled trips, link CV {scenario.link_cv:g}"

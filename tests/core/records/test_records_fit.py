@@ -212,3 +212,11 @@ def test_stops_that_were_never_counted_get_a_warning(line, fit):
     counted = pl.when(pl.col("stop_id").str.starts_with("O")).then(pl.col(COUNTS))
     with pytest.warns(RecordsWarning, match="7 of 14 stops were never counted"):
         fit(line.visits.with_columns(counted))
+
+
+def test_days_with_different_service_get_a_warning(line, fit):
+    sparse = pl.col("service_date") > line.dates[1]  # half the buses, each with twice the riders
+    visits = line.visits.filter(~sparse | (pl.col("trip_id_performed").cast(int) % 4 < 2))
+    with pytest.warns(RecordsWarning, match="most days have none like them"):
+        scenario = fit(visits.with_columns(boarding_1=2 + 2 * sparse.cast(int))).scenario
+    assert len(starts(scenario)) == 18

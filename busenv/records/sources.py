@@ -1,0 +1,64 @@
+"""Where each of a fitted scenario's values comes from, in the form that marks it in the file."""
+
+from __future__ import annotations
+
+from busenv.gtfs import Assumed
+from busenv.records.demand import ASSUMED_BOARDINGS
+from busenv.records.fleet import LEAST_SPARE, SPARE_SHARE
+from busenv.scenario.writing import FITTED
+
+_DWELL_KEYS = "boarding_rate, alighting_rate, door_time, pass_empty_stops"
+_DWELL = {
+    "dwell": f"{FITTED}{_DWELL_KEYS}: a regression of dwell on the ons and offs.",
+    "links": f"{FITTED}{_DWELL_KEYS}: a regression of the time between stops on the ons and offs. "
+    "It is indirect, because the records have one time at each stop, so the boarding time was "
+    "then adjusted to match the headways.",
+    "assumed": f"{_DWELL_KEYS}: usual values, because the records have too few counts.",
+}
+_TIMETABLE = {
+    "records": "the records' timetable",
+    "feed": "the feed's timetable",
+    "inferred": "inferred from the usual departures, because the records hold no timetable",
+}
+_ALWAYS = (
+    f"{FITTED}patterns.stops: the lists of stops that trips ran, with unlogged stops filled in.",
+    f"{FITTED}trips.link_times: mean times between stops at that time of day, less the dwell.",
+    f"{FITTED}early_start: at most a tenth of the trips left their first stop earlier than this.",
+    f"{FITTED}dispatch_delay_mean, dispatch_delay_sd, stops.dispatch_spread, pace_cv, recovery, "
+    "link_cv, stops.link_cv: chosen so that simulated headways, trip times and lateness match "
+    "those of the fitted days.",
+    f"max_hold, compliance: a bus may be held at any stop for up to {Assumed.max_hold:g} s, and "
+    "drivers obey.",
+    "capacity: nobody is left behind, unless a capacity is given.",
+    "arrivals: passengers come one by one, at random, and do not aim for a bus.",
+    "pull_in: a bus comes to its first stop a minute early, and a late one takes no rest.",
+)
+_TRAINS = (
+    f"{FITTED}trains.size: a regression of boardings on the trains since the last bus.",
+    "trains.delay_sd, trains.walk_time: as 'busenv import-gtfs' assumes them.",
+)
+
+
+def assumptions(
+    *, timetable: str, dwell: str, ons: bool, offs: bool, blocks: bool, trains: bool
+) -> tuple[str, ...]:
+    """A scenario's `assumptions`, given the sources of its timetable and dwell, and what it had."""
+    return (
+        f"{FITTED}trips.times: {_TIMETABLE[timetable]}.",
+        f"{FITTED}stops.rate, stops.rate_changes: the boardings in each half hour, with the mean "
+        "for visits that were not counted."
+        if ons
+        else f"stops.rate, stops.rate_changes: {ASSUMED_BOARDINGS:g} boarding at each visit, "
+        "because nobody was counted.",
+        f"{FITTED}destinations: riders a day, by iterative proportional fitting to each pattern's "
+        "ons and offs."
+        if offs
+        else "destinations: every stop ahead is as likely, for want of counts.",
+        _DWELL[dwell],
+        f"{FITTED}trips.block: the blocks or vehicles in the records."
+        if blocks
+        else f"trips.block: a bus takes the first trip that leaves it a rest of {SPARE_SHARE:.0%} "
+        f"of a trip's time, and at least {LEAST_SPARE:g} s, because the records name few buses.",
+        *_ALWAYS,
+        *(_TRAINS if trains else ()),
+    )
