@@ -128,7 +128,7 @@ class _Targets:
             [(means[0] - means[1]) / _LATENESS, values[_OF_THE_ROUTE - 1] / _BOARDING],
             values[_OF_THE_ROUTE + 1 :: 2] / _LINK_SPREAD,
         ]
-        return np.nan_to_num(np.concatenate(parts))
+        return np.asarray(np.nan_to_num(np.concatenate(parts)))
 
 
 def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], None]) -> Scenario:

@@ -21,6 +21,7 @@ from busenv.scenario.text import fold, located
 
 ONLY_ROUTE = "all"  # the route of records that name none
 _KEYS = ("service_date", "trip_id_performed")
+# Directions are found from the patterns, so direction_id may be named but is not used.
 _OF_A_TRIP = ("route_id", "direction_id", "block_id", "vehicle_id", "trip_type")
 _TIMES = {
     "actual_arrival_time": "arrival",
@@ -126,7 +127,7 @@ class Records:
 
     @cached_property
     def trips(self) -> pl.DataFrame:
-        """A row for each trip: day, trip, route, direction, bus, in_service and cancelled."""
+        """A row for each trip: day, trip, route, bus, in_service and cancelled."""
         own = bool(self._trip_files)
         names, parts = [*_OF_A_TRIP, *["schedule_relationship"] * own], list[pl.DataFrame]()
         for piece in self._pieces(self._trip_files or self._visit_files, names, "Reading trips"):
@@ -135,7 +136,6 @@ class Records:
                 "day",
                 "trip",
                 route=_id("route_id"),
-                direction=_id("direction_id"),
                 bus=pl.coalesce("block_id", "vehicle_id"),
                 in_service=(_word("trip_type") == "inservice").fill_null(True),
                 cancelled=state.str.starts_with("cancel").fill_null(False),

@@ -35,7 +35,7 @@ class Days:
 
     Attributes:
         visits: The table above.
-        trips: A row for each run: day, pattern, start, planned, bus, and the feed's direction.
+        trips: A row for each run: day, pattern, start, planned, and its block or vehicle as bus.
         times: Which the records have at a stop: "both", "departure" or "arrival".
     """
 
@@ -176,7 +176,7 @@ def lay_out(
         counter = pl.col("on").count().over("run") > 0
         calls = calls.with_columns(pl.when(counter).then(pl.col("on", "off").fill_null(0)))
 
-    trips = trips.select("day", "bus", "direction")[runs["run"]].with_columns(
+    trips = trips.select("day", "bus")[runs["run"]].with_columns(
         calls[firsts].select("run", "pattern", "planned", start="time")
     )
     ends = calls.filter("last")["time"]
