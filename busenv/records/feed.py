@@ -71,13 +71,20 @@ class Published:
         for pattern in scenario.patterns:
             stops = tuple(numbers.get(scenario.stops[index].id, -1) for index in pattern.indices)
             placed[pattern.name] = nearest_pattern(stops, network.patterns)
-        for index, trip in enumerate(scenario.trips if self.current else ()):
+        usual: dict[int, Floats] = {}  # each pattern's times, from the trip that has most of them
+        for index, trip in sorted(
+            enumerate(scenario.trips if self.current else ()),
+            key=lambda pair: -sum(place >= 0 for place in placed[pair[1].pattern][1]),
+        ):
             number, places = placed[trip.pattern]
-            if number >= 0:
-                shared, due = np.array(places) >= 0, scenario.service.calls_of(index)["departure"]
-                every = np.arange(len(network.patterns[number]))
-                times = np.interp(every, np.array(places)[shared], due[shared]).round().tolist()
-                trips += [(times[0], number, tuple(times))] * (times[-1] > times[0])
+            if number < 0:
+                continue
+            at, every = np.array(places), np.arange(len(network.patterns[number]))
+            at, due = at[at >= 0], scenario.service.calls_of(index)["departure"][at >= 0]
+            course = usual.setdefault(number, np.interp(every, at, due))
+            times = np.maximum.accumulate(course + np.interp(every, at, due - course[at])).round()
+            if times[-1] > times[0]:
+                trips.append((times[0], number, tuple(times.tolist())))
         if self.current:
             what = "trips of the feed left out because no pattern in the records is like theirs"
             log.count(what, len(scenario.trips) - len(trips), len(scenario.trips))

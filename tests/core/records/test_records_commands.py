@@ -60,6 +60,7 @@ def write_feed(folder, line, first_day):
         for n, stop in enumerate(stops)
         for time in [datetime.timedelta(seconds=start + 100 * n)]
     ]
+    calls.remove("bus25500,7:05:00,7:05:00,B0,0")  # one trip starts a stop later
     trips = {call.partition(",")[0] for call in calls}
     tables = {
         "agency": ["agency_name,agency_url,agency_timezone", "A,https://example.org,UTC"],
