@@ -86,13 +86,22 @@ def numbers(cells: pl.Series) -> pl.Series:
 
 def times(cells: pl.Series, days: pl.Series, dates: Dates) -> tuple[pl.Series, pl.Series]:
     """Seconds on the clock after the start of each service day, and any offset from UTC."""
-    midnight = days.cast(pl.Float64) * DAY
-    usual = cells.str.to_datetime("%Y-%m-%dT%H:%M:%S", time_unit="ms", strict=False)
-    if usual.null_count() == cells.null_count():
-        return usual.dt.epoch("s") - midnight, pl.repeat(
-            None, len(cells), dtype=pl.Int32, eager=True
-        )
+    if not cells.count():
+        return cells.cast(pl.Float64), cells.cast(pl.Int32)
+    heads = cells.str.slice(0, 19).str.replace(" ", "T", literal=True)
+    iso = heads.str.to_datetime("%Y-%m-%dT%H:%M:%S", time_unit="ms", strict=False)
+    if iso.null_count() > cells.null_count() or cells.str.contains("[Mm]").any():
+        return _any_times(cells, days, dates)
+    # What follows the seconds takes few values, so each of those is read only once.
+    tails = "0:00:00" + cells.str.slice(19).fill_null("")
+    kinds = tails.unique()
+    rest, offsets = _any_times(kinds, pl.zeros(len(kinds), pl.Int32, eager=True), dates)
+    kind = tails.replace_strict(kinds, range(len(kinds)), return_dtype=pl.UInt32)
+    seconds = iso.dt.epoch("s") - days.cast(pl.Float64) * DAY + rest.gather(kind)
+    return seconds, offsets.gather(kind)
 
+
+def _any_times(cells: pl.Series, days: pl.Series, dates: Dates) -> tuple[pl.Series, pl.Series]:
     parts = cells.str.normalize("NFKC").str.to_uppercase().str.extract_groups(_TIME).struct.unnest()
     plain = numbers(cells)
     # Numbers whose last two digits never pass 59 are more likely HHMMSS than seconds.
@@ -110,7 +119,7 @@ def times(cells: pl.Series, days: pl.Series, dates: Dates) -> tuple[pl.Series, p
     unix = plain.is_between(1e9, 1e10)
     seconds = pl.coalesce(
         written + numbers(parts["s"]).fill_null(0),
-        pl.when(unix).then(plain - midnight),
+        pl.when(unix).then(plain - days.cast(pl.Float64) * DAY),
         pl.when(plain.is_between(0, 2 * DAY) & (plain % 1 == 0) & counted).then(plain),
     )
     zone = (zone_hours * 3600 + zone_minutes.fill_null(0) * 60) * (

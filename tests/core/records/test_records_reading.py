@@ -44,6 +44,7 @@ SAVED = {
     "padding": TEXT.replace(",", " , "),
     "compact dates": TEXT.replace("2024-03-05,", "20240305,"),
     "named months": timed("5 Mar 2024 11:58:10 PM", "06-Mar-24 12:01 AM"),
+    "twelve hours": timed("2024-03-05 11:58:10 PM", "2024-03-06 12:01:00 AM"),
     "offsets": timed(f"{FIRST}+01:00", "2024-03-06 00:01:00.000+0100"),
     "a change of clocks": timed(f"{FIRST}+02:00", "2024-03-05T23:01:00+01:00"),
     "a clock that wraps": timed("23:58:10", "0:01:00"),
