@@ -10,7 +10,8 @@ LAYERS = [  # each may import only itself and those before it
     "interrupts",
     *("version", "errors", "output", "features", "scenario", "ridership"),
     *("task", "engine", "trace", "envs", "gtfs"),
-    *("policies", "registry", "evaluation", "viewer", "baselines", "agents", "cli"),
+    *("policies", "registry", "evaluation", "viewer", "records"),
+    *("baselines", "agents", "cli"),
 ]
 # `env.render()` and `trace.plot()` are released, and must draw. They import the viewer when called.
 DRAWING = {
