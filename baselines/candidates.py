@@ -83,10 +83,10 @@ class Candidates:
             yield self.make(values | ({STOPS: self._any_points()} if self.has_points else {}))
 
     def single_points(self) -> Iterator[Parameters]:
-        """The defaults at one likely stop. With many control stops, sampling seldom tries that."""
-        for stop in self.likely[:12] if self.has_points and len(self.controls) > 2 else ():
-            for setting in product((0, 1), repeat=len(self.switches)):
-                yield self.make({STOPS: (stop,), **dict(zip(self.switches, setting, strict=True))})
+        """Multiples of the defaults at one likely stop, which sampling seldom tries."""
+        usual, stops = self.make({}), self.likely[:6] if self.has_points else []
+        for stop, factor in product(stops, np.geomspace(0.8, 1.6, 10)):
+            yield self.make({STOPS: (stop,), **{k: factor * usual[k] for k in self.ranges}})
 
     def like(self, models: Sequence[Parameters], count: int) -> list[Parameters]:
         """The average of `models`, and then `count` draws that are spread as they are."""

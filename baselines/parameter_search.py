@@ -122,7 +122,7 @@ class Tuner:
 
         field = list(candidates.spread(max(round(self.samples * effort), 32)))
         best += race.run(field, first, keep=3)
-        best += race.run(list(candidates.single_points()), 4 * first, keep=1)
+        best += race.run(list(candidates.single_points()), 4 * first, keep=2, fresh=True)
         done()
 
         costs, size = (
