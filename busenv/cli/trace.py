@@ -19,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser, "A diagram has a panel for each one given (default: bunched)", "the scenario's"
     )
     viewing.add_span(parser)
+    viewing.add_line(parser)
     parser.add_argument(
         "--out",
         required=True,
@@ -52,6 +53,8 @@ def _write_tides(args: argparse.Namespace, scenario: Scenario, policies: list[st
 
 def run(args: argparse.Namespace) -> int:
     scenario, policies = Scenario.load(args.scenario), args.policy or ["bunched"]
+    if args.line and (args.tides or Path(args.out).suffix.lower() == ".csv"):
+        raise BusEnvError("--line is for a diagram; a table holds every line, so leave it out")
     if args.tides:
         _write_tides(args, scenario, policies)
         return 0
@@ -74,6 +77,6 @@ def run(args: argparse.Namespace) -> int:
         trace.to_csv(args.out, args.force)
         print(f"Wrote {len(trace.visits):,} stop visits to {args.out}")
     else:
-        plot(traces, args.out, start=args.start, end=args.end, overwrite=args.force)
+        plot(traces, args.out, start=args.start, end=args.end, line=args.line, overwrite=args.force)
         print(f"Wrote {args.out}")
     return 0

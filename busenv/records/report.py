@@ -16,7 +16,7 @@ from busenv.records.comparison import HEADER, Comparison, Side
 from busenv.scenario.text import clock
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
-from busenv.viewer.report import _STYLE, _image, _table
+from busenv.viewer import page
 from busenv.viewer.style import BLUE, GRID, INK
 
 Panel = Callable[[Axes, Comparison, int], None]
@@ -125,18 +125,19 @@ def _list(heading: str, lines: Iterable[str]) -> str:
 
 
 def _section(comparison: Comparison) -> str:
-    parts = [_table(HEADER, (figure.cells() for figure in comparison.figures))]
+    parts = [page.table(HEADER, (figure.cells() for figure in comparison.figures))]
     for title, panels in PICTURES.items() if comparison.directions else ():
-        parts += [f"<h3>{title}</h3>", _image(picture(comparison, panels), title)]
+        parts += [f"<h3>{title}</h3>", page.image(picture(comparison, panels), title)]
     return "\n".join(parts)
 
 
 def as_html(result: Calibration) -> str:
     scenario, judged = result.scenario, result.check or result.fit
     (assumed, fitted), (whole, *details) = assumed_and_fitted(scenario), result.verdict()
-    title = escape(f"How well the scenario fits {scenario.name}")
+    title = f"How well the scenario fits {scenario.name}"
     parts = [
-        f"<h1>{title}</h1><p>{escape(scenario.description)} It has {len(scenario.stops)} stops and "
+        f"<h1>{escape(title)}</h1>"
+        f"<p>{escape(scenario.description)} It has {len(scenario.stops)} stops and "
         f'{len(scenario.trips)} trips. The <a href="#verdict">verdict</a> is at the end.</p>',
         f'<p class="note">busenv {__version__}. The simulated buses run as timetabled, with no '
         "holding. A headway is the time between two departures from a stop, and its CV is the "
@@ -152,10 +153,4 @@ def as_html(result: Calibration) -> str:
         _list("<h2>Assumed, not measured</h2>", assumed),
         f'<h2 id="verdict">Verdict</h2><p>{escape(whole)}</p>{_list("", details)}',
     ]
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{title}</title><style>{_STYLE}</style></head><body>\n"
-        + "\n".join(parts)
-        + "\n</body></html>\n"
-    )
+    return page.whole(title, parts)

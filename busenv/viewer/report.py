@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 
 import numpy as np
@@ -14,42 +12,13 @@ from matplotlib.figure import Figure
 from busenv.evaluation import tables
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
+from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
-from busenv.viewer import diagram
+from busenv.viewer import diagram, page
 from busenv.viewer.pace import memory
 from busenv.viewer.style import PALETTE
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; max-width: 68rem; margin: 2rem auto;
-  padding: 0 1rem; overflow-wrap: anywhere }
-h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccd }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap }
-th:first-child, td:first-child { text-align: left }
-thead { border-bottom: 2px solid #1c2330 }
-tbody tr:nth-child(even) { background: #f2f4f8 }
-img { max-width: 100%; display: block; margin: 1rem 0 }
-summary { cursor: pointer; margin: .5rem 0 }
-.note { color: #556 }
-"""
 _DIAGRAMS = 4
-
-
-def _image(figure: Figure, description: str) -> str:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
-    data = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, texts: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
-
-    body = "".join(line("td", row) for row in rows)
-    head = f"<thead>{line('th', header)}</thead>"
-    return f'<div class="wide"><table>{head}<tbody>{body}</tbody></table></div>'
 
 
 def _cost_figure(bench: Bench, ranked: list[Score]) -> Figure:
@@ -80,37 +49,33 @@ def _section(bench: Bench) -> str:
         f"<h2>{escape(scenario.name)}</h2>",
         f"<p>{escape(scenario.description)} {scenario.n_buses} buses, {len(scenario.stops)} stops. "
         f"{escape(tables.method(bench))}.</p>",
-        _table(*tables.grid(bench)),
-        f"<h3>By line</h3>{_table(*by_line)}" if by_line[1] else "",
+        page.table(*tables.grid(bench)),
+        f"<h3>By line</h3>{page.table(*by_line)}" if by_line[1] else "",
         *(f'<p class="note">{escape(line)}</p>' for line in tables.remarks(bench)),
     ]
     if ranked:
-        parts.append(_image(_cost_figure(bench, ranked), "Each policy's cost"))
+        parts.append(page.image(_cost_figure(bench, ranked), "Each policy's cost"))
         examples = {s.policy: s.example for s in ranked[:_DIAGRAMS] if s.example}
         start = bench.protocol.warmup
         span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
         figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
         parts.append("<h3>The cheapest policies in the first episode</h3>")
-        parts.append(_image(figure, "Time-space diagrams"))
+        parts.append(page.image(figure, "Time-space diagrams"))
         by_stop = (
             [stop.name, *(tables.figure(result.wait_by_stop[index], ".1f") for result in ranked)]
             for index, stop in enumerate(scenario.stops)
         )
-        table = _table(["stop", *(result.policy for result in ranked)], by_stop)
+        table = page.table(["stop", *(result.policy for result in ranked)], by_stop)
         parts.append(f"<details><summary>Wait by stop</summary>{table}</details>")
-    if scenario.assumptions:
-        items = "".join(f"<li>{escape(line)}</li>" for line in scenario.assumptions)
+    if assumed := assumed_and_fitted(scenario)[0]:
+        items = "".join(f"<li>{escape(line)}</li>" for line in assumed)
         parts.append(f"<h3>Assumed, not measured</h3><ul>{items}</ul>")
     return "\n".join(parts)
 
 
 def as_html(benches: Sequence[Bench]) -> str:
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>busenv benchmark</title><style>{_STYLE}</style></head><body>\n"
+    opening = (
         f'<h1>busenv benchmark</h1><p class="note">busenv {__version__}. Every policy met the same '
-        f"passengers. {escape(tables.legend(benches))}</p>\n"
-        + "\n".join(map(_section, benches))
-        + "\n</body></html>\n"
+        f"passengers. {escape(tables.legend(benches))}</p>"
     )
+    return page.whole("busenv benchmark", [opening, *map(_section, benches)])

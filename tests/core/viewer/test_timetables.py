@@ -183,7 +183,7 @@ def test_the_commands_write_a_clip_a_diagram_and_a_report(tmp_path, monkeypatch,
     monkeypatch.chdir(tmp_path)
     for command in (
         "watch corridor --horizon 600 --seconds 0.2 --line Red --size 640x400 --out a.gif",
-        "trace branches --horizon 900 --out a.png",
+        "trace branches --horizon 900 --line north --out a.png",
         "bench branches --policy A --episodes 1 --out a.html",
     ):
         assert main(command.split()) == 0
