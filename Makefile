@@ -35,5 +35,5 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
-		--editable ".[train,multiagent,dask]" markdown-it-py pytest
+		--editable ".[train,multiagent,dask]" markdown-it-py pytest sb3-contrib
 	touch $@
