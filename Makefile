@@ -31,7 +31,7 @@ $(BIN)/python:
 	$(INSTALL) ".[$*]"
 	touch $@
 
-$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py Makefile
 	$(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
