@@ -58,7 +58,7 @@ def _ways(calls: NDArray[Any]) -> NDArray[np.int64]:
     coming = np.where(calls["place"] == 0, leaving, (stops + size) * size + np.roll(stops, 1))
     ends = np.stack([leaving, np.where(calls["last"], leaving, coming)])
     links, numbered = np.unique(ends, return_inverse=True)
-    first, second = numbered.reshape(ends.shape)
+    first, second = numbered.reshape(ends.shape).astype(np.int32)  # SciPy 1.11 misreads int64
     graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(links), len(links)))
     return np.asarray(connected_components(graph, directed=False)[1][first], np.int64)
 
