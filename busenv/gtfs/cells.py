@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import math
 import re
 
 from busenv.errors import BusEnvError
-from busenv.scenario.text import parse_clock
+from busenv.scenario.text import parse_clock, year_first_date
 
 DAY = 86400
 
@@ -23,12 +22,8 @@ def time(name: str, cell: str) -> int:
 
 def date(name: str, cell: str) -> datetime.date:
     """A date with the year first; 01/02/2024 could be either of two days, and is refused."""
-    match = re.fullmatch(
-        r"(\d{4})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))(?:\.0|[ T]0?0:00(?::00)?)?", cell.strip()
-    )
-    if match:
-        with contextlib.suppress(ValueError):
-            return datetime.date(*(int(part) for part in match.groups() if part))
+    if day := year_first_date(cell.strip(), r"\.0|[ T]0?0:00(?::00)?"):
+        return day
     raise BusEnvError(f"{name} must be a date like 20230510 or 2023-05-10, not {cell!r}")
 
 

@@ -17,7 +17,7 @@ from busenv.gtfs.timetable import Window
 from busenv.output import PathLike
 from busenv.ridership import Ridership
 from busenv.scenario import Scenario, fields
-from busenv.scenario.text import located
+from busenv.scenario.text import check_window, located
 
 SERVICES = ("auto", "timetable", "loop")
 DEFAULT_WALK = 250.0
@@ -25,10 +25,7 @@ DEFAULT_WALK = 250.0
 
 def _window(start: str, end: str) -> Window:
     window = Window(cells.time("--from", str(start)), cells.time("--to", str(end)))
-    if window.length <= 0:
-        raise BusEnvError("--to must be later than --from; after midnight, write 25:00 for 01:00")
-    if window.length > limits.MAX_WINDOW or window.end > 2 * cells.DAY:
-        raise BusEnvError(f"{window} is past the limit of 24 hours, ending by 48:00; shorten it")
+    check_window(str(window), window.start, window.end)
     return window
 
 

@@ -8,5 +8,4 @@ MAX_ROWS = {"stop_times.txt": 50_000_000, "trips.txt": 3_000_000, "calendar_date
 MAX_OTHER_ROWS = 1_000_000
 MAX_TRIPS = 500_000  # of the route and the trains around the chosen day, frequencies expanded
 MAX_KEPT_STOP_TIMES = 8_000_000  # of those trips
-MAX_WINDOW = 24 * 3600
 MAX_WALK = 5_000  # metres

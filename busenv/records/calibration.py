@@ -12,7 +12,7 @@ import polars as pl
 from busenv.errors import BusEnvError, number, whole
 from busenv.output import PathLike
 from busenv.records import limits, measures
-from busenv.records.cells import DAY, date_of, parse_day
+from busenv.records.cells import date_of, parse_day
 from busenv.records.cleaning import clean
 from busenv.records.comparison import Comparison, Side
 from busenv.records.drafting import draft_scenario
@@ -24,7 +24,7 @@ from busenv.records.reading import Records
 from busenv.records.service import Days, lay_out
 from busenv.records.timetable import Timetable, find_timetable, is_scheduled
 from busenv.scenario import Scenario
-from busenv.scenario.text import clock, parse_clock
+from busenv.scenario.text import check_window, clock, parse_clock
 
 Dates = Iterable[str | datetime.date] | str | datetime.date | None
 _MARGIN = 3600  # seconds round the window; trips there set the first queues and take the last
@@ -63,10 +63,7 @@ def _window(start: str, end: str) -> tuple[int, int]:
     first, last = parse_clock(str(start)), parse_clock(str(end))
     if first is None or last is None:
         raise BusEnvError(f"--from and --to take times like 06:00, not {start!r} and {end!r}")
-    if last <= first:
-        raise BusEnvError("--to must be later than --from; after midnight, write 25:00 for 01:00")
-    if last - first > DAY or last > 2 * DAY:
-        raise BusEnvError("the window is past the limit of 24 hours, ending by 48:00; shorten it")
+    check_window("the window", first, last)
     return first, last
 
 

@@ -13,7 +13,7 @@ from busenv.errors import BusEnvError
 from busenv.ridership.columns import Columns, choices, find_column, squash
 from busenv.ridership.settings import Ridership
 from busenv.scenario.sheet import Sheet
-from busenv.scenario.text import fold
+from busenv.scenario.text import fold, year_first_date
 
 Line = tuple[int, list[str]]  # a row's line number and its cells
 _TOTAL = re.compile(r"((grand|sub|route|line) ?)?totals?:?|sum:?|.+ total")
@@ -30,11 +30,7 @@ def plain(label: str) -> str:
 
 
 def _date(cell: str) -> datetime.date | None:
-    match = re.fullmatch(r"(\d{4})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))(?:[ T.].*)?", cell)
-    try:
-        return datetime.date(*(int(part) for part in match.groups() if part)) if match else None
-    except ValueError:
-        return None
+    return year_first_date(cell, "[ T.].*")
 
 
 class Selection:

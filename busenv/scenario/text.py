@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import datetime
 import re
 import unicodedata
 import warnings
@@ -128,3 +129,20 @@ def parse_clock(text: str) -> int | None:
             return None
         hours = hours % 12 + (12 if match[4] == "p" else 0)
     return hours * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+
+
+def check_window(name: str, start: float, end: float) -> None:
+    """Refuse a `--from` and a `--to`, in seconds after midnight, that make no episode."""
+    if end <= start:
+        raise BusEnvError("--to must be later than --from; after midnight, write 25:00 for 01:00")
+    if end - start > 24 * 3600 or end > 48 * 3600:
+        raise BusEnvError(f"{name} is past the limit of 24 hours, ending by 48:00; shorten it")
+
+
+def year_first_date(text: str, ending: str) -> datetime.date | None:
+    """A date like 20230510 or 2023-05-10. The pattern `ending` says what may follow it."""
+    match = re.fullmatch(rf"(\d{{4}})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))(?:{ending})?", text)
+    try:
+        return datetime.date(*(int(part) for part in match.groups() if part)) if match else None
+    except ValueError:
+        return None
