@@ -45,7 +45,7 @@ class Checkpoint:
             return None
         with folder.checkpoint.open("rb") as file:
             try:
-                state = torch.load(file, weights_only=True)
+                state = torch.load(file, map_location="cpu", weights_only=True)
                 first, *later = (Point(*point) for point in state["curve"])
                 agent = state["agent"].numpy().tobytes() if "agent" in state else b""
                 return cls(state["policy"], state["optimizer"], [first, *later], agent)
@@ -76,13 +76,17 @@ def _readable(file: Path) -> SavedAgent | None:
         return None
 
 
+def _trained_on(agent: SavedAgent) -> str | None:
+    return agent.task.scenario.fingerprint if agent.task else None
+
+
 def recover_agent(folder: RunFolder, checkpoint: Checkpoint, last: SavedAgent) -> bytes:
     """Make the folder's agent the best of the curve, and return its file; or refuse.
 
     `last` is the agent that the checkpoint's own network makes.
     """
     found, wanted = _readable(folder.agent), checkpoint.agent
-    if found and found.task.scenario.fingerprint != folder.scenario.fingerprint:
+    if found and _trained_on(found) != _trained_on(last):
         raise BusEnvError(
             f"{folder.agent} was not trained on {folder.path / 'scenario.toml'}; put back "
             "whichever of them has changed, or start a new run in another folder"

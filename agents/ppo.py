@@ -1,114 +1,105 @@
-"""Stable-Baselines3's PPO on the native batch, discounted by time and not by steps."""
+"""Putting a PPO model together for some routes."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
-from stable_baselines3 import PPO
-from stable_baselines3.common.buffers import RolloutBuffer
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from busenv.engine.kernel import REWARD, TIME
 from busenv.envs.batch import Batch
-from busenv.envs.sb3 import BusVecEnv
+from busenv.envs.mixed import MixedBatch
+from busenv.envs.routes import Routes, ScenarioArgument
+from busenv.errors import BusEnvError
 from busenv.evaluation.score import TRAINING_SEEDS
 from busenv.task import Task
 
-from .network import SharedPolicy
+from .rollouts import BatchPPO, Pricing
 from .settings import Settings
+from .weights import Array
 
 _SAMPLE_ENVS, _SAMPLE_STEPS = 32, 400
 _VALUE_SIZE = 5.0  # the discounted cost of random actions, as the critic sees it
+_LONGEST_LAP = 5  # in headways: on a longer route, a hold's effect has faded by then
 
 
-def _sample(task: Task) -> tuple[NDArray[Any], float]:
+def _batch(routes: Routes, settings: Settings, size: int, copies: int = 1) -> Batch:
+    task = settings.task(routes.first)
+    if routes.single:
+        return Batch(task, size)
+    own = {"view": "general", "decision_interval": settings.decision_interval}
+    return MixedBatch(routes, own, size, copies=copies)
+
+
+def _sample(batch: Batch) -> tuple[Array, float]:
     """Observations under random actions, and the cost for each unit of time."""
-    batch, generator = Batch(task, _SAMPLE_ENVS), np.random.default_rng(0)
-    outcome, cost = batch.reset(TRAINING_SEEDS - _SAMPLE_ENVS), 0.0
-    seen: list[NDArray[Any]] = []
-    shape = (batch.size,) if task.event_driven else (batch.size, task.scenario.n_buses)
+    generator, general = np.random.default_rng(0), batch.task.view == "general"
+    outcome, cost = batch.reset(TRAINING_SEEDS - batch.size), 0.0
+    seen: list[Array] = []
+    shape = (batch.size,) if batch.task.event_driven else (batch.size, batch.fleet)
     while len(seen) < _SAMPLE_STEPS and not outcome.finished.any():
-        outcome = batch.step(generator.integers(2, size=shape), (batch.size,))
+        actions = generator.random(shape) < 0.2 if general else generator.integers(2, size=shape)
+        outcome = batch.step(actions, (batch.size,))
         seen.append(outcome.observations)
         cost -= outcome.numbers[REWARD].sum()
     return np.concatenate(seen), float(cost / outcome.numbers[TIME].sum())
 
 
-class CentredRewards(VecEnvWrapper):
-    """Take a fixed cost for each unit of time off the rewards, scale them, and note each duration.
-
-    Neither changes which policy is best; both keep the critic's targets near zero.
-    """
-
-    def __init__(self, venv: VecEnv, task: Task, cost_rate: float, foresight: float) -> None:
-        super().__init__(venv)
-        self.task, self.usual = task, cost_rate / 2
-        self.scale = _VALUE_SIZE / (cost_rate * foresight or 1.0)
-        self.elapsed = np.full(self.num_envs, task.decision_interval)
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        if self.task.event_driven:
-            self.elapsed[:] = [info["elapsed"] for info in infos]
-        return observations, (rewards + self.usual * self.elapsed) * self.scale, dones, infos
+def _general_pricing(task: Task) -> Pricing:
+    """Costs in crowds times headways, so that a hold weighs about the same on every route."""
+    scenario, headway = task.scenario, task.demand.headway
+    trips = task.horizon / headway
+    if scenario.timetabled:
+        trips = max(sum(0 <= trip.departure < task.horizon for trip in scenario.trips), 1)
+    lap = min(scenario.lap_time, _LONGEST_LAP * headway)
+    return Pricing(headway / 2 / task.horizon, 4 * trips / headway, lap)
 
 
-class TimedBuffer(RolloutBuffer):
-    """Advantages for steps of unequal length. By steps, dithering would put costs off."""
-
-    def __init__(
-        self, *args: Any, elapsed: NDArray[Any], foresight: float, credit: float, **kwargs: Any
-    ) -> None:
-        super().__init__(*args, **kwargs)
-        self._elapsed, self._foresight, self._credit = elapsed, foresight, credit
-        self._durations = np.zeros((self.buffer_size, self.n_envs), np.float32)
-
-    def add(self, *args: Any, **kwargs: Any) -> None:
-        self._durations[self.pos] = self._elapsed
-        super().add(*args, **kwargs)
-
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: NDArray[Any]) -> None:
-        goes_on = 1 - np.vstack([self.episode_starts[1:], dones])
-        discounts = np.exp(-self._durations / self._foresight) * goes_on
-        next_values = np.vstack([self.values[1:], last_values.numpy().ravel()])
-        surprises = self.rewards + discounts * next_values - self.values
-        carried, advantage = discounts * np.exp(-self._durations / self._credit), 0.0
-        for step in reversed(range(self.buffer_size)):
-            self.advantages[step] = advantage = surprises[step] + carried[step] * advantage
-        self.returns = self.advantages + self.values
+def _pricing(task: Task, settings: Settings, cost_rate: float) -> Callable[[Task], Pricing]:
+    if task.view == "general":
+        return _general_pricing
+    lap = task.scenario.lap_time
+    scale = _VALUE_SIZE / (cost_rate * settings.foresight * lap or 1.0)
+    return lambda _: Pricing(cost_rate / 2, scale, lap)
 
 
-def build_model(task: Task, settings: Settings, steps_done: int = 0) -> PPO:
+def checked_device(name: str) -> torch.device:
+    """A device of torch's that this machine has; "auto" is a GPU if there is one."""
+    try:
+        found = "cuda" if torch.cuda.is_available() else "cpu"
+        device = torch.device(found if name == "auto" else name)
+        torch.zeros(1, device=device).cpu()
+    except Exception as error:  # torch raises many kinds, by the device and its build
+        cause = str(error).partition("\n")[0].partition(". ")[0][:200]
+        raise BusEnvError(f"torch cannot use the device '{name}': {cause}. Try 'cpu'") from None
+    return device
+
+
+def build_model(
+    scenario: ScenarioArgument | Routes,
+    settings: Settings,
+    steps_done: int = 0,
+    device: str = "cpu",
+) -> BatchPPO:
     """A fresh model. `steps_done` moves its episodes on, so that a resumed run meets new ones."""
     torch.set_num_threads(1)
-    lap = task.scenario.lap_time
-    foresight, credit = settings.foresight * lap, settings.credit * lap
-    sample, cost_rate = _sample(task)
-    monitored = VecMonitor(BusVecEnv(Batch(task, settings.envs)))
-    env = CentredRewards(monitored, task, cost_rate, foresight)
-    model = PPO(
-        SharedPolicy,
-        env,
+    routes = Routes.of(scenario)
+    sample, cost_rate = _sample(_batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * routes.generated)))
+    batch = _batch(routes, settings, settings.envs, settings.copies)
+    model = BatchPPO(
+        batch,
+        settings,
+        _pricing(batch.task, settings, cost_rate),
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0),
         n_steps=settings.rollout,
         batch_size=min(settings.minibatch, settings.rollout * settings.envs),
         n_epochs=settings.epochs,
-        gamma=float(np.exp(-task.decision_interval / foresight)),  # only at the time limit
         ent_coef=settings.entropy,
-        rollout_buffer_class=TimedBuffer,
-        rollout_buffer_kwargs={"elapsed": env.elapsed, "foresight": foresight, "credit": credit},
-        policy_kwargs={"task": task, "width": settings.width},
+        policy_kwargs={"task": batch.task, "width": settings.width},
         seed=(settings.seed + steps_done) % 2**32,
-        device="cpu",
+        device=checked_device(device),
     )
-    env.seed(TRAINING_SEEDS + (settings.seed << 40) + steps_done)
-    assert isinstance(model.policy, SharedPolicy)
+    model.begin(TRAINING_SEEDS + (settings.seed << 40) + steps_done)
     model.policy.standardise(sample)
     return model

@@ -6,20 +6,22 @@ import itertools
 import json
 import platform
 import shlex
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from busenv.errors import BusEnvError, check_format
+from busenv.envs.routes import MAX_ROUTES, Routes
+from busenv.errors import BusEnvError, check_format, whole
 from busenv.output import PathLike, atomic, check_free, csv_text, write_text
-from busenv.scenario import Scenario
+from busenv.scenario.generator import GENERATED
 from busenv.version import __version__
 
-from .agent import AGENT_FILE
+from .agent import AGENT_FILE, SavedAgent
 from .settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds several routes, the general view, copies and an agent to start from
+_FIRST_VERSION = {"view": "standard", "copies": 1}
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
@@ -32,23 +34,41 @@ class Point(NamedTuple):
     cost: float  # of the deterministic policy, on the selection episodes
 
 
+class Start(NamedTuple):
+    """An agent to start a run from."""
+
+    name: str
+    agent: SavedAgent
+
+
+def _files(count: int) -> list[str]:
+    return ["scenario.toml"] if count == 1 else [f"scenario-{n + 1}.toml" for n in range(count)]
+
+
 @dataclass(frozen=True)
 class RunFolder:
     """Each file is replaced atomically, so a kill at any moment leaves the folder usable."""
 
     path: Path
-    scenario: Scenario
+    routes: Routes
     settings: Settings
+    origin: str = ""  # the agent that it started from, as it was named
 
     @classmethod
-    def create(cls, path: PathLike, scenario: Scenario, settings: Settings) -> RunFolder:
-        folder = cls(Path(path), scenario, settings)
+    def create(
+        cls, path: PathLike, routes: Routes, settings: Settings, start: Start | None = None
+    ) -> RunFolder:
+        folder = cls(Path(path), routes, settings, start.name if start else "")
         if folder.path.exists() and (not folder.path.is_dir() or any(folder.path.iterdir())):
             raise BusEnvError(
                 f"{path} already exists and is not empty; choose another --out, "
                 "or go on with that run with --resume"
             )
-        scenario.save(check_free(folder.path / "scenario.toml"))
+        check_free(folder.path / "run.json")
+        for scenario, name in zip(routes.scenarios, _files(len(routes.scenarios)), strict=True):
+            scenario.save(folder.path / name)
+        if start:
+            start.agent.save(folder.start)
         folder.describe()
         return folder
 
@@ -60,10 +80,18 @@ class RunFolder:
         try:
             run = json.loads(file.read_bytes())
             check_format(run, FORMAT_VERSION)
-            settings = Settings(**run["settings"])
+            settings = Settings(**{**_FIRST_VERSION, **run["settings"]})
+            count = whole("scenarios", run.get("scenarios", 1), least=0, most=MAX_ROUTES)
         except (ValueError, KeyError, TypeError) as error:
             raise BusEnvError(f"cannot read {file}: {error}. Mend it, or start a new run") from None
-        return cls(Path(path), Scenario.load(Path(path) / "scenario.toml"), settings)
+        sources = [Path(path, name) for name in _files(count)]
+        routes = Routes.of([*sources, *[GENERATED] * bool(run.get("generated"))])
+        return cls(Path(path), routes, settings, str(run.get("from", "")))
+
+    @property
+    def start(self) -> Path:
+        """A copy of the agent that it started from."""
+        return self.path / "start.npz"
 
     @property
     def checkpoint(self) -> Path:
@@ -80,11 +108,16 @@ class RunFolder:
     @property
     def command(self) -> str:
         """The command that repeats this run."""
-        words = ["busenv", "train", self.scenario.builtin_name or "scenario.toml"]
-        for field in fields(Settings):
-            value = getattr(self.settings, field.name)
-            if field.name in ("steps", "seed") or value != field.default:
-                words += [f"--{field.name.replace('_', '-')}", str(value)]
+        scenarios, settings = self.routes.scenarios, self.settings
+        files = zip(scenarios, _files(len(scenarios)), strict=True)
+        words = ["busenv", "train", *(scenario.builtin_name or file for scenario, file in files)]
+        words += [GENERATED] * self.routes.generated + ["--from", self.origin] * bool(self.origin)
+        usual = asdict(Settings.usual(settings.view, bool(self.origin), envs=settings.envs))
+        usual["envs"] = Settings.usual(settings.view).envs
+        usual["view"] = "standard" if self.routes.single else "general"
+        for name, value in asdict(settings).items():
+            if name in ("steps", "seed") or value != usual[name]:
+                words += [f"--{name.replace('_', '-')}", str(value)]
         return shlex.join(words)
 
     def describe(self) -> None:
@@ -92,7 +125,10 @@ class RunFolder:
         run = {
             "format_version": FORMAT_VERSION,
             "command": self.command,
-            "scenario": self.scenario.name,
+            "scenario": self.routes.name,
+            "scenarios": len(self.routes.scenarios),
+            "generated": self.routes.generated,
+            "from": self.origin,
             "seed": self.settings.seed,
             "settings": asdict(self.settings),
             "versions": {"busenv": __version__, "python": platform.python_version(), **libraries},

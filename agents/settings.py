@@ -4,15 +4,30 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from busenv.errors import BusEnvError, number, whole
+from busenv.features import VIEWS
 from busenv.scenario import Scenario, fields
 from busenv.task import ENV_IDS, Task
+
+_GENERAL: dict[str, Any] = {
+    "envs": 512,
+    "copies": 8,
+    "rollout": 48,
+    "minibatch": 2048,
+    "epochs": 2,
+    "entropy": 0.005,
+    "width": 64,
+}
+_TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """PPO's settings. Spans of time are in planned laps, so they carry over between scenarios.
+    """PPO's settings. Spans of time are counted in laps, so that they suit any scenario.
+
+    The defaults suit one scenario with the standard view. `Settings.usual` gives the others.
 
     Attributes:
         steps: Environment steps in all, rounded up to whole rollouts.
@@ -28,6 +43,8 @@ class Settings:
         foresight: The time over which the discount falls to 1/e.
         credit: The same for the advantage estimate's lambda.
         width: Units in each hidden layer.
+        view: "standard", or "general" for an agent that plays any route.
+        copies: Envs that share their random draws, so that luck can be taken out of the comparison.
     """
 
     steps: int = 800_000
@@ -43,6 +60,8 @@ class Settings:
     foresight: float = 4.0
     credit: float = 0.8
     width: int = 48
+    view: str = "standard"
+    copies: int = 1
 
     def __post_init__(self) -> None:
         fields.clean(
@@ -59,12 +78,29 @@ class Settings:
             entropy=number,
             foresight=fields.positive,
             credit=fields.positive,
-            width=partial(whole, most=4096),
+            width=partial(whole, least=2, most=4096),
+            view=fields.choice(*VIEWS),
+            copies=whole,
         )
+        if self.envs % self.copies:
+            raise BusEnvError(f"envs, {self.envs}, must be a multiple of copies, {self.copies}")
+        if self.env == "holding" and (self.view == "general" or self.copies > 1):
+            raise BusEnvError(
+                "copies and the general view need the loop env's clock; leave out env. An agent "
+                "with the general view plays in the holding env all the same"
+            )
+
+    @classmethod
+    def usual(cls, view: str = "standard", trained: bool = False, **given: Any) -> Settings:
+        """The defaults for a view, and for a run that starts from a `trained` agent."""
+        values = (_GENERAL if view == "general" else {}) | (_TRAINED if trained else {})
+        if "copies" in values and given.get("envs", 0) % values["copies"]:
+            values["copies"] = 1
+        return cls(view=view, **values | given)
 
     def task(self, scenario: Scenario) -> Task:
         """The task to train on. In the holding env the agent says "go" or "a little longer"."""
-        task = Task.make(scenario, decision_interval=self.decision_interval)
+        task = Task.make(scenario, decision_interval=self.decision_interval, view=self.view)
         if self.env == "holding":
             step = task.decision_interval
             task = task.but(env="holding", hold_levels=(0, step, 3 * step), ask_again=True)

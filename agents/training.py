@@ -6,40 +6,43 @@ import importlib.util
 import math
 import sys
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
-from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
+from busenv.envs.routes import Routes, ScenarioArgument
 from busenv.errors import BusEnvError
-from busenv.evaluation.costs import episode_costs
-from busenv.evaluation.score import SELECTION_SEEDS, Protocol
 from busenv.output import PathLike
-from busenv.scenario import Scenario, ScenarioLike
 
 from .agent import SavedAgent
 from .checkpoint import Checkpoint, packed, recover_agent, unusable
 from .curve import plot_curve
-from .network import SharedPolicy
-from .ppo import build_model
+from .ppo import build_model, checked_device
+from .rollouts import BatchPPO
 from .run_folder import Point, RunFolder
+from .selection import Selection
 from .settings import Settings
+from .starting import find_start, settings_for
 
 CHECKPOINTS = 12  # in a run of ordinary length
-LONGEST_STRETCH = 400_000  # steps between checkpoints
-SELECTION_EPISODES = {True: 12, False: 64}  # on a deterministic scenario, and on any other
+LONGEST_STRETCH = {True: 400_000, False: 3_000_000}  # steps between them, on one route and several
 
 
 class _Progress(NamedTuple):
     """How far a run has come."""
 
-    model: PPO
+    model: BatchPPO
     curve: list[Point]
     best: bytes  # the file of the best agent so far
+
+
+def _agent(model: BatchPPO, folder: RunFolder) -> SavedAgent:
+    task = None if model.policy.general else model.policy.task
+    return SavedAgent(model.policy.export(), task, folder.command)
 
 
 class _Run(BaseCallback):
@@ -48,10 +51,8 @@ class _Run(BaseCallback):
     def __init__(self, folder: RunFolder, start: _Progress, bar: tqdm) -> None:
         super().__init__()
         model, curve, self.best = start
-        assert isinstance(model.policy, SharedPolicy)
         self.folder, self.ppo, self.policy, self.curve = folder, model, model.policy, curve
-        episodes = SELECTION_EPISODES[folder.scenario.deterministic]
-        self.protocol = Protocol.make(folder.scenario, episodes, SELECTION_SEEDS)
+        self.selection = Selection(folder.routes)
         self.began = time.perf_counter() - (curve[-1].seconds if curve else 0)
         self.bar = bar
 
@@ -62,7 +63,7 @@ class _Run(BaseCallback):
         settings, steps = self.folder.settings, self.ppo.num_timesteps
         self.ppo.ent_coef = settings.entropy * (1 - steps / settings.steps)
         self.bar.update(steps - self.bar.n)
-        stretch = min(settings.steps / CHECKPOINTS, LONGEST_STRETCH)
+        stretch = min(settings.steps / CHECKPOINTS, LONGEST_STRETCH[self.folder.routes.single])
         if not self.curve or steps // stretch > self.curve[-1].steps // stretch:
             self.checkpoint()
 
@@ -72,8 +73,8 @@ class _Run(BaseCallback):
 
     def checkpoint(self) -> None:
         folder, steps = self.folder, self.ppo.num_timesteps
-        agent = SavedAgent(self.policy.export(), self.policy.task, folder.command)
-        now = float(episode_costs(agent.setup(), self.protocol).mean())
+        agent = _agent(self.ppo, folder)
+        now = self.selection(agent)
         if improved := all(now <= point.cost for point in self.curve):
             self.best = packed(agent)
         returns = [episode["r"] for episode in self.ppo.ep_info_buffer or ()]
@@ -85,26 +86,27 @@ class _Run(BaseCallback):
             folder.write_agent(self.best)
         folder.write_curve(self.curve)
         self.logger.record("selection/cost", now)
-        self.bar.set_postfix_str(f"best cost {min(point.cost for point in self.curve):.2f}", False)
+        self.bar.set_postfix_str(f"best cost {min(point.cost for point in self.curve):.5g}", False)
 
 
-def _begin(folder: RunFolder) -> _Progress:
-    return _Progress(build_model(folder.settings.task(folder.scenario), folder.settings), [], b"")
+def _begin(folder: RunFolder, device: str) -> _Progress:
+    model = build_model(folder.routes, folder.settings, device=device)
+    if folder.origin:
+        model.policy.take_over(SavedAgent.load(folder.start).weights)
+    return _Progress(model, [], b"")
 
 
-def _restore(folder: RunFolder, checkpoint: Checkpoint) -> _Progress:
+def _restore(folder: RunFolder, checkpoint: Checkpoint, device: str) -> _Progress:
     """The run as its checkpoint left it, with the agent's file and the curve's made to agree."""
-    task, steps = folder.settings.task(folder.scenario), checkpoint.curve[-1].steps
-    model = build_model(task, folder.settings, steps)
-    assert isinstance(model.policy, SharedPolicy)
+    steps = checkpoint.curve[-1].steps
+    model = build_model(folder.routes, folder.settings, steps, device)
     try:
         model.policy.load_state_dict(checkpoint.policy)
         model.policy.optimizer.load_state_dict(checkpoint.optimizer)
     except (RuntimeError, KeyError, TypeError, ValueError):
         raise unusable(folder, "belongs to another scenario or other settings") from None
     model.num_timesteps = steps
-    last = SavedAgent(model.policy.export(), task, folder.command)
-    best = recover_agent(folder, checkpoint, last)
+    best = recover_agent(folder, checkpoint, _agent(model, folder))
     folder.write_curve(checkpoint.curve)
     return _Progress(model, checkpoint.curve, best)
 
@@ -137,25 +139,45 @@ def _learn(folder: RunFolder, start: _Progress, progress: bool, extras: bool) ->
 
 
 def train(
-    scenario: ScenarioLike,
+    scenario: ScenarioArgument,
     out: PathLike,
     settings: Settings | None = None,
     *,
+    start: PathLike | None = None,
+    device: str = "cpu",
     progress: bool = False,
     extras: bool = True,
 ) -> list[Point]:
     """Train PPO into a new run folder, which then works as a policy, and return the curve.
 
     The folder's agent is the checkpoint that did best on the selection episodes, which share no
-    seed with training or with `busenv bench`. `extras` are the curve's picture and TensorBoard.
+    seed with training or with `busenv bench`.
+
+    Args:
+        scenario: One, a list of them, or "generated". Several are trained with the general view.
+        out: The run folder.
+        settings: By default `Settings.usual`. An agent to start from sets the view and the width.
+        start: An agent to start from: "generalist", "ppo", a run folder or an agent's file.
+        device: Where torch does the updates, such as "cpu", "cuda" or "auto".
+        progress: Show a progress bar.
+        extras: Also write the curve's picture, and TensorBoard's log.
     """
-    scenario, settings = Scenario.load(scenario), settings or Settings()
-    settings.task(scenario)
-    folder = RunFolder.create(out, scenario, settings)
-    return _learn(folder, _begin(folder), progress, extras)
+    routes = Routes.of(scenario)
+    found = None if start is None else find_start(start, routes)
+    given = {} if settings is None else asdict(settings)
+    if settings and (found or not routes.single):
+        del given["view"]
+    if found:
+        given.pop("width", None)
+    settings = settings_for(routes, found, **given)
+    checked_device(device)
+    folder = RunFolder.create(out, routes, settings, found)
+    return _learn(folder, _begin(folder, device), progress, extras)
 
 
-def resume(out: PathLike, steps: int | None = None, *, progress: bool = False) -> list[Point]:
+def resume(
+    out: PathLike, steps: int | None = None, *, device: str = "cpu", progress: bool = False
+) -> list[Point]:
     """Go on from a run's last checkpoint, to its own number of steps or to a new one."""
     folder = RunFolder.open(out)
     settings = folder.settings if steps is None else replace(folder.settings, steps=steps)
@@ -166,7 +188,7 @@ def resume(out: PathLike, steps: int | None = None, *, progress: bool = False) -
             f"{folder.path} has already trained for {done:,} steps, and --steps counts them all; "
             f"give more than that, or leave --steps out"
         )
-    start = _restore(folder, checkpoint) if checkpoint else _begin(folder)
+    start = _restore(folder, checkpoint, device) if checkpoint else _begin(folder, device)
     wanted = replace(folder, settings=settings)
     if settings != folder.settings and settings.steps > done:
         wanted.describe()

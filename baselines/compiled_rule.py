@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from busenv.engine.kernel import DONE, Outcome
+from busenv.engine.reading import SEEN, scales_of
 from busenv.envs.batch import Batch
 
 from .compiled.departures import POINT, RULE, Formula
 from .compiled.run import Rules, departures, follow
-from .compiled.view import SEEN, scales_of
 from .rule import Array, BusView, Rule
 
 

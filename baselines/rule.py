@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.engine.reading import SEEN, read_views, scales_of
 from busenv.errors import BusEnvError, number
 from busenv.features import Feature
 from busenv.policies.base import BuiltInPolicy, PolicySetup
@@ -17,7 +18,6 @@ from busenv.task import Task
 
 from .compiled.departures import UNTIL_THE_TRAIN
 from .compiled.run import BLUR
-from .compiled.view import SEEN, read_views, scales_of
 
 Array = NDArray[Any]
 __all__ = ["UNTIL_THE_TRAIN", "Array", "BusView", "Rule"]
@@ -32,6 +32,7 @@ class BusView:
     """
 
     stop: Array  # where it stands, or drives to
+    call: Array  # with trips, the index in `Service.calls` of its call there; else `stop`
     rank: Array  # how many buses there are ahead of it
     now: Array  # the time since the episode began
     timetable: Array  # its planned arrival at its stop, since the episode began, with no slack

@@ -12,7 +12,7 @@ import gymnasium
 from busenv.envs.factories import parallel_env, sb3_env
 from busenv.envs.wrappers import DiscreteHolds
 from busenv.errors import BusEnvError, OverloadWarning
-from busenv.features import Feature
+from busenv.features import Feature, GeneralFeature
 from busenv.policies.base import Policy
 from busenv.policies.lookup import make_policy
 from busenv.scenario import Pattern, Scenario, Stop, Trains, Trip
@@ -23,6 +23,7 @@ __all__ = [
     "BusEnvError",
     "DiscreteHolds",
     "Feature",
+    "GeneralFeature",
     "OverloadWarning",
     "Pattern",
     "Policy",

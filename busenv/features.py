@@ -40,3 +40,64 @@ class Feature(IntEnum):
 
 
 N_FEATURES = len(Feature)
+
+
+class GeneralFeature(IntEnum):
+    """The columns of a bus's general view, which means the same on every route.
+
+    It holds what a dispatcher can know, and no count of a queue. It describes the earliest moment
+    at which the bus can leave its stop, called "then". "Ahead" is the rest of its trip, or the next
+    lap. Times are in headways: the planned gap between buses for the passengers ahead. Loads are
+    in crowds: the passengers who usually come for this bus, at all the stops ahead, in one headway.
+    """
+
+    SAY = 0  # a hold in the next step may reach it
+    STEP = 1  # the decision interval; 0 only where the fleet has no such bus
+    READY = 2  # it would leave if it were not held
+    READY_IN = 3  # the time until then
+    HELD_FOR = 4
+    LOAD = 5  # its riders; while it drives, those that it is expected to leave its stop with
+    FULL = 6  # the same as a share of its places
+    GAP_AHEAD = 7  # then, since the last bus that the passengers ahead could take
+    GAP_BEHIND = 8  # from then until the next one is expected
+    SINCE_BUS = 9  # this and the next are the same for any line, at its stop
+    NEXT_BUS = 10
+    LEADER = 11  # on a loop, the way to the bus ahead; with trips, the time since its line left
+    LATENESS = 12  # then, against its trip's planned departure; 0 on a loop
+    RANK = 13  # buses at its stop ahead of it
+    COMPANY = 14  # other buses that stand there
+    MET_TRAIN = 15  # a train has come to its stop for which it is the first bus with room
+    TRAIN_SLACK = 16  # from its being at the next station until a train is due there
+    SINCE_TRAIN = 17  # likewise from the train before
+    BOARDING_SHARE = 18  # the time to board a crowd
+
+    # The rest are fixed for a stop on a loop, and for a call with trips.
+    PLANNED_TILT = 19  # the planned GAP_BEHIND less the planned GAP_AHEAD
+    SHARED = 20  # the share of the crowd that could take another line
+    DEMAND_HERE = 21  # the share of the crowd that comes to its stop
+    DEMAND_TO_CONTROL = 22  # the share before the next control stop
+    DEMAND_TO_TERMINAL = 23  # the share before the next stop where all alight
+    TO_CONTROL = 24  # the planned time to that control stop
+    TO_TERMINAL = 25
+    USUAL_LOAD = 26  # on leaving its stop
+    NEXT_LOAD = 27  # on leaving the next control stop
+    LEAST_LOAD = 28  # the least at any control stop within a headway
+    CROWDING = 29  # the largest usual load ahead, as a share of its places
+    CYCLE_SHARE = 30  # on a loop, 1 over the fleet size: what a hold adds to every headway
+    SPARE = 31  # the lateness that its next layover can absorb; 0 on a loop
+    NOISE = 32  # the standard deviation of the driving time ahead
+    LUMPINESS = 33  # the coefficient of variation of a crowd's size
+    BERTH_SHARE = 34  # 1 over its stop's berths
+    COMPLIANCE = 35
+    RECOVERY = 36  # the share of its lateness that it makes up over the links ahead
+    MAX_HOLD = 37
+    AT_STATION = 38  # trains feed its stop
+    TO_STATION = 39  # the planned time to the next station
+    TRAIN_SIZE = 40  # of a train there; 0 if there is none
+    TRAIN_DWELL = 41  # the time to board that
+    TRAIN_SPREAD = 42  # the standard deviation of its delay
+
+
+N_GENERAL = len(GeneralFeature)
+GENERAL_BOUND = 5.0  # every general feature is clipped to within this of zero
+VIEWS = {"standard": N_FEATURES, "general": N_GENERAL}  # the size of a bus's view

@@ -13,18 +13,18 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError, OverloadWarning, number, unknown, whole
-from busenv.features import BOUND, N_FEATURES
+from busenv.features import BOUND, VIEWS, Feature, GeneralFeature
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 from busenv.scenario.demand import Demand
-from busenv.scenario.fields import each, flag, positive
+from busenv.scenario.fields import choice, each, flag, positive
 from busenv.scenario.limits import MAX_STEPS
 from busenv.scenario.rates import Floats
 
 ENV_IDS = {"loop": "busenv/BusLoop-v0", "holding": "busenv/BusHolding-v0"}
 ARGUMENTS = {
-    "loop": ("horizon", "held_weight", "decision_interval"),
-    "holding": ("horizon", "held_weight", "max_hold", "hold_levels", "ask_again"),
+    "loop": ("horizon", "held_weight", "view", "decision_interval"),
+    "holding": ("horizon", "held_weight", "view", "max_hold", "hold_levels", "ask_again"),
 }
 MAX_HOLD_LEVELS = 10_000
 
@@ -52,6 +52,7 @@ class Task:
     max_hold: float
     hold_levels: tuple[float, ...] | None
     ask_again: bool
+    view: str = "standard"
 
     @classmethod
     def make(
@@ -65,6 +66,7 @@ class Task:
         max_hold: float | None = None,
         hold_levels: int | Iterable[float] | None = None,
         ask_again: bool = False,
+        view: str = "standard",
     ) -> Task:
         """Check the settings and fill in the defaults. `env` is "loop" or "holding"."""
         if env not in ENV_IDS:
@@ -92,6 +94,7 @@ class Task:
             max_hold=longest,
             hold_levels=levels,
             ask_again=flag("ask_again", ask_again) and env == "holding",
+            view=choice(*VIEWS)("view", view),
         )
         task._check()
         return task
@@ -164,11 +167,22 @@ class Task:
             queues=np.where(crowds > 1e-9, crowds, 1.0),
         )
 
+    @cached_property
+    def standard(self) -> Task:
+        """The same task with the standard view, which is the one that the engine writes."""
+        return self if self.view == "standard" else replace(self, view="standard")
+
+    @property
+    def view_size(self) -> int:
+        """How many numbers one bus sees."""
+        return VIEWS[self.view]
+
     @property
     def observation_size(self) -> int:
         if self.event_driven:
-            return N_FEATURES
-        return self.scenario.n_buses * N_FEATURES + len(self.scenario.stops)
+            return self.view_size
+        queues = len(self.scenario.stops) if self.view == "standard" else 0
+        return self.scenario.n_buses * self.view_size + queues
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(-BOUND, BOUND, (self.observation_size,), np.float32)
@@ -182,9 +196,32 @@ class Task:
 
     def views(self, observations: NDArray[Any]) -> NDArray[Any]:
         """The buses' views in observations, as [..., bus, feature]."""
-        count = 1 if observations.shape[-1] == N_FEATURES else self.scenario.n_buses
-        shape = (*observations.shape[:-1], count, N_FEATURES)
-        return observations[..., : count * N_FEATURES].reshape(shape)
+        size = self.view_size
+        count = 1 if observations.shape[-1] == size else self.scenario.n_buses
+        return observations[..., : count * size].reshape(*observations.shape[:-1], count, size)
+
+    @cached_property
+    def reach(self) -> float:
+        """The mean driving time that a quick bus can cover in one step."""
+        scenario = self.scenario
+        spread = max(scenario.link_cv, *(stop.link_cv or 0 for stop in scenario.stops))
+        fastest = max(scenario.bus_speeds or [1]) * (1 + 2 * spread)
+        fastest /= min([1.0, *(factor for _, factor in scenario.link_profile)])
+        return (1 - 1e-6) * self.decision_interval * fastest
+
+    @cached_property
+    def _controls(self) -> NDArray[np.bool_]:
+        return np.array([stop.control for stop in self.scenario.stops])
+
+    def has_say(self, views: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which buses stand at a control stop, or drive to one and may reach it within a step."""
+        if self.view == "general":
+            return np.asarray(views[..., GeneralFeature.SAY] > 0.5)
+        stop = np.rint(views[..., Feature.STOP] * len(self._controls)).astype(int)
+        near = views[..., Feature.DRIVE] < self.reach / self.scenario.loop_time
+        if self.scenario.timetabled:
+            near &= views[..., Feature.PROGRESS] < 1
+        return np.asarray(self._controls[stop] & near)
 
     def action_for(self, hold: NDArray[Any] | float) -> NDArray[Any]:
         """The holding env's action that comes nearest to each holding time."""
@@ -205,7 +242,7 @@ class Task:
         if values.shape != wanted:
             if not self.event_driven or values.shape != batch:
                 raise BusEnvError(
-                    f"the action has shape {values.shape}, but {self.action_space()} needs "
+                    f"the action has shape {values.shape}, but the action space needs "
                     f"{batch if self.event_driven and self.hold_levels else wanted}"
                 )
             values = values.reshape(wanted)

@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [  # each may import only itself and those before it
     "interrupts",
     *("version", "errors", "output", "features", "scenario", "ridership"),
-    *("task", "engine", "trace", "envs", "gtfs"),
+    *("task", "engine", "general", "trace", "envs", "gtfs"),
     *("policies", "registry", "evaluation", "viewer", "records"),
     *("baselines", "agents", "cli"),
 ]

@@ -10,9 +10,9 @@ from busenv.engine import kernel
 from busenv.engine.jit import entry
 from busenv.engine.kernel import DONE, STEP, Outcome
 from busenv.engine.layout import Log, Parameters, Records, State
+from busenv.engine.reading import Scales, read_view
 
 from .departures import leave_in
-from .view import Scales, read_view
 
 BLUR = 1e-5  # in loop times: float32 observations cannot tell a shorter wait from none
 

@@ -12,16 +12,25 @@ from typing import Any
 
 from busenv.agents.run_folder import RunFolder
 from busenv.agents.settings import Settings
+from busenv.agents.starting import find_start, settings_for
 from busenv.cli import options
+from busenv.envs.routes import Routes
 from busenv.errors import BusEnvError, require
+from busenv.features import VIEWS
 from busenv.output import fresh_folder
-from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
+from busenv.scenario.generator import GENERATED
 from busenv.task import ENV_IDS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_scenario(parser, default=None)
+    parser.add_argument(
+        "scenarios",
+        nargs="*",
+        metavar="SCENARIO",
+        help=f"names from 'busenv scenarios', TOML files, or '{GENERATED}' for random routes; "
+        f"several train one agent for any route (default: {DEFAULT})",
+    )
     parser.add_argument(
         "--steps",
         type=options.count(),
@@ -37,25 +46,44 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="go on from the last checkpoint in DIR, or in --out",
     )
+    parser.add_argument(
+        "--from",
+        dest="start",
+        metavar="AGENT",
+        help="start from generalist, ppo, a run folder or an agent's file",
+    )
+    parser.add_argument(
+        "--view", choices=VIEWS, help="what the agent sees (default: general on several routes)"
+    )
+    parser.add_argument(
+        "--device",
+        default="cpu",
+        help="where torch does the updates, such as cuda or auto (default: %(default)s)",
+    )
     parser.add_argument("--env", choices=ENV_IDS, help="the env to train in (default: loop)")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     group = parser.add_argument_group("PPO's settings; spans of time are in laps")
     meanings = dict(re.findall(r"^ +(\w+): (.+)$", Settings.__doc__ or "", re.MULTILINE))
-    for field in fields(Settings)[3:]:
+    for field in (field for field in fields(Settings)[3:] if field.name != "view"):
+        general = getattr(Settings.usual("general"), field.name)
+        other = "" if general == field.default else f", or {general} with the general view"
         group.add_argument(
             f"--{field.name.replace('_', '-')}",
             type=options.count() if field.type == "int" else float,
             metavar="X",
-            help=f"{meanings.get(field.name, '')} Default: {field.default or 'from the scenario'}.",
+            help=f"{meanings.get(field.name, '')} "
+            f"Default: {field.default or 'from the scenario'}{other}.",
         )
 
 
-def _check_same_run(folder: RunFolder, scenario: str | None, given: dict[str, Any]) -> None:
-    if scenario and Scenario.load(scenario).fingerprint != folder.scenario.fingerprint:
+def _check_same_run(folder: RunFolder, args: argparse.Namespace, given: dict[str, Any]) -> None:
+    if args.scenarios and Routes.of(args.scenarios).fingerprint != folder.routes.fingerprint:
         raise BusEnvError(
-            f"{folder.path} was trained on '{folder.scenario.name}', which differs from "
-            f"'{scenario}'; leave the scenario out, or start a new run"
+            f"{folder.path} was trained on '{folder.routes.name}', which differs from "
+            f"'{' '.join(args.scenarios)}'; leave the scenario out, or start a new run"
         )
+    if args.start not in (None, folder.origin):
+        raise BusEnvError(f"{folder.path} did not start from {args.start}; leave --from out")
     for name, value in given.items():
         if name != "steps" and value != (was := getattr(folder.settings, name)):
             raise BusEnvError(
@@ -71,10 +99,15 @@ def run(args: argparse.Namespace) -> int:
         out = args.out if args.resume is True else args.resume
         if out is None:
             raise BusEnvError("--resume needs the run folder: busenv train --resume DIR")
-        _check_same_run(RunFolder.open(out), args.scenario, given)
+        _check_same_run(folder := RunFolder.open(out), args, given)
+        routes = folder.routes
     else:
-        scenario, settings = Scenario.load(args.scenario or DEFAULT), Settings(**given)
-        stem = f"{Path(args.scenario or DEFAULT).stem}-seed{settings.seed}"
+        sources = args.scenarios or [DEFAULT]
+        routes = Routes.of(sources)
+        settings = settings_for(routes, args.start and find_start(args.start, routes), **given)
+        stem = f"{'-'.join(Path(s).stem for s in sources[:3])}-seed{settings.seed}".replace(
+            ":", "-"
+        )
         out = args.out or fresh_folder(Path("runs", stem))
 
     from busenv.agents.training import resume, train
@@ -82,19 +115,27 @@ def run(args: argparse.Namespace) -> int:
     where = shlex.quote(str(out))
     try:
         if args.resume:
-            curve = resume(out, args.steps, progress=not args.quiet)
+            curve = resume(out, args.steps, device=args.device, progress=not args.quiet)
         else:
-            curve = train(scenario, out, settings, progress=not args.quiet)
+            curve = train(
+                sources,
+                out,
+                settings,
+                start=args.start,
+                device=args.device,
+                progress=not args.quiet,
+            )
     except KeyboardInterrupt:
         print(
             f"Go on from the last checkpoint with: busenv train --resume {where}", file=sys.stderr
         )
         raise
     best = min(curve, key=lambda point: point.cost)
+    cost = f"{best.cost:.2f}" if routes.single else f"{best.cost:.3f} times no control's"
+    scenario = shlex.quote(str(Path(out, "scenario.toml"))) if routes.single else "SCENARIO"
     print(
         f"Trained for {curve[-1].steps:,} steps in {curve[-1].seconds:.0f} s. The agent is the "
-        f"checkpoint at {best.steps:,} steps, with a cost of {best.cost:.2f} on the selection "
-        f"episodes.\nScore it with: busenv bench {shlex.quote(str(Path(out, 'scenario.toml')))} "
-        f"--policy {where}"
+        f"checkpoint at {best.steps:,} steps, with a cost of {cost} on the selection "
+        f"episodes.\nScore it with: busenv bench {scenario} --policy {where}"
     )
     return 0

@@ -129,3 +129,13 @@ def entry(function: F) -> F:
         dispatcher._cache = _RepairingCache(function)
     _NOTICE.entries.add(dispatcher)
     return cast(F, dispatcher)
+
+
+def direct(function: F, *example: Any) -> F:
+    """An entry without Numba's dispatch, which takes longer to type records than a step takes.
+
+    It trusts its arguments to have the types of the `example` ones.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))

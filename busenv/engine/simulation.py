@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any
 
-import numba
 import numpy as np
 
 from busenv.engine import kernel
 from busenv.engine.agenda import slots_for
+from busenv.engine.jit import direct
 from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, RESUME, STEP, Outcome
 from busenv.engine.layout import (
     BOARDING_ROW,
@@ -67,6 +67,24 @@ def _seed(seed: object) -> np.uint64:
     return np.uint64(whole("seed", seed, least=0, most=2**128) % 2**64)
 
 
+def set_seeds(
+    envs: Records, seeds: int | Sequence[int | None] | None, which: Records | None = None
+) -> None:
+    """Write the fields "seed" and "episode", as `Simulation.seed` describes."""
+    if seeds is None:
+        return
+    which = np.arange(len(envs)) if which is None else which
+    if not isinstance(seeds, Sequence | np.ndarray):
+        envs["seed"][which] = which.astype(np.uint64) + _seed(seeds)
+        envs["episode"][which] = 0
+        return
+    if len(seeds) != len(envs):
+        raise BusEnvError(f"got {len(seeds)} seeds for {len(envs)} environments; give one each")
+    for number in which.tolist():
+        if seeds[number] is not None:
+            envs["seed"][number], envs["episode"][number] = _seed(seeds[number]), 0
+
+
 def _state(task: Task, parameters: Parameters, size: int) -> State:
     stops, buses, fixed = len(task.scenario.stops), task.scenario.n_buses, parameters.trips
     progress = fixed and trips.Progress(
@@ -95,17 +113,9 @@ def _state(task: Task, parameters: Parameters, size: int) -> State:
 
 @cache
 def _compiled(timetabled: bool) -> Callable[..., int]:
-    """The kernel without Numba's dispatch, which takes longer to type records than a step takes.
-
-    It trusts its arguments, so only this module calls it, with arrays that it made itself.
-    """
-    if numba.config.DISABLE_JIT:
-        return kernel.run
+    """The kernel. Only this module calls it, with arrays that it made itself."""
     example = Simulation(Task.make("branches" if timetabled else DEFAULT))
-    signature = tuple(map(numba.typeof, (*example.arrays, example.new_outcome(), 0, 0, 0)))
-    dispatcher: Any = kernel.run
-    compiled: Callable[..., int] = dispatcher.compile(signature)
-    return compiled
+    return direct(kernel.run, *example.arrays, example.new_outcome(), 0, 0, 0)
 
 
 class Simulation:
@@ -126,7 +136,7 @@ class Simulation:
         self.recording = False
         self.seeded = False
         self.actions = np.zeros((self.size, 1 if task.event_driven else task.scenario.n_buses))
-        self._observations = (self.size, task.observation_size)
+        self._observations = (self.size, task.standard.observation_size)
         self._numbers = ((kernel.STOP if task.event_driven else kernel.LEFT_BEHIND) + 1, self.size)
 
     def new_outcome(self) -> Outcome:
@@ -143,18 +153,7 @@ class Simulation:
         if not self.seeded:
             self.seeded = True
             self.seed(secrets.randbits(63))
-        if seeds is None:
-            return
-        which = np.arange(self.size) if which is None else which
-        if not isinstance(seeds, Sequence | np.ndarray):
-            envs["seed"][which] = which.astype(np.uint64) + _seed(seeds)
-            envs["episode"][which] = 0
-            return
-        if len(seeds) != self.size:
-            raise BusEnvError(f"got {len(seeds)} seeds for {self.size} environments; give one each")
-        for number in which.tolist():
-            if seeds[number] is not None:
-                envs["seed"][number], envs["episode"][number] = _seed(seeds[number]), 0
+        set_seeds(envs, seeds, which)
 
     def restart(
         self,

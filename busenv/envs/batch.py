@@ -23,8 +23,8 @@ from busenv.envs.situation import (
     checked_reward,
     physical_state,
 )
-from busenv.envs.spec import ScenarioArgument, scenario_from
 from busenv.errors import BusEnvError, unknown, whole
+from busenv.general.views import GeneralViews
 from busenv.scenario import Scenario
 from busenv.scenario.fields import flag
 from busenv.task import Task
@@ -49,6 +49,10 @@ class Saved:
     ranges: Ranges
     totals: Records
     seen: Records
+
+    @property
+    def finished(self) -> Records:
+        return self.state.envs["finished"]
 
 
 class Batch:
@@ -85,6 +89,8 @@ class Batch:
         self.scenarios = [task.scenario] * self.size
         self.ranges = checked_ranges(scenario_ranges, task)
         self.reward, self.observation = reward, observation
+        self.action_space, self.fleet = task.action_space(), task.scenario.n_buses
+        self._general = GeneralViews(task) if task.view == "general" else None
         self.customised = reward is not None or observation is not None
         self.info_names = (*TOTALS, "elapsed", *INDICES) if task.event_driven else TOTALS
         self.started = False
@@ -102,6 +108,23 @@ class Batch:
         situation = probe.situation(probe.reset(0), 0, np.zeros(len(TOTALS)))
         shape = checked_observation(self.observation(situation)).shape
         return spaces.Box(-_WIDE, _WIDE, shape, np.float32)
+
+    @property
+    def seeds(self) -> Records:
+        """Each environment's seed."""
+        return self.simulation.state.envs["seed"]
+
+    @property
+    def varies(self) -> bool:
+        """Whether an environment's scenario can change at a reset."""
+        return bool(self.ranges)
+
+    def task_of(self, number: int) -> Task:
+        """The task of one environment's present episode."""
+        return self.task.on(self.scenarios[number]) if self.ranges else self.task
+
+    def seed(self, seeds: Seeds) -> None:
+        self.simulation.seed(seeds)
 
     def reset(
         self,
@@ -148,6 +171,7 @@ class Batch:
         self.task.write_actions(actions, shape, simulation.actions)
         if not (self.customised or self.ranges or simulation.recording):
             simulation.step(outcome, autoreset)
+            outcome = self.in_view(outcome) if self._general else outcome
             return self._truncate(outcome) if self.step_limit else outcome
         finished = simulation.state.envs["finished"].copy()
         simulation.step(outcome)
@@ -155,6 +179,33 @@ class Batch:
             self._restart(outcome, np.flatnonzero(finished), {})
         outcome = self._customise(outcome, np.arange(self.size), ~finished)
         return self._truncate(outcome) if self.step_limit else outcome
+
+    def in_view(self, outcome: Outcome) -> Outcome:
+        """An outcome of the engine, with its observations in the task's view."""
+        if self._general is None:
+            return outcome
+        return Outcome(self._general(outcome.observations), outcome.numbers, outcome.finished)
+
+    def present(self) -> Outcome:
+        """What the engine shows now, in the standard view."""
+        self.check_started()
+        outcome = self.simulation.new_outcome()
+        self.simulation.run(0, outcome)
+        return outcome
+
+    def gather(self, rows: Records) -> Outcome:
+        """Make each environment a copy of another, random draws included, and observe them."""
+        self.simulation.gather(self.simulation.copy_state(), rows)
+        return self.in_view(self.present())
+
+    def action_masks(self) -> Records:
+        """Which choices are open, as [env, bus, go or hold]; or every level of the holding env."""
+        if self.task.event_driven:
+            if not self.task.hold_levels:
+                raise BusEnvError("only choices have masks; make the holding env with hold_levels")
+            return np.ones((self.size, 1, len(self.task.hold_levels)), bool)
+        say = self.task.has_say(self.task.views(self.in_view(self.present()).observations))
+        return np.stack([np.ones_like(say), say], axis=-1)
 
     def _truncate(self, outcome: Outcome) -> Outcome:
         """End the episodes that have had `max_episode_steps`."""
@@ -192,6 +243,7 @@ class Batch:
 
     def _customise(self, outcome: Outcome, which: Records, stepped: Records) -> Outcome:
         """Call the user's functions for `which` environments. Others keep what they last saw."""
+        outcome = self.in_view(outcome)
         if not self.customised:
             return outcome
         for number in which.tolist():
@@ -245,17 +297,21 @@ class Batch:
             raise BusEnvError("nothing was recorded; make the env with record=True")
         return traces_of(self.simulation, self.scenarios)
 
+    def recording_of(self, number: int) -> tuple[Batch, int]:
+        """The batch that records an environment from now on, and its number there."""
+        self.simulation.start_recording()
+        return self, number
+
     def render(self, number: int = 0) -> Any:
         """Draw one environment. The first call starts the trace that the picture is made from."""
         if self.render_mode is None:
             return None
         self.check_started()
-        self.simulation.start_recording()
         if number not in self._renderers:
             from busenv.viewer.renderer import Renderer
 
             self._renderers[number] = Renderer(self.render_mode, METADATA["render_fps"])
-        return self._renderers[number].render(self, number)
+        return self._renderers[number].render(*self.recording_of(number))
 
     def close(self) -> None:
         while self._renderers:
@@ -263,10 +319,3 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_renderers": {}}
-
-
-def make_task(scenario: ScenarioArgument, env: str, **settings: Any) -> Task:
-    """The task of an env that a user makes."""
-    task = Task.make(scenario_from(scenario), env, **settings)
-    task.warn_if_overloaded()
-    return task

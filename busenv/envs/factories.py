@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from busenv.envs.arguments import check_keywords, suggests_keywords
 from busenv.errors import require, unknown
-from busenv.scenario import ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ARGUMENTS, ENV_IDS
 
@@ -17,16 +16,18 @@ if TYPE_CHECKING:
 
     from busenv.envs.options import Ranges
     from busenv.envs.parallel import BusParallelEnv
+    from busenv.envs.routes import ScenarioArgument
     from busenv.envs.situation import ObservationFunction, RewardFunction
 
 
 @suggests_keywords
 def parallel_env(
-    scenario: ScenarioLike = DEFAULT,
+    scenario: ScenarioArgument = DEFAULT,
     *,
     decision_interval: float | None = None,
     horizon: float | None = None,
     held_weight: float = 1.0,
+    view: str = "standard",
     render_mode: str | None = None,
     reward: RewardFunction | None = None,
     observation: ObservationFunction | None = None,
@@ -44,6 +45,7 @@ def parallel_env(
         decision_interval=decision_interval,
         horizon=horizon,
         held_weight=held_weight,
+        view=view,
         render_mode=render_mode,
         reward=reward,
         observation=observation,
@@ -59,13 +61,14 @@ def sb3_env(
     env_id: str = ENV_IDS["loop"],
     num_envs: int = 1,
     *,
-    scenario: ScenarioLike = DEFAULT,
+    scenario: ScenarioArgument = DEFAULT,
     decision_interval: float | None = None,
     max_hold: float | None = None,
     hold_levels: int | Iterable[float] | None = None,
     ask_again: bool = False,
     horizon: float | None = None,
     held_weight: float = 1.0,
+    view: str = "standard",
     render_mode: str | None = None,
     reward: RewardFunction | None = None,
     observation: ObservationFunction | None = None,
@@ -80,7 +83,7 @@ def sb3_env(
     `BusLoopEnv` and `BusHoldingEnv` explain the arguments. Those of the other env are refused.
     """
     require("train", "stable_baselines3")
-    from busenv.envs.batch import Batch, make_task
+    from busenv.envs.making import make_batch
     from busenv.envs.sb3 import monitored
 
     kinds = {name: kind for kind, name in ENV_IDS.items()}
@@ -94,17 +97,4 @@ def sb3_env(
     }
     given = {name: value for name, value in optional.items() if value is not None}
     check_keywords("sb3_env", given, ARGUMENTS[kinds[env_id]])
-    task = make_task(scenario, kinds[env_id], horizon=horizon, held_weight=held_weight, **given)
-    batch = Batch(
-        task,
-        num_envs,
-        render_mode=render_mode,
-        reward=reward,
-        observation=observation,
-        observation_space=observation_space,
-        scenario_ranges=scenario_ranges,
-        record=record,
-        threads=threads,
-        max_episode_steps=max_episode_steps,
-    )
-    return monitored(batch)
+    return monitored(make_batch(kinds[env_id], locals()))

@@ -13,6 +13,7 @@ from gymnasium.vector import VectorEnv
 from busenv.errors import BusEnvError, number, unknown
 from busenv.scenario.fields import each
 from busenv.scenario.rates import Floats
+from busenv.scenario.vary import WHOLE
 from busenv.task import Task
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -96,5 +97,10 @@ def checked_ranges(ranges: Ranges | None, task: Task) -> dict[str, tuple[float, 
 def draw_task(task: Task, ranges: Ranges, seed: int, episode: int) -> Task:
     """A task with each parameter drawn uniformly from its range."""
     generator = np.random.default_rng([seed, episode])
-    values = {name: generator.uniform(*ends) for name, ends in ranges.items()}
+    values: dict[str, Any] = {
+        name: int(generator.integers(low, high + 1))
+        if name in WHOLE
+        else generator.uniform(low, high)
+        for name, (low, high) in ranges.items()
+    }
     return task.on(task.scenario.vary(**values))

@@ -13,11 +13,12 @@ from pettingzoo import ParallelEnv
 from busenv.envs.arguments import suggests_keywords
 from busenv.envs.batch import METADATA, Saved
 from busenv.envs.options import Ranges
+from busenv.envs.routes import ScenarioArgument
 from busenv.envs.single import BusLoopEnv
 from busenv.envs.situation import ObservationFunction, RewardFunction
 from busenv.errors import BusEnvError
-from busenv.features import BOUND, N_FEATURES
-from busenv.scenario import Scenario, ScenarioLike
+from busenv.features import BOUND
+from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 
 ByAgent = dict[str, Any]
@@ -40,11 +41,12 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
     @suggests_keywords
     def __init__(
         self,
-        scenario: ScenarioLike = DEFAULT,
+        scenario: ScenarioArgument = DEFAULT,
         *,
         decision_interval: float | None = None,
         horizon: float | None = None,
         held_weight: float = 1.0,
+        view: str = "standard",
         render_mode: str | None = None,
         reward: RewardFunction | None = None,
         observation: ObservationFunction | None = None,
@@ -58,6 +60,7 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
             decision_interval=decision_interval,
             horizon=horizon,
             held_weight=held_weight,
+            view=view,
             render_mode=render_mode,
             reward=reward,
             observation=observation,
@@ -68,15 +71,15 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
         )
         self.batch, self.task = self._env.batch, self._env.task
         self.render_mode = self._env.render_mode
-        self.possible_agents = [f"bus_{index}" for index in range(self.scenario.n_buses)]
+        self.possible_agents = [f"bus_{index}" for index in range(self.batch.fleet)]
         self.agents: list[str] = []
         self.state_space = whole = self.batch.observation_space
-        if self.batch.observation and (whole.shape[:1] != (self.scenario.n_buses,)):
+        if self.batch.observation and (whole.shape[:1] != (self.batch.fleet,)):
             raise BusEnvError(f"your observation needs a row for each bus, not shape {whole.shape}")
         self.observation_spaces = {
             agent: _row(whole, index)
             if self.batch.observation
-            else spaces.Box(-BOUND, BOUND, (N_FEATURES,), np.float32)
+            else spaces.Box(-BOUND, BOUND, (self.task.view_size,), np.float32)
             for index, agent in enumerate(self.possible_agents)
         }
         self.action_spaces: ByAgent = {agent: spaces.Discrete(2) for agent in self.possible_agents}
@@ -94,15 +97,21 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def _share(self, info: ByAgent) -> tuple[ByAgent, ByAgent]:
-        views = self._state if self.batch.observation else self.task.views(self._state)
-        seen = {agent: np.array(view) for agent, view in zip(self.agents, views, strict=True)}
+        views, size = self._state, self.task.view_size
+        if not self.batch.observation:
+            views = views[: len(self.agents) * size].reshape(-1, size)
+        seen = {agent: np.array(view) for agent, view in zip(self.agents, views, strict=False)}
         return seen, {agent: dict(info) for agent in self.agents}
+
+    def action_masks(self) -> ByAgent:
+        """For each agent, whether go and hold can have an effect."""
+        return dict(zip(self.agents, self.batch.action_masks()[0], strict=False))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
         self._state, info = self._env.reset(seed=seed, options=options)
-        self.agents = list(self.possible_agents)
+        self.agents = self.possible_agents[: self.scenario.n_buses]
         return self._share(info)
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
@@ -111,7 +120,7 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
             return {}, {}, {}, {}, {}
         if not isinstance(actions, Mapping) or set(actions) != set(self.agents):
             raise BusEnvError(f"give a dict with one action for each of {self.agents}: {actions!r}")
-        joint = [actions[agent] for agent in self.agents]
+        joint = [actions.get(agent, 0) for agent in self.possible_agents]
         self._state, reward, _, truncated, info = self._env.step(joint)
         seen, infos = self._share(info)
         rewards, terminations, truncations = (

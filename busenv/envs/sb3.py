@@ -23,7 +23,7 @@ class BusVecEnv(VecEnv):
     def __init__(self, batch: Batch) -> None:
         self.batch, self.task, self.render_mode = batch, batch.task, batch.render_mode
         self._actions: NDArray[Any] | None = None
-        super().__init__(batch.size, batch.observation_space, batch.task.action_space())
+        super().__init__(batch.size, batch.observation_space, batch.action_space)
         self.metadata = dict(METADATA)
 
     def reset(self) -> NDArray[Any]:
@@ -51,6 +51,10 @@ class BusVecEnv(VecEnv):
             observations = fresh.observations
         return observations, numbers[REWARD].astype(np.float32), done, infos
 
+    def action_masks(self) -> NDArray[Any]:
+        """The single env's `action_masks`, with a row for each sub-env."""
+        return self.batch.action_masks().reshape(self.num_envs, -1)
+
     def close(self) -> None:
         self.batch.close()
 
@@ -68,6 +72,8 @@ class BusVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
         if method_name == "render":
             return [self.batch.render(number) for number in self._get_indices(indices)]
         raise BusEnvError(f"a native batch has no separate envs on which to call '{method_name}'")

@@ -7,14 +7,18 @@ from collections.abc import Iterable
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from busenv.engine.kernel import REWARD
 from busenv.envs.arguments import suggests_keywords
-from busenv.envs.batch import METADATA, Batch, Saved, make_task
+from busenv.envs.batch import METADATA, Batch, Saved
+from busenv.envs.making import make_batch
 from busenv.envs.options import Ranges, implied_seed
+from busenv.envs.routes import ScenarioArgument
 from busenv.envs.situation import ObservationFunction, RewardFunction
-from busenv.envs.spec import PlainSpec, ScenarioArgument
+from busenv.envs.spec import PlainSpec
 from busenv.errors import whole
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
@@ -37,7 +41,7 @@ class BusEnv(gymnasium.Env[Any, Any]):
         self.task: Task = self.batch.task
         self.render_mode = self.batch.render_mode
         self.observation_space = self.batch.observation_space
-        self.action_space = self.task.action_space()
+        self.action_space = self.batch.action_space
         self._over = False
 
     @property
@@ -67,13 +71,17 @@ class BusEnv(gymnasium.Env[Any, Any]):
         reward = outcome.numbers.item(REWARD)
         return outcome.observations[0], reward, False, self._over, batch.infos(outcome)[0]
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Go and hold for each bus in turn, as MaskablePPO takes them. False has no effect."""
+        return self.batch.action_masks().ravel()
+
     def get_state(self) -> Saved:
         """A copy of the state, random draws included, that `set_state` can go back to."""
         return self.batch.get_state()
 
     def set_state(self, state: Saved) -> None:
         self.batch.set_state(state)
-        self._over = bool(state.state.envs["finished"][0])
+        self._over = bool(state.finished[0])
 
     def trace(self) -> Trace:
         """The episode so far, for an env made with `record=True`."""
@@ -113,10 +121,12 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         Totals since the reset: time, arrived, boarded, waiting_time, held_time, left_behind.
 
     Args:
-        scenario: A `Scenario`, a built-in name or a TOML file.
+        scenario: A `Scenario`, a built-in name or a TOML file. With a list of those, or with
+            "generated", each episode draws its route, and the spaces fit the largest fleet.
         decision_interval: The length of a step. The scenario gives the default.
         horizon: The length of an episode. The scenario gives the default.
         held_weight: What time on a held bus costs, against time in a queue. Default 1.
+        view: "standard", or "general" for `busenv.GeneralFeature`s and no queues.
         render_mode: None, "human" or "rgb_array".
         reward: Your own reward, as a function of a `Situation`.
         observation: Your own observation, likewise.
@@ -136,6 +146,7 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         decision_interval: float | None = None,
         horizon: float | None = None,
         held_weight: float = 1.0,
+        view: str = "standard",
         render_mode: str | None = None,
         reward: RewardFunction | None = None,
         observation: ObservationFunction | None = None,
@@ -144,24 +155,7 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         record: bool = False,
         threads: int = 1,
     ) -> None:
-        task = make_task(
-            scenario,
-            self.kind,
-            decision_interval=decision_interval,
-            horizon=horizon,
-            held_weight=held_weight,
-        )
-        batch = Batch(
-            task,
-            render_mode=render_mode,
-            reward=reward,
-            observation=observation,
-            observation_space=observation_space,
-            scenario_ranges=scenario_ranges,
-            record=record,
-            threads=threads,
-        )
-        super().__init__(batch)
+        super().__init__(make_batch(self.kind, locals()))
 
 
 class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
@@ -203,6 +197,7 @@ class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
         ask_again: bool = False,
         horizon: float | None = None,
         held_weight: float = 1.0,
+        view: str = "standard",
         render_mode: str | None = None,
         reward: RewardFunction | None = None,
         observation: ObservationFunction | None = None,
@@ -211,26 +206,7 @@ class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
         record: bool = False,
         threads: int = 1,
     ) -> None:
-        task = make_task(
-            scenario,
-            self.kind,
-            max_hold=max_hold,
-            hold_levels=hold_levels,
-            ask_again=ask_again,
-            horizon=horizon,
-            held_weight=held_weight,
-        )
-        batch = Batch(
-            task,
-            render_mode=render_mode,
-            reward=reward,
-            observation=observation,
-            observation_space=observation_space,
-            scenario_ranges=scenario_ranges,
-            record=record,
-            threads=threads,
-        )
-        super().__init__(batch)
+        super().__init__(make_batch(self.kind, locals()))
 
 
 def env_for(task: Task, **extras: Any) -> BusEnv:

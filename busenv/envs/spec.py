@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from busenv.scenario import Scenario, ScenarioLike, builtin
-from busenv.scenario.files import from_toml, to_toml
-from busenv.task import Task
+from busenv.envs.routes import scenario_from
+from busenv.scenario import builtin
+from busenv.scenario.files import to_toml
+from busenv.scenario.generator import GENERATED_NAME
 
-ScenarioArgument = ScenarioLike | Mapping[str, str]  # the mapping is {"toml": text}, from a spec
 
-
-def scenario_from(argument: ScenarioArgument) -> Scenario:
-    """The scenario that an env was given, by a user or by a spec."""
-    given: Any = argument
-    if isinstance(given, Mapping) and isinstance(given.get("toml"), str):
-        return from_toml(given["toml"])
-    return Scenario.load(given)
+def _stored(given: Any) -> Any:
+    """A name that means the same anywhere, or else the whole scenario."""
+    if isinstance(given, list | tuple):
+        return [_stored(each) for each in given]
+    is_name = isinstance(given, str) and (given in builtin.NAMES or GENERATED_NAME.fullmatch(given))
+    return given if is_name else {"toml": to_toml(scenario_from(given))}
 
 
 def _plain(value: Any) -> Any:
@@ -49,10 +48,9 @@ class PlainSpec:
         return None if env is None else vars(env).get("spec")
 
     def __set__(self, env: Any, spec: EnvSpec | None) -> None:
-        task: Task | None = getattr(env, "task", None)
-        if spec is not None and task is not None:
+        if spec is not None and hasattr(env, "batch"):
             kwargs = _plain(spec.kwargs)
-            if kwargs.get("scenario", builtin.DEFAULT) not in tuple(builtin.NAMES):
-                kwargs["scenario"] = {"toml": to_toml(task.scenario)}
+            if "scenario" in kwargs:
+                kwargs["scenario"] = _stored(spec.kwargs["scenario"])
             spec = dataclasses.replace(spec, kwargs=kwargs)
         vars(env)["spec"] = spec

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from busenv.engine.kernel import REWARD, Outcome
 from busenv.envs.arguments import suggests_keywords
-from busenv.envs.batch import INDICES, METADATA, Batch, Saved, make_task
+from busenv.envs.batch import INDICES, METADATA, Batch, Saved
+from busenv.envs.making import make_batch
 from busenv.envs.options import Ranges, as_dict, implied_seed
+from busenv.envs.routes import ScenarioArgument
 from busenv.envs.situation import ObservationFunction, RewardFunction
-from busenv.envs.spec import PlainSpec, ScenarioArgument
+from busenv.envs.spec import PlainSpec
 from busenv.errors import BusEnvError, unknown
 from busenv.scenario.builtin import DEFAULT
 
@@ -50,7 +52,7 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
         self.task, self.scenario = self.batch.task, self.batch.task.scenario
         self.num_envs, self.render_mode = self.batch.size, self.batch.render_mode
         self.single_observation_space = self.batch.observation_space
-        self.single_action_space = self.task.action_space()
+        self.single_action_space = self.batch.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mask_names = [f"_{name}" for name in self.batch.info_names]
@@ -74,7 +76,7 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
         if mask is not None and np.shape(mask) != (self.num_envs,):
             raise BusEnvError(f"reset_mask must hold {self.num_envs} booleans, one for each env")
         if not self.batch.started:  # for the sub-envs that a list of seeds leaves out
-            self.batch.simulation.seed(implied_seed(self, False))
+            self.batch.seed(implied_seed(self, False))
         used = implied_seed(self, True) if seed is None and self.batch.started else seed
         outcome = self.batch.reset(used, options, mask)
         if seed is not None:
@@ -88,7 +90,7 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
         if everywhere and np.ndim(seed) == 0:
             super().reset(seed=int(seed))
         else:
-            seeds: Any = tuple(self.batch.simulation.state.envs["seed"].tolist())
+            seeds: Any = tuple(self.batch.seeds.tolist())
             self._np_random, self._np_random_seed = np.random.default_rng(seeds), seeds
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -108,6 +110,10 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
             self.render()
         return observations, numbers[REWARD], np.zeros(self.num_envs, bool), truncated, infos
 
+    def action_masks(self) -> Array:
+        """The single env's `action_masks`, with a row for each sub-env."""
+        return self.batch.action_masks().reshape(self.num_envs, -1)
+
     def get_state(self) -> Saved:
         """A copy of the whole batch's state that `set_state` can go back to."""
         return self.batch.get_state()
@@ -122,10 +128,10 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
         return tuple(self.batch.render(number) for number in range(self.num_envs))
 
     def call(self, name: str) -> Any:
-        """`render`, the way that trainers written for `SyncVectorEnv` ask for it."""
-        if name != "render":
+        """`render` or `action_masks`, as trainers written for `SyncVectorEnv` ask for them."""
+        if name not in ("render", "action_masks"):
             raise BusEnvError(f"a native batch has no separate envs on which to call '{name}'")
-        return self.render()
+        return getattr(self, name)()
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "batch"):  # Gymnasium 1.1 also closes an env whose constructor raised
@@ -147,6 +153,7 @@ class BusLoopVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
         decision_interval: float | None = None,
         horizon: float | None = None,
         held_weight: float = 1.0,
+        view: str = "standard",
         render_mode: str | None = None,
         reward: RewardFunction | None = None,
         observation: ObservationFunction | None = None,
@@ -156,26 +163,7 @@ class BusLoopVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
         threads: int = 1,
         max_episode_steps: int | None = None,
     ) -> None:
-        task = make_task(
-            scenario,
-            self.kind,
-            decision_interval=decision_interval,
-            horizon=horizon,
-            held_weight=held_weight,
-        )
-        batch = Batch(
-            task,
-            num_envs,
-            render_mode=render_mode,
-            reward=reward,
-            observation=observation,
-            observation_space=observation_space,
-            scenario_ranges=scenario_ranges,
-            record=record,
-            threads=threads,
-            max_episode_steps=max_episode_steps,
-        )
-        super().__init__(batch, autoreset_mode)
+        super().__init__(make_batch(self.kind, locals()), autoreset_mode)
 
 
 class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
@@ -195,6 +183,7 @@ class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
         ask_again: bool = False,
         horizon: float | None = None,
         held_weight: float = 1.0,
+        view: str = "standard",
         render_mode: str | None = None,
         reward: RewardFunction | None = None,
         observation: ObservationFunction | None = None,
@@ -204,25 +193,4 @@ class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
         threads: int = 1,
         max_episode_steps: int | None = None,
     ) -> None:
-        task = make_task(
-            scenario,
-            self.kind,
-            max_hold=max_hold,
-            hold_levels=hold_levels,
-            ask_again=ask_again,
-            horizon=horizon,
-            held_weight=held_weight,
-        )
-        batch = Batch(
-            task,
-            num_envs,
-            render_mode=render_mode,
-            reward=reward,
-            observation=observation,
-            observation_space=observation_space,
-            scenario_ranges=scenario_ranges,
-            record=record,
-            threads=threads,
-            max_episode_steps=max_episode_steps,
-        )
-        super().__init__(batch, autoreset_mode)
+        super().__init__(make_batch(self.kind, locals()), autoreset_mode)

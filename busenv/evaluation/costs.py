@@ -26,7 +26,7 @@ def batch_costs(setup: PolicySetup, task: Task, seeds: Sequence[int], warmup: fl
         policy = setup.build(batch)
         run_to_end(policy, batch, first)
         before = envs["arrived"].copy(), envs["waiting_time"] + envs["held_time"]
-    totals = run_to_end(policy, batch, outcome).numbers
+    totals = run_to_end(policy, batch, batch.in_view(outcome)).numbers
     arrived = totals[ARRIVED] - before[0]
     lost = totals[WAITING_TIME] + totals[HELD_TIME] - before[1]
     return np.asarray(lost / np.where(arrived > 0, arrived, np.inf))

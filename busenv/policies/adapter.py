@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from busenv.envs.wrappers import holds_from
 from busenv.errors import BusEnvError
-from busenv.features import N_FEATURES
 from busenv.policies.base import Policy
 from busenv.policies.normalisation import Statistics, statistics_from
 from busenv.policies.own_settings import PARALLEL
@@ -81,7 +80,7 @@ class Adapted:
                 "stats, frames and env=parallel apply to the built-in observation; make the env "
                 "without your own, or leave them out"
             )
-        size = N_FEATURES if form.per_bus else self._task.observation_size
+        size = self._task.view_size if form.per_bus else self._task.observation_size
         if form.statistics and form.statistics.mean.shape not in ((size,), form.shape(size)):
             raise BusEnvError(
                 f"the statistics are for observations of shape {form.statistics.mean.shape}, and "
@@ -124,14 +123,16 @@ class Adapted:
             actions, state = self.predict(views, state, episode_start, deterministic)
             return dict(zip(observation, actions.tolist(), strict=True)), state
         seen, task, form = np.asarray(observation), self._task, self.form
-        sizes = (task.observation_size, N_FEATURES) if form.per_bus else (task.observation_size,)
+        sizes = (
+            (task.observation_size, task.view_size) if form.per_bus else (task.observation_size,)
+        )
         if seen.ndim not in (1, 2) or seen.shape[-1] not in sizes:
             raise BusEnvError(
                 f"the observation has shape {seen.shape}, but this policy was made for an env "
                 f"whose observations have {sizes[0]} numbers; pass the right env to make_policy"
             )
         watched = self._step_check.before(seen)
-        if form.per_bus and seen.shape[-1] != N_FEATURES:
+        if form.per_bus and seen.shape[-1] != task.view_size:
             seen = task.views(seen)
         rows = seen.reshape(-1, seen.shape[-1])
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError
-from busenv.features import N_FEATURES
 from busenv.policies.step_check import StepCheck
 from busenv.policies.wrapping import batches_of
 
@@ -58,7 +57,12 @@ def batch_of(env: Any) -> Batch:
 
 
 class BuiltInPolicy:
-    """A policy that reads the built-in observation. Subclasses implement `act`."""
+    """A policy that reads the standard observation. Subclasses implement `act`.
+
+    In an env with the general view, it fetches the standard observation of the same moment.
+    """
+
+    reads_general = False  # it takes that view as it is
 
     _step_check: StepCheck | None = None
 
@@ -69,13 +73,28 @@ class BuiltInPolicy:
                 "built-in policies and trained agents read the built-in observation; "
                 "make the env without your own"
             )
-        self.task = task = batch.task
+        task, self.task = batch.task, batch.task.standard
+        self._sizes = task.observation_size, task.view_size
         if any(replace(other.task, held_weight=task.held_weight) != task for other in others):
             raise BusEnvError(
                 "these envs differ in their scenario or settings, and a policy is made for one; "
                 "call make_policy for each env"
             )
         self._step_check = StepCheck(env)
+        self._sources = [batch, *others] if task.view == "general" else []
+
+    def _standard(self, rows: NDArray[Any]) -> NDArray[Any]:
+        outcomes = [batch.present() for batch in self._sources]
+        shown = [b.in_view(o).observations for b, o in zip(self._sources, outcomes, strict=True)]
+        if not np.array_equal(np.concatenate(shown).ravel(), rows.ravel()):
+            raise BusEnvError(
+                "this policy reads the standard view, so under the general one it needs all the "
+                "env's present observations at once; pass those, or make the env without view"
+            )
+        standard = np.concatenate([outcome.observations for outcome in outcomes])
+        if rows.shape[1] == self._sizes[0]:
+            return standard
+        return self.task.views(standard).reshape(len(rows), -1)
 
     def act(self, observations: NDArray[Any]) -> NDArray[Any]:
         """The actions for a batch of observations."""
@@ -92,14 +111,17 @@ class BuiltInPolicy:
         if isinstance(observation, Mapping):
             actions, _ = self.predict(np.stack(list(observation.values())))
             return dict(zip(observation, actions.tolist(), strict=True)), state
-        seen, size = np.asarray(observation), self.task.observation_size
-        if seen.ndim not in (1, 2) or seen.shape[-1] not in (size, N_FEATURES):
+        seen, size = np.asarray(observation), self._sizes[0]
+        if seen.ndim not in (1, 2) or seen.shape[-1] not in self._sizes:
             raise BusEnvError(
                 f"the observation has shape {seen.shape}, but this policy was made for an env "
                 f"whose observations have {size} numbers; pass the right env to make_policy"
             )
         watch = self._step_check if self._step_check and self._step_check.before(seen) else None
-        actions = self.act(np.atleast_2d(seen))
+        rows = np.atleast_2d(seen)
+        actions = self.act(
+            self._standard(rows) if self._sources and not self.reads_general else rows
+        )
         if watch:
             watch.after(actions)
         if seen.shape[-1] != size:  # one PettingZoo agent's view

@@ -5,13 +5,17 @@ from __future__ import annotations
 import os
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from busenv.envs.batch import Batch
+from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError, UnknownName, unknown
 from busenv.policies import zoo_folder
 from busenv.policies.base import Policy, PolicySetup, batch_of
 from busenv.policies.building import built_for, warn_of_notes
+from busenv.policies.each_route import EachRoute
 from busenv.policies.own_settings import IN_MEMORY, Settings, parse_settings, split_settings
 from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, saved_agent
 from busenv.policies.sb3_model import model_setup
@@ -89,7 +93,17 @@ def make_policy(policy: PolicyLike, env: Any, **parameters: Any) -> Policy:
             are refused, except for your own code and for a model that was trained under them.
         **parameters: The same parameters or settings as keywords.
     """
-    setup = _find(policy, batch_of(env).task.scenario, parameters, env)
+    batch = batch_of(env)
+    setup = _find(policy, batch.task.scenario, parameters, env)
+    if isinstance(batch, MixedBatch) and setup.batched:
+        found = setup
+
+        def for_route(member: Batch) -> Policy:
+            named = builtin_name(policy)
+            own = find_policy(policy, member.task.scenario, **parameters) if named else found
+            return own.build(member)
+
+        setup = replace(setup, build=partial(EachRoute, batch=batch, build=for_route))
     built = built_for(env, setup)
     if not builtin_name(policy):
         warn_of_notes(str(policy) if isinstance(policy, str | os.PathLike) else IN_MEMORY, setup)

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError, require
-from busenv.features import N_FEATURES, Feature
+from busenv.features import N_FEATURES, N_GENERAL, Feature
+from busenv.features import GeneralFeature as G
 from busenv.policies.own_settings import NONE
 
 Array = NDArray[Any]
+_SIGNED = [Feature.TRAIN_IN, Feature.TRAIN_SLACK, Feature.TIMETABLE]  # in a timetable's view
 
 
 @dataclass(frozen=True)
@@ -76,11 +78,29 @@ def statistics_from(source: Any) -> Statistics | None:
         ) from None
 
 
+def _are_flags(values: Array, tolerance: float) -> bool:
+    return bool((np.minimum(abs(values), abs(values - 1)) < tolerance).all())
+
+
+def _looks_general(view: Array, tolerance: float) -> bool:
+    return (
+        _are_flags(view[..., [G.SAY, G.READY, G.MET_TRAIN, G.AT_STATION]], tolerance)
+        and bool((view[..., G.STEP] > 0).all())
+        and bool((view[..., G.SHARED : N_GENERAL] > -tolerance).all())
+    )
+
+
+def _looks_standard(view: Array, tolerance: float) -> bool:
+    circle = view[..., Feature.SIN] ** 2 + view[..., Feature.COS] ** 2
+    unsigned = np.delete(view[..., :N_FEATURES], _SIGNED, axis=-1)
+    with_trips = (unsigned > -tolerance).all() and (view[..., Feature.PROGRESS] <= 1).all()
+    flags = view[..., [Feature.STANDING, Feature.READY, Feature.AT_STATION]]
+    return _are_flags(flags, tolerance) and bool((abs(circle - 1) < tolerance).all() or with_trips)
+
+
 def looks_raw(observations: Array, tolerance: float = 1e-4) -> bool:
     """Whether the first view in each row keeps identities that scaling would break."""
-    if observations.shape[-1] < N_FEATURES:
-        return False
-    circle = observations[..., Feature.SIN] ** 2 + observations[..., Feature.COS] ** 2
-    flags = observations[..., [Feature.STANDING, Feature.READY, Feature.AT_STATION]]
-    is_flag = np.minimum(abs(flags), abs(flags - 1)) < tolerance
-    return bool((abs(circle - 1) < tolerance).all() and is_flag.all())
+    size = observations.shape[-1]
+    if size % N_GENERAL == 0 and _looks_general(observations, tolerance):
+        return True
+    return size >= N_FEATURES and _looks_standard(observations, tolerance)

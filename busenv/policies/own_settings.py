@@ -22,7 +22,7 @@ IN_MEMORY = "the policy"  # how messages name one that was passed as an object
 ENVS = ("loop", "holding", PARALLEL)
 PADDINGS = ("zero", "reset")
 OF_THE_ENV = ("decision_interval", "max_hold", "hold_levels", "ask_again")
-NAMES = ("env", *OF_THE_ENV, "stats", "frames", "padding")
+NAMES = ("env", "view", *OF_THE_ENV, "stats", "frames", "padding")
 _MOST_FRAMES = 1000
 
 
@@ -33,7 +33,7 @@ def _names_a_file(target: str) -> bool:
 
 
 def _value(name: str, text: str) -> Any:
-    if name in ("env", "stats", "padding"):
+    if name in ("env", "view", "stats", "padding"):
         return text
     if name == "ask_again" and text.lower() in ("true", "1", "false", "0"):
         return text.lower() in ("true", "1")
@@ -82,7 +82,8 @@ def env_of(settings: Mapping[str, Any]) -> str:
 
 def task_settings(settings: Mapping[str, Any]) -> Settings:
     """Those that are arguments of `Task.make`."""
-    chosen = {name: settings[name] for name in OF_THE_ENV if settings.get(name) is not None}
+    names = ("view", *OF_THE_ENV)
+    chosen = {name: settings[name] for name in names if settings.get(name) is not None}
     return {"env": env_of(settings), **chosen}
 
 
@@ -145,6 +146,11 @@ def check_task(name: str, settings: Mapping[str, Any], task: Task) -> None:
         raise BusEnvError(
             f"{name} plays with env={settings.get('env', 'loop')}, and this is the {task.env} env; "
             "use its own env, or leave out the --env or --decision-interval that overrules it"
+        )
+    if settings.get("view", task.view) != task.view:
+        raise BusEnvError(
+            f"{name} plays with view={settings['view']}, and this env has the {task.view} view; "
+            "make the two agree"
         )
     for key in OF_THE_ENV:
         if key not in settings:

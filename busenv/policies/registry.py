@@ -33,7 +33,8 @@ POLICIES = {
     "train-aware": "busenv.baselines.train_rules:TrainAware",
     "random": "busenv.baselines.random_policy:Random",
     "planner": "busenv.baselines.planner:Planner",
-    "ppo": "busenv.agents.agent:Shipped",
+    "ppo": "busenv.agents.shipped:Ppo",
+    "generalist": "busenv.agents.shipped:Generalist",
 }
 LETTERS = {"A": "bunched", "B": "synchronised", "C": "staggered"}
 _AGENT_READER = "busenv.agents.agent:setup_from"

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError
-from busenv.features import BOUND, N_FEATURES
+from busenv.features import BOUND, N_GENERAL, VIEWS
 from busenv.policies import own_settings
 from busenv.policies.adapter import Adapted, Form
 from busenv.policies.base import Policy, PolicySetup, batch_of
@@ -60,7 +61,7 @@ def _choose_env(name: str, model: Any, settings: Settings, env: Any) -> str:
     if isinstance(actions, spaces.Box):
         return "holding"
     size = math.prod(model.observation_space.shape) / settings.get("frames", 1)
-    if size != N_FEATURES or not isinstance(actions, spaces.Discrete):
+    if size != VIEWS[settings.get("view", "standard")] or not isinstance(actions, spaces.Discrete):
         return "loop"
     if actions.n != 2:
         return "holding"
@@ -75,14 +76,28 @@ def _choose_env(name: str, model: Any, settings: Settings, env: Any) -> str:
     )
 
 
+def _choose_view(name: str, model: Any, settings: Settings, scenario: Scenario) -> None:
+    """Give it the general view if its observations have that view's size."""
+    size = math.prod(model.observation_space.shape) / settings.get("frames", 1)
+    if "view" in settings or size not in (N_GENERAL, N_GENERAL * scenario.n_buses):
+        return
+    if size == Task.make(scenario).observation_size:
+        raise BusEnvError(
+            f"{name} fits both views of '{scenario.name}'; say which it was trained with, as in "
+            f"{example(name, 'view', 'standard')}"
+        )
+    settings["view"] = "general"
+
+
 def _count_frames(name: str, model: Any, settings: Settings, scenario: Scenario) -> None:
     """Refuse a model that seems to see several observations, unless the settings say so."""
     shape = model.observation_space.shape
     if "frames" in settings:
         return
-    sizes = [Task.make(scenario).observation_size]
+    task = Task.make(scenario, view=settings.get("view", "standard"))
+    sizes = [task.observation_size]
     if not isinstance(model.action_space, spaces.MultiDiscrete):
-        sizes.append(N_FEATURES)
+        sizes.append(task.view_size)
     for size in () if len(shape) == 1 and shape[0] in sizes else sizes:
         if shape[-1] % size == 0:
             raise BusEnvError(
@@ -96,7 +111,7 @@ def _fitted(name: str, model: Any, form: Form, task: Task) -> Form:
     """The form, if the model's spaces are those of the task."""
     size, actions = task.observation_size, task.action_space()
     if form.per_bus:
-        size, actions = N_FEATURES, spaces.Discrete(2)
+        size, actions = task.view_size, spaces.Discrete(2)
     elif not task.event_driven and isinstance(model.action_space, spaces.Discrete):
         form = replace(form, numbered=int(model.action_space.n) == 2**task.scenario.n_buses)
     shape = model.observation_space.shape
@@ -225,6 +240,7 @@ def model_setup(
     record, given = record or _record(model), own_settings.declared_by(model) | given
     if env is not None:
         own = "your observation function" if batch_of(env).observation else ""
+        own = own or ("a mix of routes" if isinstance(batch_of(env), MixedBatch) else "")
         if changes := own or names_of(changing_layers(env)):
             known = {k: v for k, v in _recorded(record, scenario).items() if k in OF_THE_ENV}
             return _as_it_is(
@@ -238,6 +254,7 @@ def model_setup(
     if "hold_levels" in given and not np.isscalar(given["hold_levels"]):
         recorded = {key: value for key, value in recorded.items() if key != "max_hold"}
     settings = own_settings.checked(recorded | given, scenario)
+    _choose_view(name, model, settings, scenario)
     _count_frames(name, model, settings, scenario)
     if "env" not in settings:
         settings["env"] = _choose_env(name, model, settings, env)

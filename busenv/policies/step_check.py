@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
-from busenv.features import N_FEATURES
 from busenv.policies.wrapping import batches_of, changing_layers, names_of, unknown_layers
 
 Array = NDArray[Any]
@@ -42,10 +41,7 @@ class StepCheck:
         return np.concatenate([batch.simulation.state.envs for batch in self._batches])
 
     def _present(self) -> Array:
-        outcomes = [batch.simulation.new_outcome() for batch in self._batches]
-        for batch, outcome in zip(self._batches, outcomes, strict=True):
-            batch.simulation.run(0, outcome)
-        return np.concatenate([outcome.observations for outcome in outcomes])
+        return np.concatenate([b.in_view(b.present()).observations for b in self._batches])
 
     def _check_last_step(self) -> None:
         if self._last is None:
@@ -64,8 +60,8 @@ class StepCheck:
             return False
         self._check_last_step()
         self._last, present = None, self._present()
-        if observations.shape[-1] == N_FEATURES:
-            present = self._task.views(present).reshape(-1, N_FEATURES)
+        if observations.shape[-1] == self._task.view_size:
+            present = self._task.views(present).reshape(-1, self._task.view_size)
         seen = np.atleast_2d(observations).astype(present.dtype)
         if np.array_equal(seen, present):
             return True

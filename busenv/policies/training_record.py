@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError
 from busenv.policies.own_settings import OF_THE_ENV, PARALLEL, Settings
 from busenv.policies.wrapping import (
@@ -43,7 +44,7 @@ def _unusual_settings(task: Task) -> Settings:
         count = len(settings["hold_levels"])
         if task.but(hold_levels=count).hold_levels == task.hold_levels:
             settings["hold_levels"] = count
-    return {"env": task.env, **settings}
+    return {"env": task.env, **settings} | ({"view": task.view} if task.view != "standard" else {})
 
 
 def record_of(env: Any) -> TrainingRecord:
@@ -69,4 +70,5 @@ def record_of(env: Any) -> TrainingRecord:
     if suspects := names_of(unknown_layers(env)):
         notes = (f"was trained under {suspects}, and plays without it",)
     own = "an observation function" if batch.observation else ""
-    return TrainingRecord(settings, batch.task.scenario, own or names_of(foreign), notes)
+    scenario = None if isinstance(batch, MixedBatch) else batch.task.scenario
+    return TrainingRecord(settings, scenario, own or names_of(foreign), notes)

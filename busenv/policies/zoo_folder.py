@@ -85,7 +85,8 @@ def _record(files: Path, args: dict[str, Any], config: dict[str, Any]) -> Traini
     env_id = str(args["env"]).rpartition(":")[2]
     env = next((kind for kind, known in ENV_IDS.items() if known == env_id), None)
     keywords = config.get("env_kwargs") or args.get("env_kwargs") or {}
-    settings = {name: keywords[name] for name in OF_THE_ENV if keywords.get(name) is not None}
+    names = ("view", *OF_THE_ENV)
+    settings = {name: keywords[name] for name in names if keywords.get(name) is not None}
     if env is not None:
         settings = {"env": env} | {k: v for k, v in settings.items() if k in ARGUMENTS[env]}
     if (files / "vecnormalize.pkl").exists():

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Union
 
-from busenv.errors import BusEnvError
+from busenv.errors import BusEnvError, whole
 from busenv.output import PathLike
-from busenv.scenario import builtin
+from busenv.scenario import builtin, generator
 from busenv.scenario.data import DerivedCount, ScenarioData
 from busenv.scenario.demand import Demand, loop_demand, timetable_demand
 from busenv.scenario.reading import read_file
@@ -71,12 +72,30 @@ class Scenario(ScenarioData):
         return cls(**data.as_keywords())
 
     @classmethod
+    def generate(cls, seed: int) -> Scenario:
+        """An illustrative random route: a loop for an even seed, and a timetable for an odd one."""
+        number = whole("seed", seed, least=0, most=2**63)
+        labels = {
+            "name": f"{generator.GENERATED}:{number}",
+            "description": "Illustrative: a route that was generated at random.",
+        }
+        drafts = (generator.draft(number, attempt) for attempt in itertools.count())
+        return next(filter(_can_cope, (cls(**data.as_keywords() | labels) for data in drafts)))
+
+    @classmethod
     def load(cls, source: ScenarioLike) -> Scenario:
-        """A built-in scenario by name, or the scenario in a TOML file."""
+        """A built-in scenario by name, a route such as "generated:7", or a TOML file."""
         if isinstance(source, Scenario):
             return source
         if not isinstance(source, str | os.PathLike):
             raise BusEnvError(f"scenario must be a Scenario, a name or a path, not {source!r}")
+        if isinstance(source, str) and (found := generator.GENERATED_NAME.fullmatch(source)):
+            if not found[1]:
+                raise BusEnvError(
+                    f"'{source}' stands for all the generated routes, and this needs one route; "
+                    f"give its number, as in {generator.GENERATED}:7"
+                )
+            return cls.generate(int(found[1]))
         return _built_in(source) if source in builtin.NAMES else read_file(source, Scenario)
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
@@ -125,6 +144,18 @@ class Scenario(ScenarioData):
         """The built-in scenario with the same dynamics, if there is one."""
         same = (name for name in builtin.NAMES if _built_in(name).fingerprint == self.fingerprint)
         return next(same, None)
+
+
+def _can_cope(scenario: Scenario) -> bool:
+    """Whether a generated route has places and time to spare, also in its peak."""
+    demand = scenario.demand
+    peak = max([1.0, *(factor for _, factor in scenario.demand_profile)])
+    dwelling = (demand.dwells - [stop.layover for stop in scenario.stops]).clip(0).sum()
+    return (
+        scenario.n_buses <= generator.LARGEST_FLEET
+        and demand.utilisation * peak < 0.9
+        and (scenario.timetabled or dwelling < 0.4 * scenario.lap_time)
+    )
 
 
 @cache

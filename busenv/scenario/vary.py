@@ -62,6 +62,16 @@ def _capacity(scenario: AnyScenario, value: Any) -> AnyScenario:
     return replace(scenario, capacity=value)
 
 
+def _n_buses(scenario: AnyScenario, value: Any) -> AnyScenario:
+    scenario.require_loop("n_buses", "its fleet follows from its trips")
+    return replace(scenario, n_buses=value)
+
+
+def _berths(scenario: AnyScenario, value: Any) -> AnyScenario:
+    return replace(scenario, stops=tuple(replace(stop, berths=value) for stop in scenario.stops))
+
+
+WHOLE = ("n_buses", "berths")  # the parameters that take only whole numbers
 PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "spike_size": partial(_trains, "size"),
     "spike_period": partial(_trains, "period"),
@@ -70,6 +80,8 @@ PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "demand": _demand,
     "loop_time": _loop_time,
     "capacity": _capacity,
+    "n_buses": _n_buses,
+    "berths": _berths,
     **{name: partial(_field, name) for name in ("boarding_rate", "door_time", "link_cv")},
     **{
         name: partial(_field, name)

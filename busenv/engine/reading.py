@@ -31,6 +31,7 @@ SEEN = record_type(  # `rule.BusView` explains them
     load="f8",
     waiting="f8",
     stop="i8",
+    call="i8",
     rank="i8",
     standing="?",
     met_train="?",
@@ -62,7 +63,7 @@ def scales_of(task: Task) -> Scales:
 @part
 def _read_loop_spacing(view: Records, scales: Scales, bus: Record) -> None:
     unit = scales.units[0]
-    bus.planned_headway = bus.planned_behind = unit.headway
+    bus.call, bus.planned_headway, bus.planned_behind = bus.stop, unit.headway, unit.headway
     bus.planned_dwell = scales.dwells[bus.stop]
     bus.last_departure = -view[Feature.SINCE_DEPARTURE.value] * unit.headway
     bus.headway_ahead = view[Feature.HEADWAY_AHEAD.value] * unit.headway
@@ -88,6 +89,7 @@ def _find_call(scales: Scales, bus: Record) -> Record:
 @part
 def _read_trip_spacing(view: Records, scales: Scales, by_line: bool, bus: Record) -> None:
     known = _find_call(scales, bus)
+    bus.call = known.call
     gaps = scales.gaps[known.call, OWN_LINE if by_line else ANY_LINE]
     bus.planned_headway, bus.planned_behind = gaps.ahead, gaps.behind
     bus.planned_dwell = known.departure - known.shown_arrival

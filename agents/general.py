@@ -1,0 +1,80 @@
+"""An agent that reads the general view, and so plays any route in any env."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from busenv.errors import BusEnvError
+from busenv.features import GENERAL_BOUND, N_GENERAL
+from busenv.features import GeneralFeature as G
+from busenv.general.views import DRIFT, GeneralViews
+from busenv.policies.base import BuiltInPolicy, batch_of
+
+from .weights import Array, Weights
+
+_AHEAD = np.append(np.arange(8) / 40, np.geomspace(0.2, GENERAL_BOUND, 24))  # in headways
+
+
+class GeneralAgent(BuiltInPolicy):
+    """Each bus decides on its own view whether to stay for the next step.
+
+    Where the env asks for a holding time, it lets the view run on until it would no longer stay.
+    """
+
+    reads_general = True
+
+    def __init__(self, env: Any, weights: Weights) -> None:
+        super().__init__(env)
+        self.weights, self._batch = weights, batch_of(env)
+        self._general = GeneralViews(self.task)
+        self._drawn: dict[int, tuple[object, GeneralViews]] = {}
+
+    def _views_in(self, number: int) -> GeneralViews:
+        """For one env of a batch that draws its scenarios from ranges."""
+        scenario = self._batch.scenarios[number]
+        if self._drawn.get(number, [None])[0] is not scenario:
+            self._drawn[number] = scenario, GeneralViews(self.task.on(scenario))
+        return self._drawn[number][1]
+
+    def _generalised(self, observations: Array) -> Array:
+        if self._batch.task.view == "general":
+            return observations
+        if not self._batch.ranges:
+            return self._general(observations)
+        if self._batch.size == 1:
+            return self._views_in(0)(observations)
+        if len(observations) != self._batch.size:
+            raise BusEnvError("each env has its own scenario; pass the observations of them all")
+        return np.concatenate([self._views_in(n)(row[None]) for n, row in enumerate(observations)])
+
+    def _keenness(self, rows: Array) -> Array:
+        """Above zero for a bus that would stay."""
+        logits = self.weights.alone(rows)
+        return np.asarray(logits[:, 1] - logits[:, 0])
+
+    def _holding_times(self, rows: Array) -> Array:
+        headways = self.task.decision_interval / np.maximum(rows[:, G.STEP], 1e-9)
+        now, holds = rows.copy(), np.zeros(len(rows))
+        now[:, G.STEP] = 0
+        stays = self._keenness(now) > 0
+        later = np.clip(now[stays, None] + np.outer(_AHEAD, DRIFT), -GENERAL_BOUND, GENERAL_BOUND)
+        keen = self._keenness(later.reshape(-1, N_GENERAL).astype(np.float32))
+        keen = keen.reshape(-1, len(_AHEAD))
+        keen[:, 0], keen[:, -1] = np.maximum(keen[:, 0], 1e-9), np.minimum(keen[:, -1], 0)
+        row, leaves = np.arange(len(keen)), (keen <= 0).argmax(axis=1)
+        before, after = keen[row, leaves - 1], keen[row, leaves]
+        holds[stays] = _AHEAD[leaves - 1] + np.diff(_AHEAD)[leaves - 1] * before / (before - after)
+        if self.task.ask_again:  # look again before much can change, and do not dither
+            holds = np.minimum(holds, 0.15) * (holds > 0.004)
+        return np.asarray(holds * headways)
+
+    def act(self, observations: Array) -> Array:
+        views = self._generalised(observations).reshape(len(observations), -1, N_GENERAL)
+        if self.task.event_driven:
+            action = self.task.action_for(self._holding_times(views[:, 0]))
+            return action if self.task.hold_levels else action.astype(np.float32)
+        say, holds = views[..., G.SAY] > 0.5, np.zeros(views.shape[:2], np.int64)
+        holds[say] = self._keenness(views[say]) > 0
+        return holds

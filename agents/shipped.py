@@ -1,0 +1,60 @@
+"""The agents that come with the package."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+from busenv.policies.base import Policy, PolicySetup
+from busenv.scenario import Scenario, builtin
+
+from .agent import SavedAgent
+
+SHIPPED = Path(__file__).parent / "trained"
+GENERALIST = "generalist"
+
+
+def shipped(name: str) -> SavedAgent:
+    """`generalist`, or the specialist of a built-in scenario."""
+    return SavedAgent.load(SHIPPED / f"{name}.npz")
+
+
+class Generalist:
+    """One PPO agent for any route, loop or timetable. It was trained on generated routes alone."""
+
+    defaults: ClassVar[dict[str, float]] = {}
+
+    @classmethod
+    def setup(cls, scenario: Scenario) -> PolicySetup:
+        return shipped(GENERALIST).setup()
+
+    @classmethod
+    def details(cls) -> list[str]:
+        """The command that made it."""
+        return [shipped(GENERALIST).command]
+
+
+class Ppo:
+    """The PPO agent that was trained for a built-in scenario. Elsewhere `generalist` stands in."""
+
+    defaults: ClassVar[dict[str, float]] = {}
+
+    @classmethod
+    def setup(cls, scenario: Scenario) -> PolicySetup:
+        if name := scenario.builtin_name:
+            return shipped(name).setup("'ppo'")
+        setup = Generalist.setup(scenario)
+        note = f"no agent was trained for '{scenario.name}', so {GENERALIST} plays"
+
+        def build(env: Any) -> Policy:
+            warnings.warn(f"ppo: {note}", stacklevel=2)
+            return setup.build(env)
+
+        return replace(setup, build=build, notes=(note,))
+
+    @classmethod
+    def details(cls) -> list[str]:
+        """The command that made each agent."""
+        return [shipped(name).command for name in builtin.NAMES]

@@ -1,0 +1,61 @@
+"""What a new run starts from, and the settings that follow from that and from its routes."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from busenv.envs.routes import Routes
+from busenv.errors import BusEnvError
+from busenv.output import PathLike
+
+from .agent import SavedAgent
+from .run_folder import Start
+from .settings import Settings
+from .shipped import GENERALIST, shipped
+from .specialist import check_fit
+
+
+def find_start(source: PathLike, routes: Routes) -> Start:
+    """A shipped agent by name, or the one in a run folder or an agent's file."""
+    name = os.fspath(source)
+    if source == "ppo" and routes.single and routes.first.builtin_name:
+        return Start(name, shipped(routes.first.builtin_name))
+    if source in ("ppo", GENERALIST):
+        if source == "ppo":
+            warnings.warn(
+                f"no agent was trained for {routes.name}; starting from {GENERALIST}", stacklevel=2
+            )
+        return Start(name, shipped(GENERALIST))
+    if not Path(name).exists():
+        raise BusEnvError(
+            f"there is no agent at {name} to start from; give {GENERALIST}, ppo, a run folder or "
+            "an agent's file"
+        )
+    return Start(name, SavedAgent.load(name))
+
+
+def settings_for(routes: Routes, start: Start | None = None, **given: Any) -> Settings:
+    """The usual settings, changed by those that are `given`, if they suit the run."""
+    fixed: dict[str, Any] = {}
+    if start:
+        fixed = {"view": start.agent.view, "width": len(start.agent.weights.own)}
+        for name in fixed.keys() & given.keys():
+            if given[name] != fixed[name]:
+                raise BusEnvError(f"{start.name} has {name} {fixed[name]}; leave {name} out")
+    if start and (trained := start.agent.task):
+        given = {"env": trained.env, **given}
+    values = {"view": "standard" if routes.single else "general", **given, **fixed}
+    if values["view"] == "standard" and not routes.single:
+        raise BusEnvError(
+            "an agent for several routes needs the general view; leave view out, and start from "
+            f"{GENERALIST} or from nothing"
+        )
+    settings = Settings.usual(trained=start is not None, **values)
+    tasks = [settings.task(scenario) for scenario in routes.scenarios or [routes.first]]
+    if start and start.agent.task:
+        with warnings.catch_warnings(action="ignore"):  # another scenario is the point
+            check_fit(start.name, start.agent.task, tasks[0])
+    return settings
