@@ -155,11 +155,11 @@ class BatchPPO(PPO):
             following[ended] = self._values(np.concatenate(finals))
         discounts = np.exp(-laps / self.settings.foresight)
         surprises = buffer.rewards + discounts * following - buffer.values
-        if copies > 1:
-            groups = surprises.reshape(len(surprises), -1, copies)
-            groups -= groups.mean(axis=2, keepdims=True)
         carried = discounts * np.exp(-laps / self.settings.credit) * ~ended
         buffer.advantages = advantages(surprises, carried)
         buffer.returns = buffer.advantages + buffer.values
+        if copies > 1:
+            groups = buffer.advantages.reshape(len(surprises), -1, copies)
+            groups -= groups.mean(axis=2, keepdims=True)
         callback.on_rollout_end()
         return True

@@ -55,7 +55,7 @@ class RuleMix:
 
     def run_to_end(self, batch: Batch, outcome: Outcome) -> bool:
         """Finish every episode, if this is the env that rules are scored in."""
-        if not batch.task.ask_again or batch.task.hold_levels:
+        if not batch.task.ask_again or batch.task.hold_levels or batch.task.view != "standard":
             return False
         simulation, first = batch.simulation, 0
         control = simulation.parameters.sites["control"]

@@ -230,6 +230,11 @@ class Task:
             return np.asarray(np.abs(times - np.array(self.hold_levels)).argmin(axis=-1))
         return np.asarray(2 * times / self.max_hold - 1)
 
+    def hold_of(self, action: Any) -> float:
+        """The holding time that one action of the holding env stands for."""
+        value = np.ravel(action)[0]
+        return self.hold_levels[int(value)] if self.hold_levels else (value + 1) / 2 * self.max_hold
+
     def write_actions(self, actions: object, batch: tuple[int, ...], out: Floats) -> None:
         """Put actions of leading shape `batch` into the kernel's array, which checks the values."""
         try:

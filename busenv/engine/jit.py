@@ -96,6 +96,11 @@ def part(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def pasted(function: F) -> F:
+    """A part that is inlined before its types are known, as one that returns records must be."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def either(on_a_loop: F, with_trips: F) -> F:
     """One of two parts, by whether the first argument has `trips`. It is chosen when compiling."""
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from busenv.engine import service
 from busenv.engine.dynamics import advance, hold
-from busenv.engine.jit import entry, part
+from busenv.engine.jit import entry, part, pasted
 from busenv.engine.layout import NEVER, NOBODY, Log, Parameters, Records, State, World
 from busenv.engine.observe import observe
 from busenv.engine.record import record_all
@@ -83,6 +83,25 @@ def _report(world: World, stepped: bool, outcome: Outcome) -> None:
     observe(world, outcome.observations[column])
 
 
+@pasted
+def world_of(parameters: Parameters, state: State, log: Log, number: int) -> World:
+    row = min(number, len(parameters.routes) - 1)
+    return World(
+        number,
+        parameters.routes[row],
+        parameters.sites[row],
+        parameters.tables[row],
+        parameters.shares,
+        state.envs[number],
+        state.stops[number],
+        state.buses[number],
+        state.agendas[number],
+        state.riders[number],
+        log,
+        service.trips_of(parameters, state, row, number),
+    )
+
+
 @entry
 def run(
     parameters: Parameters,
@@ -102,22 +121,8 @@ def run(
     if job & CHECK and not _valid(actions, parameters.routes[0].event_driven):
         return BAD_ACTION
     for number in range(first, beyond):
-        row = min(number, len(parameters.routes) - 1)
-        route, env = parameters.routes[row], state.envs[number]
-        world = World(
-            number,
-            route,
-            parameters.sites[row],
-            parameters.tables[row],
-            parameters.shares,
-            env,
-            state.stops[number],
-            state.buses[number],
-            state.agendas[number],
-            state.riders[number],
-            log,
-            service.trips_of(parameters, state, row, number),
-        )
+        world = world_of(parameters, state, log, number)
+        route, env = world.route, world.env
         stepping = job & STEP != 0 and not env.finished
         restarting = job & RESTART != 0 and env.finished
         if restarting:

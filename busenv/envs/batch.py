@@ -180,11 +180,12 @@ class Batch:
         outcome = self._customise(outcome, np.arange(self.size), ~finished)
         return self._truncate(outcome) if self.step_limit else outcome
 
+    def shown(self, observations: Records) -> Records:
+        """Observations of the engine, in the task's view."""
+        return self._general(observations) if self._general else observations
+
     def in_view(self, outcome: Outcome) -> Outcome:
-        """An outcome of the engine, with its observations in the task's view."""
-        if self._general is None:
-            return outcome
-        return Outcome(self._general(outcome.observations), outcome.numbers, outcome.finished)
+        return Outcome(self.shown(outcome.observations), outcome.numbers, outcome.finished)
 
     def present(self) -> Outcome:
         """What the engine shows now, in the standard view."""
@@ -204,7 +205,7 @@ class Batch:
             if not self.task.hold_levels:
                 raise BusEnvError("only choices have masks; make the holding env with hold_levels")
             return np.ones((self.size, 1, len(self.task.hold_levels)), bool)
-        say = self.task.has_say(self.task.views(self.in_view(self.present()).observations))
+        say = self.task.has_say(self.task.views(self.shown(self.present().observations)))
         return np.stack([np.ones_like(say), say], axis=-1)
 
     def _truncate(self, outcome: Outcome) -> Outcome:

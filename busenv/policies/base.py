@@ -85,7 +85,7 @@ class BuiltInPolicy:
 
     def _standard(self, rows: NDArray[Any]) -> NDArray[Any]:
         outcomes = [batch.present() for batch in self._sources]
-        shown = [b.in_view(o).observations for b, o in zip(self._sources, outcomes, strict=True)]
+        shown = [b.shown(o.observations) for b, o in zip(self._sources, outcomes, strict=True)]
         if not np.array_equal(np.concatenate(shown).ravel(), rows.ravel()):
             raise BusEnvError(
                 "this policy reads the standard view, so under the general one it needs all the "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from busenv.output import PathLike, write_text
 
 FORMAT_VERSION = 2
 STOPS = "stops"  # the one parameter that is a list: the indices of the stops to hold at
+BASE = "base"  # the one that is text: another policy. It takes all the rest of the spec
 Parameters = dict[str, Any]
 Tuned = dict[str, dict[str, Parameters]]  # by the scenario's fingerprint, then by rule
 # Version 1 had no `after_boarding`. These rules always timed a hold from the end of boarding.
@@ -20,7 +22,7 @@ _ALWAYS_AFTER_BOARDING = ("forward-headway", "simple-control", "self-equalising"
 
 def parse_parameters(spec: str) -> Parameters:
     """The parameters in "name:key=number,stops=0+6"."""
-    text = spec.partition(":")[2]
+    text, *base = re.split(rf"(?:^|,)\s*{BASE}\s*=", spec.partition(":")[2], maxsplit=1)
     try:
         pairs = [[part.strip() for part in pair.split("=")] for pair in text.split(",") if text]
         parameters = {
@@ -34,7 +36,7 @@ def parse_parameters(spec: str) -> Parameters:
         ) from None
     if len(parameters) < len(pairs):
         raise BusEnvError(f"'{spec}' gives a parameter twice; keep one")
-    return parameters
+    return parameters | ({BASE: base[0].strip()} if base else {})
 
 
 def parameters_text(parameters: Mapping[str, Any]) -> str:

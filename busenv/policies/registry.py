@@ -33,6 +33,7 @@ POLICIES = {
     "train-aware": "busenv.baselines.train_rules:TrainAware",
     "random": "busenv.baselines.random_policy:Random",
     "planner": "busenv.baselines.planner:Planner",
+    "lookahead": "busenv.baselines.lookahead:Lookahead",
     "ppo": "busenv.agents.shipped:Ppo",
     "generalist": "busenv.agents.shipped:Generalist",
 }

@@ -41,7 +41,7 @@ class StepCheck:
         return np.concatenate([batch.simulation.state.envs for batch in self._batches])
 
     def _present(self) -> Array:
-        return np.concatenate([b.in_view(b.present()).observations for b in self._batches])
+        return np.concatenate([b.shown(b.present().observations) for b in self._batches])
 
     def _check_last_step(self) -> None:
         if self._last is None:
