@@ -132,6 +132,11 @@ class Trace:
 
         return plot({"": self}, path, **settings)
 
+    def _repr_png_(self) -> bytes | None:
+        from busenv.viewer.notebook import trace_png
+
+        return trace_png(self)
+
 
 def traces_of(simulation: Simulation, scenarios: Sequence[Scenario]) -> list[Trace]:
     """Split a batch's recording into a trace for each environment."""

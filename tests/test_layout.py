@@ -13,10 +13,13 @@ LAYERS = [  # each may import only itself and those before it
     *("policies", "registry", "evaluation", "viewer", "records"),
     *("baselines", "agents", "cli"),
 ]
-# `env.render()` and `trace.plot()` are released, and must draw. They import the viewer when called.
+# `env.render()`, `trace.plot()` and a notebook's hooks draw. They import the viewer when called.
 DRAWING = {
     ("busenv.envs.batch", "busenv.viewer.renderer"),
     ("busenv.trace", "busenv.viewer.diagram"),
+    ("busenv.trace", "busenv.viewer.notebook"),
+    ("busenv.scenario.model", "busenv.viewer.notebook"),
+    ("busenv.evaluation.bench", "busenv.viewer.notebook"),
 }
 
 

@@ -126,6 +126,11 @@ class Scenario(ScenarioData):
         same = (name for name in builtin.NAMES if _built_in(name).fingerprint == self.fingerprint)
         return next(same, None)
 
+    def _repr_html_(self) -> str:
+        from busenv.viewer.notebook import scenario_html
+
+        return scenario_html(self)
+
 
 @cache
 def _built_in(name: str) -> Scenario:

@@ -1,0 +1,68 @@
+"""How a scenario, a benchmark and a trace show themselves in a notebook."""
+
+from __future__ import annotations
+
+import io
+from html import escape
+
+from busenv.evaluation import tables
+from busenv.evaluation.bench import Bench
+from busenv.scenario import Scenario
+from busenv.scenario.summary import describe
+from busenv.trace import Trace
+from busenv.viewer import columns, diagram, page
+from busenv.viewer.network import Network
+from busenv.viewer.pace import memory
+
+_MAP_SIZE = (720, 400)
+_MOST_SCREENS = 5  # of the live diagram, past which a trace's lines would merge
+
+
+def _output(*parts: str) -> str:
+    """The classes keep a notebook from reading the dollars in a name as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _map_png(scenario: Scenario) -> bytes:
+    import pygame  # only the map needs it
+
+    from busenv.viewer.map_view import MapView
+    from busenv.viewer.plan import Plan
+
+    picture = io.BytesIO()
+    pygame.image.save(MapView(Plan(Network(scenario), _MAP_SIZE), 1, 1).backdrop, picture, ".png")
+    return picture.getvalue()
+
+
+def scenario_html(scenario: Scenario) -> str:
+    """The main facts, the map, and the rest of what `busenv scenarios` says."""
+    title, facts, rest = describe(scenario).split("\n\n", 2)
+    rows = (line.split(maxsplit=1) for line in facts.splitlines())
+    cell = '<td style="text-align: left">'
+    body = "".join(f"<tr><th>{name}</th>{cell}{escape(fact)}</td></tr>" for name, fact in rows)
+    return _output(
+        f"<p><b>{escape(title)}</b></p><table>{body}</table>",
+        page.image(_map_png(scenario), "A map of the route"),
+        page.folded("Stops and assumptions", f"<pre>{escape(rest)}</pre>"),
+    )
+
+
+def bench_html(bench: Bench) -> str:
+    """The table of costs, with the other measures and the meaning of each folded under it."""
+    name = bench.protocol.scenario.name
+    return _output(
+        f"<p><b>{escape(name)}</b>: {escape(tables.method(bench))}.</p>",
+        columns.costs(bench),
+        page.bullets(tables.remarks(bench)),
+        page.folded("Other measures", columns.other_measures(bench) + columns.by_line(bench)),
+        page.folded("What the columns mean", columns.meanings([bench])),
+    )
+
+
+def trace_png(trace: Trace) -> bytes | None:
+    """The time-space diagram, or the start of a long one. There is none before the first step."""
+    if trace.end <= 0:
+        return None
+    end = _MOST_SCREENS * memory(trace.scenario)
+    title = trace.scenario.name + ", the start of the episode" * (end < trace.end)
+    return page.png(diagram.plot({title: trace}, end=end))
