@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable
 
 from busenv.evaluation.bench import numbered
-from busenv.output import printable
 from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario
 from busenv.scenario.text import clock
+from busenv.viewer.fonts import can_draw, legible
 
 _LABELS = {name: f"{letter} {name}" for letter, name in LETTERS.items()} | {"ppo": "PPO"}
 _MOTTOES = {
@@ -37,8 +37,27 @@ def motto(scenario: Scenario, title: str) -> str:
     return _MOTTOES.get(title, "")
 
 
-def line_name(line: str) -> str:
-    return printable(line) or "(no name)"
+def stop_name(scenario: Scenario, index: int) -> str:
+    """A stop's name; or its id, or else its number, where no font has the name."""
+    stop = scenario.stops[index]
+    return legible(stop.name, stop.id if stop.id and can_draw(stop.id) else f"stop {index}")
+
+
+def line_name(scenario: Scenario, line: str) -> str:
+    return legible(line, f"line {scenario.service.lines.index(line) + 1}") or "(no name)"
+
+
+def titles(names: Iterable[str]) -> list[str]:
+    return [legible(str(name), f"policy {number}") for number, name in enumerate(names, 1)]
+
+
+def lacks_font(scenario: Scenario) -> bool:
+    names = [stop.name for stop in scenario.stops] + [p.line for p in scenario.patterns]
+    return not all(map(can_draw, names))
+
+
+def unit(scenario: Scenario) -> str:
+    return legible(scenario.time_unit, "")
 
 
 def amount(scenario: Scenario, time: float) -> str:
@@ -46,7 +65,7 @@ def amount(scenario: Scenario, time: float) -> str:
     if scenario.time_unit == "s":
         return f"{time / 60:,.2f} min"
     digits = 1 if scenario.loop_time >= 50 else 1 - math.floor(math.log10(scenario.loop_time / 50))
-    return f"{time:,.{digits}f} {printable(scenario.time_unit)}".rstrip()
+    return f"{time:,.{digits}f} {unit(scenario)}".rstrip()
 
 
 def countdown(scenario: Scenario, time: float) -> str:

@@ -35,7 +35,7 @@ class Chart:
         pitch = 1.1 * line if network.closed else text.line_height(small) - 1
         self.axis = Axis(network, max(height, 1) / pitch)
         names = {
-            mark: text.shortened(scenario.stops[mark.stop].name, small, 0.33 * size[0])
+            mark: text.shortened(captions.stop_name(scenario, mark.stop), small, 0.33 * size[0])
             for mark in self.axis.named()
             if size[0] >= 19 * font  # or there is no room for more than stubs
         }

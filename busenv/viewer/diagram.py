@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 
 from busenv.engine.layout import HELD, QUEUEING
 from busenv.errors import BusEnvError
-from busenv.output import PathLike, atomic, check_free, printable
+from busenv.output import PathLike, atomic, check_free
 from busenv.trace import Trace
-from busenv.viewer import captions, style
+from busenv.viewer import captions, fonts, style
 from busenv.viewer.axis import Axis
 from busenv.viewer.network import Network
 from busenv.viewer.paths import checked_span, paths, planned_paths
@@ -30,7 +30,6 @@ _MOST_SHIFTED = 4  # the lines of a fleet up to this size lie side by side when 
 
 
 def _short(text: str, most: int) -> str:
-    text = printable(text)
     return text if len(text) <= most else f"{text[: most - 1].rstrip()}…"
 
 
@@ -93,7 +92,7 @@ def _draw_trains(axes: Axes, trace: Trace, axis: Axis, start: float, end: float)
 
 def _legend(figure: Figure, networks: list[Network], needed: set[str]) -> None:
     lines = {
-        (_short(captions.line_name(line), _LONGEST_NAME // 2), colour): None
+        (_short(captions.line_name(network.scenario, line), _LONGEST_NAME // 2), colour): None
         for network in networks
         for line, colour in network.colours.items()
     }
@@ -117,7 +116,7 @@ def _legend(figure: Figure, networks: list[Network], needed: set[str]) -> None:
 
 def _frame(axes: Axes, axis: Axis, start: float, end: float) -> None:
     scenario, named, closed = axis.network.scenario, axis.named(), axis.network.closed
-    names = [_short(scenario.stops[mark.stop].name, _LONGEST_NAME) for mark in named]
+    names = [_short(captions.stop_name(scenario, mark.stop), _LONGEST_NAME) for mark in named]
     axes.set_yticks([mark.height for mark in named], names, parse_math=False)
     for band in () if closed else axis.bands:
         axes.axhspan(*band, color=style.BAND, lw=0, zorder=0)
@@ -163,19 +162,23 @@ def plot(
     figure = Figure(figsize=(_WIDTH, (height + 0.5) * len(traces) + 0.6), layout="constrained")
     panels = figure.subplots(len(traces), squeeze=False)[:, 0]
     needed: set[str] = set()
-    for axes, network, (title, trace) in zip(panels, networks, traces.items(), strict=True):
+    titles = captions.titles(traces)
+    for axes, network, title, trace in zip(panels, networks, titles, traces.values(), strict=True):
         axis = Axis(
             network, height * (_NAMES_PER_INCH if network.closed else _NAMES_PER_INCH_IN_BANDS)
         )
         needed |= _draw_buses(axes, trace, axis, start, end, height)
         needed |= _draw_trains(axes, trace, axis, start, end)
         _frame(axes, axis, start, end)
-        title = _short(str(title), _LONGEST_TITLE)
+        title = _short(title, _LONGEST_TITLE)
         axes.set_title(title, loc="left", fontsize=11, fontweight="bold", parse_math=False)
-    unit = trace.scenario.time_unit
+    unit = captions.unit(trace.scenario)
     unit = "hours:minutes" if unit == "s" else _short(unit, _LONGEST_NAME)
     panels[-1].set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
     _legend(figure, networks, needed)
+    if any(captions.lacks_font(network.scenario) for network in networks):
+        figure.supxlabel(fonts.MISSING, x=0.99, ha="right", fontsize=9, color=style.MUTED)
+    fonts.dress(figure)
     if path is not None:
         with atomic(path, overwrite) as draft:
             figure.savefig(draft, dpi=130)

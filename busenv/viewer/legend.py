@@ -61,7 +61,7 @@ def legend_rows(network: Network, per_dot: int, width: int, font: int) -> list[l
     lines = [
         (
             _dash(font, colour, font // 2),
-            text.shortened(captions.line_name(line), font, _LONGEST_NAME * font),
+            text.shortened(captions.line_name(network.scenario, line), font, _LONGEST_NAME * font),
         )
         for line, colour in network.colours.items()
     ]

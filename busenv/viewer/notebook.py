@@ -10,7 +10,7 @@ from busenv.evaluation.bench import Bench
 from busenv.scenario import Scenario
 from busenv.scenario.summary import describe
 from busenv.trace import Trace
-from busenv.viewer import columns, diagram, page
+from busenv.viewer import columns, diagram, fonts, page
 from busenv.viewer.network import Network
 from busenv.viewer.pace import memory
 
@@ -64,5 +64,7 @@ def trace_png(trace: Trace) -> bytes | None:
     if trace.end <= 0:
         return None
     end = _MOST_SCREENS * memory(trace.scenario)
-    title = trace.scenario.name + ", the start of the episode" * (end < trace.end)
+    title = fonts.legible(trace.scenario.name, "The route") + ", the start of the episode" * (
+        end < trace.end
+    )
     return page.png(diagram.plot({title: trace}, end=end))

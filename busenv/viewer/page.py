@@ -9,6 +9,8 @@ from html import escape
 
 from matplotlib.figure import Figure
 
+from busenv.viewer.fonts import dress
+
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; max-width: 68rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
@@ -32,7 +34,7 @@ ul { font-size: 14px; padding-left: 1.2rem }
 
 def png(figure: Figure) -> bytes:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
+    dress(figure).savefig(picture, format="png", dpi=110)
     return picture.getvalue()
 
 

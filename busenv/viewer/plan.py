@@ -8,7 +8,7 @@ import numpy as np
 from pygame import FRect, Rect, Vector2
 
 from busenv.scenario.rates import Floats
-from busenv.viewer import text
+from busenv.viewer import captions, text
 from busenv.viewer.labels import AROUND, CLOSE, IN_TIERS, NEAR, Place, Room, Spots, beside
 from busenv.viewer.network import Network
 from busenv.viewer.route import Route, geography
@@ -101,12 +101,10 @@ class Plan:
         return shown.endswith("…") and len(shown) < _SHORTEST_PART
 
     def _name(self, index: int) -> list[str]:
-        stop, most = self.scenario.stops[index], 0.23 * self.size[0]
+        name, most = captions.stop_name(self.scenario, index), 0.23 * self.size[0]
         if index in self.network.stations:
-            return [text.shortened(stop.name, self.font, max(1.7 * most, 9 * self.font), True)]
-        if len(self.network.served) > _CROWDED:
-            return [text.shortened(stop.name, self.font, most)]
-        return text.wrapped(stop.name, self.font, max(most, 7 * self.font)) or [""]
+            return [text.shortened(name, self.font, max(1.7 * most, 9 * self.font), True)]
+        return text.wrapped(name, self.font, max(most, 7 * self.font)) or [""]
 
     def _label_size(self, index: int) -> tuple[int, int]:
         lines, station = self.names[index], index in self.network.stations

@@ -12,7 +12,7 @@ from pygame import Rect, Surface, draw
 from busenv.errors import BusEnvError, whole
 from busenv.scenario import Scenario
 from busenv.task import Task
-from busenv.viewer import captions, style, text
+from busenv.viewer import captions, fonts, style, text
 from busenv.viewer.chart import Chart
 from busenv.viewer.legend import draw_legend, legend_rows, legend_shape
 from busenv.viewer.map_view import MapView
@@ -134,17 +134,20 @@ class Stage:
     def _draw_backdrop(self, titles: Sequence[str]) -> Surface:
         backdrop, font = Surface(self.size, depth=32), self.font
         backdrop.fill(style.BACKDROP)
-        name = self.scenario.name
+        name = fonts.legible(self.scenario.name, "The route")
         if self.network.only is not None:
-            name += f", along {captions.line_name(self.network.only)}"
-        name += ": the same passengers in each" if len(titles) > 1 else ""
-        name = text.shortened(name, font, self.top.w * 0.55)
-        text.write(backdrop, name, font, style.MUTED, midleft=self.top.midleft)
+            name += f", along {captions.line_name(self.scenario, self.network.only)}"
+        name = text.shortened(name, font, self.top.w * 0.4, True)
+        taken = text.write(backdrop, name, font, style.MUTED, True, midleft=self.top.midleft)
+        note = "the same passengers in each panel" * (len(titles) > 1)
+        note = fonts.MISSING if captions.lacks_font(self.scenario) else note
+        note = text.shortened(note, font - 2, 0.7 * self.top.w - taken.w)
+        text.write(backdrop, note, font - 2, style.MUTED, midleft=taken.move(font, 1).midright)
         figure = text.width(
             captions.amount(self.scenario, 2 * self.scenario.loop_time), self._big, True
         )
         widest = self._caption(0.99 * self.scenario.loop_time, 0.5 * self.scenario.loop_time)
-        for title, panel in zip(titles, self.panels, strict=True):
+        for title, panel in zip(captions.titles(titles), self.panels, strict=True):
             draw.rect(backdrop, style.PAPER, panel, border_radius=font // 2)
             backdrop.blit(self.map.backdrop, self.parts.map.move(panel.topleft))
             backdrop.blit(self.chart.backdrop, self.parts.chart.move(panel.topleft))
@@ -210,7 +213,9 @@ class Stage:
     def name_stop_at(self, point: tuple[int, int]) -> None:
         """Write the full name of the stop under the pointer, if there is one."""
         if (stop := self.stop_at(point)) is not None:
-            name = text.shortened(self.scenario.stops[stop].name, self.font, 0.9 * self.size[0])
+            name = text.shortened(
+                captions.stop_name(self.scenario, stop), self.font, 0.9 * self.size[0]
+            )
             label = text.image(name, self.font, style.PAPER)
             box = label.get_rect(midbottom=(point[0], point[1] - self.font)).inflate(self.font, 6)
             box.clamp_ip(self.surface.get_rect())

@@ -8,15 +8,14 @@ from __future__ import annotations
 import re
 from bisect import bisect_right
 from functools import cache, lru_cache
-from pathlib import Path
+from itertools import groupby
 from typing import Any
 
-import matplotlib
 import pygame
 from PIL import Image, ImageDraw, ImageFont
 
 from busenv.output import printable
-from busenv.viewer import style
+from busenv.viewer import bidi, fonts, style
 from busenv.viewer.library import require_pygame_ce
 
 require_pygame_ce()  # every view imports this module before any name that only pygame-ce has
@@ -25,13 +24,21 @@ _LONGEST = 300  # characters; more than any line has room for
 
 
 @cache
-def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:
-    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
-    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", name), size)
+def _font(path: str, size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(path, size)
 
 
 def line_height(size: int) -> int:
-    return sum(_font(size, False).getmetrics())
+    return sum(_font(fonts.REGULAR, size).getmetrics())
+
+
+def _runs(text: str, size: int, bold: bool) -> list[tuple[str, ImageFont.FreeTypeFont]]:
+    """The stretches of `text` that share a font, from left to right."""
+    usual = fonts.BOLD if bold else fonts.REGULAR
+    ordered = _font(usual, size).layout_engine == ImageFont.Layout.RAQM  # within each stretch
+    groups = groupby(text if ordered else bidi.visual(text), lambda c: fonts.font_for(c, usual))
+    runs = [("".join(run), _font(path or usual, size)) for path, run in groups]
+    return runs[::-1] if ordered and bidi.starts_at_right(text) else runs
 
 
 def _pieces(text: str) -> list[str]:
@@ -43,7 +50,7 @@ def _pieces(text: str) -> list[str]:
 def _advance(text: str, size: int, bold: bool) -> float:
     if len(pieces := _pieces(text)) > 1:
         return sum(_advance(piece, size, bold) for piece in pieces)
-    return _font(size, bold).getlength(text)
+    return sum(font.getlength(run) for run, font in _runs(text, size, bold))
 
 
 def width(text: str, size: int, bold: bool = False) -> int:
@@ -84,8 +91,10 @@ def image(text: str, size: int, colour: str = style.INK, bold: bool = False) -> 
             line.blit(image(piece, size, colour, bold), (round(x), 0))
             x += _advance(piece, size, bold)
         return line
-    mask = Image.new("L", shape)
-    ImageDraw.Draw(mask).text((0, 0), text, fill=255, font=_font(size, bold))
+    mask, x, base = Image.new("L", shape), 0.0, _font(fonts.REGULAR, size).getmetrics()[0]
+    for run, font in _runs(text, size, bold):
+        ImageDraw.Draw(mask).text((x, base), run, fill=255, font=font, anchor="ls")
+        x += font.getlength(run)
     letters = Image.new("RGBA", shape, colour)
     letters.putalpha(mask)
     return pygame.image.frombytes(letters.tobytes(), shape, "RGBA")
