@@ -7,75 +7,128 @@ from collections.abc import Sequence
 from html import escape
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from busenv.evaluation import tables
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
+from busenv.scenario.rates import Floats
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
-from busenv.viewer import diagram, page
+from busenv.viewer import captions, columns, diagram, page, style
 from busenv.viewer.pace import memory
-from busenv.viewer.style import PALETTE
 
 _DIAGRAMS = 4
+_FAR_WORSE = 3  # times the cheapest cost; such a bar is cut short
+_FAR_APART = 5  # times the usual difference; such a point is left off its plot
 
 
-def _cost_figure(bench: Bench, ranked: list[Score]) -> Figure:
+def _draw_costs(axes: Axes, ranked: list[Score]) -> None:
+    """The bars of the viewer's panels, with the figure at the end of each."""
+    waits, costs, errors = (
+        np.nan_to_num([result[name] for result in ranked]) for name in ("wait", "cost", "cost_ci95")
+    )
+    places, near = np.arange(len(ranked)), costs <= _FAR_WORSE * costs.min()
+    edge = 1.1 * ((costs + errors)[near].max() or 1)
+    lengths = np.minimum(costs, edge)
+    waits = waits * lengths / np.maximum(costs, 1e-300)
+    axes.barh(places, waits, color=style.PASSENGER, label="wait")
+    axes.barh(places, lengths - waits, left=waits, color=style.HOLD, label="held")
+    axes.errorbar(costs[near], places[near], xerr=errors[near], fmt="none", c=style.INK, capsize=3)
+    for place, (cost, end) in enumerate(zip(costs, np.minimum(costs + errors, edge), strict=True)):
+        axes.text(end + edge / 70, place, f"{cost:,.1f}" + " →" * int(cost > edge), va="center")
+    cut = places[costs > edge]
+    axes.plot(np.full(len(cut), 0.96 * edge), cut, "|", color=style.PAPER, ms=18, mew=5)
+    axes.set_xlim(0, 1.2 * edge)
+    axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
+def _draw_differences(axes: Axes, differences: Floats) -> None:
+    """Each policy's is a mean and an interval. One that would dwarf the rest is written out."""
+    means, errors = np.nan_to_num(differences).T
+    places, sizes = np.arange(len(means)), np.abs(means)
+    usual = np.quantile(sizes[sizes > 0], 0.5, method="lower") if sizes.any() else 0
+    near = sizes <= _FAR_APART * max(usual, np.median(errors))
+    axes.axvline(0, color=style.MUTED, linewidth=1)
+    axes.errorbar(means[near], places[near], xerr=errors[near], fmt="o", c=style.INK, capsize=3)
+    for place, mean in zip(places[~near], means[~near], strict=True):
+        words, side = (f"{mean:+,.1f} →", "right") if mean > 0 else (f"← {mean:+,.1f}", "left")
+        where = axes.get_yaxis_transform()
+        axes.text(float(mean > 0), place, words, ha=side, va="center", transform=where)
+
+
+def cost_figure(bench: Bench) -> Figure:
+    ranked, unit = bench.ranked, captions.unit(bench.protocol.scenario) or "time units"
     figure = Figure(figsize=(9.5, 1.3 + 0.32 * len(ranked)), layout="constrained")
     costs, differences = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    places, waits = np.arange(len(ranked)), [result["wait"] for result in ranked]
-    costs.barh(places, waits, color=PALETTE[0], label="wait")
-    costs.barh(places, [s["held"] for s in ranked], left=waits, color=PALETTE[1], label="held")
-    totals, errors = ([result[name] for result in ranked] for name in ("cost", "cost_ci95"))
-    costs.errorbar(totals, places, xerr=np.nan_to_num(errors), fmt="none", color="black", capsize=3)
-    labels = [textwrap.fill(result.policy, 34, max_lines=2) for result in ranked]
-    costs.set_yticks(places, labels, parse_math=False)
+    _draw_costs(costs, ranked)
+    _draw_differences(differences, np.array([*map(bench.difference, ranked)]))
+    names = captions.titles(result.policy for result in ranked)
+    labels = [textwrap.fill(name, 34, max_lines=2) for name in names]
+    costs.set_yticks(range(len(ranked)), labels, parse_math=False)
     costs.invert_yaxis()
-    costs.set_xlabel("cost for each passenger, with 95% interval")
-    costs.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-    means, spreads = zip(*map(bench.difference, ranked), strict=True)
-    differences.axvline(0, color="grey", linewidth=1)
-    differences.errorbar(means, places, xerr=np.nan_to_num(spreads), fmt="o", color=PALETTE[0])
-    differences.set_xlabel("paired difference from the reference")
-    differences.grid(alpha=0.3)
+    costs.set_xlabel(f"cost for each passenger ({unit})", parse_math=False)
+    differences.set_xlabel(f"paired difference ({unit})", parse_math=False)
+    for axes in (costs, differences):
+        axes.grid(axis="x", color=style.GRID)
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 
+def _note(words: str) -> str:
+    return f'<p class="note">{words}</p>'
+
+
+def _diagrams(bench: Bench) -> str:
+    scenario, start = bench.protocol.scenario, bench.protocol.warmup
+    examples = {s.policy: s.example for s in bench.ranked[:_DIAGRAMS] if s.example}
+    span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
+    figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
+    return (
+        "<h3>The cheapest policies in the first episode</h3>"
+        + _note("Each line is a bus that moves along the stops. Lines that merge are a bunch.")
+        + page.image(figure, "Time-space diagrams")
+    )
+
+
+def _waits_by_stop(bench: Bench) -> str:
+    rows = (
+        [stop.name, *(tables.figure(result.wait_by_stop[index], ".1f") for result in bench.ranked)]
+        for index, stop in enumerate(bench.protocol.scenario.stops)
+    )
+    table = page.table(["stop", *(result.policy for result in bench.ranked)], rows)
+    return page.folded(f"The wait at each stop ({columns.time_unit(bench)})", table)
+
+
 def _section(bench: Bench) -> str:
-    scenario, ranked = bench.protocol.scenario, bench.ranked
-    by_line = tables.line_grid(bench)
+    scenario, remarks = bench.protocol.scenario, page.bullets(tables.remarks(bench))
     parts = [
         f"<h2>{escape(scenario.name)}</h2>",
         f"<p>{escape(scenario.description)} {scenario.n_buses} buses, {len(scenario.stops)} stops. "
         f"{escape(tables.method(bench))}.</p>",
-        page.table(*tables.grid(bench)),
-        f"<h3>By line</h3>{page.table(*by_line)}" if by_line[1] else "",
-        *(f'<p class="note">{escape(line)}</p>' for line in tables.remarks(bench)),
+        columns.costs(bench),
+        remarks,
     ]
-    if ranked:
-        parts.append(page.image(_cost_figure(bench, ranked), "Each policy's cost"))
-        examples = {s.policy: s.example for s in ranked[:_DIAGRAMS] if s.example}
-        start = bench.protocol.warmup
-        span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
-        figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
-        parts.append("<h3>The cheapest policies in the first episode</h3>")
-        parts.append(page.image(figure, "Time-space diagrams"))
-        by_stop = (
-            [stop.name, *(tables.figure(result.wait_by_stop[index], ".1f") for result in ranked)]
-            for index, stop in enumerate(scenario.stops)
-        )
-        table = page.table(["stop", *(result.policy for result in ranked)], by_stop)
-        parts.append(f"<details><summary>Wait by stop</summary>{table}</details>")
-    if assumed := assumed_and_fitted(scenario)[0]:
-        items = "".join(f"<li>{escape(line)}</li>" for line in assumed)
-        parts.append(f"<h3>Assumed, not measured</h3><ul>{items}</ul>")
+    if bench.ranked:
+        by_line = columns.by_line(bench)
+        parts += [
+            page.image(cost_figure(bench), "Each policy's cost"),
+            _note("Whiskers are 95% intervals. An arrow marks a figure that is off the scale."),
+            f"<h3>Other measures</h3>{columns.other_measures(bench)}",
+            by_line and page.folded("The measures of each line", by_line),
+            _waits_by_stop(bench),
+            _diagrams(bench),
+        ]
+    parts.append(page.bullets(assumed_and_fitted(scenario)[0], "<h3>Assumed, not measured</h3>"))
     return "\n".join(parts)
 
 
 def as_html(benches: Sequence[Bench]) -> str:
-    opening = (
-        f'<h1>busenv benchmark</h1><p class="note">busenv {__version__}. Every policy met the same '
-        f"passengers. {escape(tables.legend(benches))}</p>"
+    opening = "<h1>busenv benchmark</h1>" + _note(
+        f"busenv {__version__}. Every policy met the same passengers. The cheapest comes first, "
+        'and <a href="#columns">the end of the page</a> explains each column.'
     )
-    return page.whole("busenv benchmark", [opening, *map(_section, benches)])
+    closing = f'<h2 id="columns">What the columns mean</h2>{columns.meanings(benches)}'
+    return page.whole("busenv benchmark", [opening, *map(_section, benches), closing])

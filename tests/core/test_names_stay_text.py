@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 
 import pytest
@@ -54,3 +55,12 @@ def test_the_terminal_gets_no_escape_code(command, words):
     _, out, error = command(*words.format(named("evil\x1b[2J\x9b31m\x07\x08")).split())
     assert "evil" in out + error
     assert not re.search("[\x07\x08\x1b\x9b]", out + error)
+
+
+@pytest.mark.parametrize("name", ["<i>e</i> &amp;", '"><i x="', "$^^$ <i>"])
+def test_the_html_report_shows_a_name_as_it_is(command, name):
+    words = ("--policy", "A", "--policy", "B", "--episodes", 2, "--out", "report.html")
+    command("bench", named(name), *words)
+    page = Path("report.html").read_text()
+    assert not re.search(r"<i\b", page)
+    assert f"<h2>{escape(name)}</h2>" in page and f"cost\n({escape(name)})" in page
