@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 from busenv.cli import options, viewing
 from busenv.errors import BusEnvError, number
@@ -15,6 +16,9 @@ from busenv.viewer.playback import FASTEST, Playback
 from busenv.viewer.recording import check_target, record
 from busenv.viewer.stage import check_panels, checked_size, default_size
 from busenv.viewer.timeline import Timeline
+
+# Unless told otherwise, a GIF is short and small enough for a README.
+_GIF_SECONDS, _GIF_SPEED, _GIF_SCALE = 20, 1.5, 0.8
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +40,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="FILE",
-        help="write a .gif or an .mp4, or a .png of the last frame, and open no window",
+        help="write a .gif or an .mp4, or a .png of the last frame, and open no window. A GIF "
+        f"stops after {_GIF_SECONDS} s, unless you give --end, --seconds or --speed",
     )
     parser.add_argument(
         "--fps", type=float, metavar="N", help="of the recording (default: GIF 20, MP4 30)"
@@ -56,7 +61,9 @@ def run(args: argparse.Namespace) -> int:
     policies = args.policy or _usual_policies(scenario)
     check_panels(len(policies))
     check_line(scenario, args.line)
-    size = checked_size(args.size or default_size(len(policies)))
+    gif = Path(args.out or "").suffix.lower() == ".gif"
+    scale = _GIF_SCALE if gif and len(policies) > 1 else 1
+    size = checked_size(args.size or [round(scale * side) for side in default_size(len(policies))])
     speed = (
         1.0 if args.speed is None else number("--speed", args.speed, positive=True, most=FASTEST)
     )
@@ -71,6 +78,10 @@ def run(args: argparse.Namespace) -> int:
     start, end = checked_span(traces, args.start, args.end)
     usual_seconds = (end - start) / pace(scenario)
     if args.out:
+        last = end
+        if gif and args.end is args.seconds is args.speed is None:
+            seconds = min(usual_seconds, _GIF_SECONDS)
+            end = min(end, start + _GIF_SECONDS * _GIF_SPEED * pace(scenario))
         record(
             traces,
             args.out,
@@ -83,7 +94,9 @@ def run(args: argparse.Namespace) -> int:
             line=args.line,
             overwrite=args.force,
         )
-        print(f"Wrote {args.out}")
+        print(f"Wrote {args.out} ({Path(args.out).stat().st_size / 1e6:.1f} MB)")
+        if end < last:
+            print(f"It stops at time {end:.0f}, to stay small. For the rest, add --end {last:.10g}")
         return 0
     timelines = {title: Timeline.of(trace) for title, trace in traces.items()}
     speed = usual_seconds / seconds if seconds else speed

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
+from unicodedata import east_asian_width
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,8 +30,10 @@ _LONGEST_NAME, _LONGEST_TITLE = 28, 90
 _MOST_SHIFTED = 4  # the lines of a fleet up to this size lie side by side when it bunches
 
 
-def _short(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1].rstrip()}…"
+def _short(text: str, most: int, tail: int = 0) -> str:
+    """At most so many characters, of which `tail` are from the end."""
+    cut = f"{text[: most - 1 - tail].rstrip()}…{text[len(text) - tail :]}"
+    return text if len(text) <= most else cut
 
 
 def _panel_height(network: Network, alone: bool) -> float:
@@ -92,7 +95,7 @@ def _draw_trains(axes: Axes, trace: Trace, axis: Axis, start: float, end: float)
 
 def _legend(figure: Figure, networks: list[Network], needed: set[str]) -> None:
     lines = {
-        (_short(captions.line_name(network.scenario, line), _LONGEST_NAME // 2), colour): None
+        (_short(captions.line_name(network.scenario, line), _LONGEST_NAME // 2, 6), colour): None
         for network in networks
         for line, colour in network.colours.items()
     }
@@ -107,8 +110,12 @@ def _legend(figure: Figure, networks: list[Network], needed: set[str]) -> None:
         "train": Line2D([], [], color=style.PASSENGER, marker="^", ls="", label="a train"),
     }
     keys += [key for name, key in others.items() if name in needed]
+    widest = max(
+        (sum(1 + (east_asian_width(c) in "WF") for c in name) for name, _ in lines), default=0
+    )
+    columns = _KEYS_PER_ROW if widest <= 10 else _KEYS_PER_ROW * 18 // (8 + widest)
     legend = figure.legend(
-        handles=keys, loc="outside upper right", ncols=_KEYS_PER_ROW, frameon=False, fontsize=9
+        handles=keys, loc="outside upper right", ncols=columns, frameon=False, fontsize=9
     )
     for label in legend.get_texts():
         label.set_parse_math(False)

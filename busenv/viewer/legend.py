@@ -10,7 +10,7 @@ from busenv.viewer.network import Network
 
 Entry = tuple[Surface, str]
 _MOST_ROWS = 3  # with a timetable; a loop has one
-_LONGEST_NAME = 12  # in heights of the type
+_LONGEST_NAME = 15  # in heights of the type
 
 
 def _dash(font: int, colour: str, thickness: int) -> Surface:
@@ -33,7 +33,7 @@ def _rows(entries: list[Entry], width: int, font: int) -> list[list[Entry]]:
     return rows
 
 
-def _symbols(network: Network, per_dot: int, font: int) -> list[Entry]:
+def _symbols(network: Network, per_dot: int, font: int, loads: bool) -> list[Entry]:
     """The most needed first."""
     stops = [network.scenario.stops[index] for index in network.served]
     people = "a passenger" if per_dot == 1 else f"{per_dot:,} passengers"
@@ -48,7 +48,9 @@ def _symbols(network: Network, per_dot: int, font: int) -> list[Entry]:
         entries.append((sprites.badge(font + 2, EARLY), "waiting to start"))
         entries.insert(0, (_dash(font, style.faint(style.MUTED, 0.4), 2), "timetable"))
     colour = style.MUTED if network.colours else style.BLUE
-    entries.append((sprites.bus(font, colour, sprites.LOAD_STEPS // 2), "bus, half full"))
+    width = max(font, sprites.SMALLEST_BODY) if loads else sprites.SMALLEST_NUMBERED
+    meaning = "bus, half full" if loads else "a bus"
+    entries.append((sprites.bus(width, colour, sprites.LOAD_STEPS // 2), meaning))
     if any(stop.trains for stop in stops):
         entries.append((sprites.triangle(round(0.8 * font)), "a train came"))
     if not all(stop.control for stop in stops):
@@ -56,19 +58,23 @@ def _symbols(network: Network, per_dot: int, font: int) -> list[Entry]:
     return entries
 
 
-def legend_rows(network: Network, per_dot: int, width: int, font: int) -> list[list[Entry]]:
+def legend_rows(
+    network: Network, per_dot: int, width: int, font: int, loads: bool = True
+) -> list[list[Entry]]:
     """The lines and then the symbols, as far as they fit. Lines that do not fit are counted."""
     lines = [
         (
             _dash(font, colour, font // 2),
-            text.shortened(captions.line_name(network.scenario, line), font, _LONGEST_NAME * font),
+            text.shortened(
+                captions.line_name(network.scenario, line), font, _LONGEST_NAME * font, middle=True
+            ),
         )
         for line, colour in network.colours.items()
     ]
     if len(rows := _rows(lines, width, font)) >= _MOST_ROWS:
         shown = max(sum(map(len, rows[: _MOST_ROWS - 1])) - 2, 1)
         lines[shown:] = [(Surface((0, 0)), f"and {len(lines) - shown} more")]
-    rows = _rows(lines + _symbols(network, per_dot, font), width, font)
+    rows = _rows(lines + _symbols(network, per_dot, font, loads), width, font)
     return rows[: 1 if network.closed else _MOST_ROWS]
 
 

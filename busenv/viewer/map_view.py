@@ -3,35 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
 import pygame
-from pygame import Rect, Surface, Vector2, draw
+from pygame import Rect, Surface, draw
 
-from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING, UNLOADING, Records
+from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING, UNLOADING
 from busenv.scenario.rates import Floats
 from busenv.viewer import captions, sprites, style, text
 from busenv.viewer.plan import Plan
+from busenv.viewer.platoon import setbacks
 from busenv.viewer.route import unit
 from busenv.viewer.timeline import Moment, Timeline
 
-_MOST_IN_LANES = 60  # a larger fleet is drawn on the road, one bus over another
-_SMALLEST_NUMBERED = 11  # the width of a bus, in pixels
 _GLOWS = {HELD: style.HOLD, QUEUEING: style.BERTH_QUEUE}
 _SIGNED = (BOARDING, UNLOADING, HELD, QUEUEING, EARLY)
-
-
-def lanes(points: Floats, headings: Floats, length: float) -> Floats:
-    """How many lanes each bus pulls over to clear the others. It changes smoothly as they move."""
-    result = np.zeros(len(points))
-    gaps = np.hypot(*(points[:, None] - points).T) / length
-    same_way = np.clip(1 + 2 * headings @ headings.T, 0, 1)
-    nearness = np.clip((1.5 - gaps) / 0.5, 0, 1) * same_way
-    for bus in np.flatnonzero(np.tril(nearness, -1).any(axis=1)).tolist():
-        result[bus] = ((result[:bus] + 1) * nearness[bus, :bus]).max()
-    return result
 
 
 def _stroke(surface: Surface, colour: str, ends: Floats, radius: float) -> None:
@@ -53,8 +40,6 @@ class MapView:
             index: [(dot, at) for at in np.rint(spots - plan.pitch / 2).astype(int).tolist()]
             for index, spots in plan.queues.items()
         }
-        breadth = np.ptp(plan.route.roads, axis=(0, 1)).min() * plan.network.closed
-        self._deepest = max(0.3 * breadth, 3.6 * plan.bus)
 
     def _draw_roads(self, fine: Surface) -> None:
         """At twice the size. Where there are several lines, each has a strand of the road."""
@@ -72,7 +57,7 @@ class MapView:
         fine = Surface([2 * side for side in plan.size])
         fine.fill(style.PAPER)
         for index, place in plan.places.items():
-            if place.moved or plan.real or plan.in_rows:
+            if place.moved or plan.shape.kind != "ring" or index not in plan.network.stations:
                 draw.line(fine, style.ROAD, tuple(2 * route.stops[index]), 2 * place.leader, 2)
         self._draw_roads(fine)
         radius = float(np.clip(route.length / len(plan.queues) / 2, 2, 1.5 * plan.road))
@@ -85,6 +70,8 @@ class MapView:
             else:
                 draw.circle(fine, style.ROAD, point, 0.75 * size)
         backdrop = pygame.transform.smoothscale(fine, plan.size)
+        for start, title in plan.titles.items():
+            text.write(backdrop, title, plan.font, midleft=start)
         for index, (box, *_) in plan.places.items():
             if index in plan.network.stations:
                 draw.rect(backdrop, style.BACKDROP, box, border_radius=plan.font // 2)
@@ -163,48 +150,42 @@ class MapView:
         travel = max(end - start - train.get_width(), 0) * (1 - np.clip(left / period, 0, 1))
         text.put(surface, train, bottomleft=(start + travel, floor))
 
-    def _pull_over(self, rows: Records, points: Floats, headings: Floats) -> Floats:
-        """Move buses abreast of each other. A queue for a berth stands beyond those at the kerb."""
-        width, queueing = self.plan.bus, rows["status"] == QUEUEING
-        order = np.argsort(np.where(queueing, rows["arrives_at"], -np.inf), kind="stable")
-        depths = np.zeros(len(rows))
-        if self.plan.network.busiest_fleet <= _MOST_IN_LANES and not self.plan.dense:
-            # Rows have less room for a gap, and buses a whole stop apart must not seem a bunch.
-            length = sprites.BUS_ASPECT * width * (0.8 if self.plan.in_rows else 1)
-            depths[order] = lanes(points[order], headings[order], length)
-        else:
-            ahead = Counter[int]()
-            for bus in order[queueing[order]].tolist():
-                ahead[rows["stop"][bus]] += 1
-                depths[bus] = ahead[rows["stop"][bus]]
-        depths *= 1.2 * width
-        depths *= self._deepest / max(depths.max(initial=0), self._deepest)
-        return np.asarray(points - self.plan.route.beside(headings) * depths[:, None])
-
     def _draw_buses(self, surface: Surface, now: Moment, told: Collection[int]) -> Floats:
-        plan, width = self.plan, self.plan.bus
+        plan, route, width = self.plan, self.plan.route, self.plan.bus
         waypoints, left, present = plan.network.locate(now.buses, now.time)
-        rows, waypoints = now.buses.compress(present), waypoints[present]
-        points, headings = plan.route.locate(waypoints, left[present])
-        points = self._pull_over(rows, points, headings)
-        fill = np.minimum(now.loads[present] / self.full_load, 1)
-        loads = np.ceil(sprites.LOAD_STEPS * fill - 0.01)
-        angles = np.rint(np.degrees(np.arctan2(-headings[:, 1], headings[:, 0])))
-        columns = rows["status"], rows["bus"], rows["call"], points, headings, loads, angles
-        for status, bus, call, point, heading, load, angle in zip(
-            *(c.tolist() for c in columns), strict=True
-        ):
-            centre, ahead = Vector2(point), sprites.BUS_ASPECT * width * Vector2(heading)
-            colour = plan.network.bus_colour(bus, call)
-            body = sprites.bus(width, colour, int(load), _GLOWS.get(status), int(angle))
-            text.put(surface, body, center=centre)
-            if width >= _SMALLEST_NUMBERED:
-                size = round(width * (0.72 if bus < 9 else 0.56 if bus < 99 else 0.42))
-                cab = centre + sprites.CAB * ahead
-                text.write(surface, str(bus + 1), size, style.ink_on(colour), True, center=cab)
-            if bus in told or status in _SIGNED:
-                sign = sprites.badge(max(round(0.85 * width), 8), HELD if bus in told else status)
-                text.put(surface, sign, center=centre - 0.62 * ahead)
+        # At a stop, the first to come is in front, and a queue for a berth is last.
+        order = np.lexsort((now.buses["arrives_at"].round(6), now.buses["status"] == QUEUEING))
+        order = order[present[order]]
+        rows, spots, back = (
+            now.buses.take(order),
+            (waypoints[order], left[order]),
+            np.zeros(len(order)),
+        )
+        if numbered := width >= sprites.SMALLEST_NUMBERED:
+            back = setbacks(*route.locate(*spots), route.driven(*spots), plan.step, 0.7 * width)
+        points, headings = route.locate(*spots, back)
+        fill = np.minimum(now.loads[order] / self.full_load, 1)
+        body = width >= sprites.SMALLEST_BODY
+        loads = body * np.ceil(sprites.LOAD_STEPS * fill - 0.01)
+        angles = body * np.rint(np.degrees(np.arctan2(-headings[:, 1], headings[:, 0])))
+        cabs = points + body * sprites.CAB * sprites.BUS_ASPECT * width * headings
+        sides = 2 * plan.network.two_way[spots[0], None] - 1  # away from queues and oncoming buses
+        signs = cabs + route.beside(headings) * sides * width
+        buses, statuses = rows["bus"].tolist(), rows["status"].tolist()
+        colours = [*map(plan.network.bus_colour, buses, rows["call"].tolist())]
+        for n in np.argsort(back - route.along(*spots)).tolist():  # each covers the tail ahead
+            glow = _GLOWS.get(statuses[n])
+            picture = sprites.bus(width, colours[n], int(loads[n]), glow, int(angles[n]))
+            text.put(surface, picture, center=tuple(points[n]))
+        for n, (bus, status) in enumerate(zip(buses, statuses, strict=True)):
+            if bus in told or (status in _SIGNED and numbered):
+                sign = sprites.badge(max(round(0.8 * width), 10), HELD if bus in told else status)
+                text.put(surface, sign, center=tuple(signs[n]))
+        for n, bus in enumerate(buses if numbered else ()):
+            size = round(max(width, 14) * (0.72 if bus < 9 else 0.6 if bus < 99 else 0.46))
+            cab, ink = tuple(np.rint(cabs[n])), style.ink_on(colours[n])
+            text.put(surface, sprites.disc(width - 1, colours[n]), center=cab)  # if it is covered
+            text.write(surface, str(bus + 1), size, ink, True, center=cab)
         places = np.full((len(now.buses), 2), np.inf)
-        places[present] = points
+        places[order] = points
         return places

@@ -172,10 +172,12 @@ class Network:
 
     @cached_property
     def landmarks(self) -> set[int]:
-        """The stops where a pattern starts or ends, or where patterns part."""
+        """Where patterns start, end or part, and a loop's control stops if they are few."""
         ends = {int(self.stop[at]) for p in self.patterns for at in (p[0], p[-1])}
         roads = {frozenset(link) for link in self.traffic}
         ways = Counter(stop for road in roads for stop in road)
+        controls = set(self.scenario.control_stops) & set(ways)
+        ends |= controls if self.closed and 2 * len(controls) < len(ways) else set()
         return ends | {stop for stop, count in ways.items() if count > 2}
 
     @cached_property

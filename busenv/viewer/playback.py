@@ -8,8 +8,9 @@ import pygame
 from pygame.event import Event
 
 from busenv.viewer import style, text
-from busenv.viewer.network import line_names
+from busenv.viewer.network import Network, line_names
 from busenv.viewer.pace import pace
+from busenv.viewer.route import geography
 from busenv.viewer.stage import Size, Stage, shared_scenario
 from busenv.viewer.timeline import Timeline
 
@@ -39,6 +40,7 @@ class Playback:
         self.start, self.end, self.time = start, end, start
         self.speed, self.ring, self.line = speed, ring, line
         self.lines = line_names(self.scenario)
+        self._has_map = geography(Network(self.scenario)) is not None
         self.open, self.paused = True, False
         self.stage: Stage | None = None
         self._pointer = (-1, -1)
@@ -107,7 +109,7 @@ class Playback:
         stage.draw(list(self.timelines.values()), self.time, note, told)
         other = "ring" if stage.network.closed else "diagram"
         keys = self.keys + "    L line" * bool(self.lines)
-        keys += f"    M map or {other}" * stage.plan.has_shape
+        keys += f"    M map or {other}" * self._has_map
         keys = text.shortened(keys, stage.font - 1, stage.foot.w)
         text.write(stage.surface, keys, stage.font - 1, style.INK, bottomleft=stage.foot.bottomleft)
         stage.name_stop_at(self._pointer)

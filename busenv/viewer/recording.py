@@ -78,7 +78,11 @@ def record(
         seconds = min((end - start) / pace(scenario), USUAL_SECONDS)
     seconds = number("the clip's length in seconds", seconds, positive=True, most=MOST_SECONDS)
     window = _window(scenario, start, end)
-    stage = Stage(scenario, list(timelines), size, ring=ring, line=line, window=window)
+    # A GIF stores only what changes, and a diagram that glides would change in every frame.
+    jumps_to = end if kind == ".gif" and window is None else None
+    stage = Stage(
+        scenario, list(timelines), size, ring=ring, line=line, window=window, jumps_to=jumps_to
+    )
     panels, count = list(timelines.values()), max(round(seconds * fps), 2)
 
     def frames(count: int) -> Iterator[pygame.Surface]:

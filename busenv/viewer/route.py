@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from itertools import pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pygame import FRect
@@ -11,9 +12,10 @@ from pygame import FRect
 from busenv.scenario.rates import Floats
 from busenv.scenario.service import Ints
 from busenv.viewer.network import Network
+from busenv.viewer.schematic import is_tangled, schematic, strips, widened
 
 _RING_VERTICES = 181
-_FLATTEST_RING = 1.5  # the longer axis over the shorter
+_FLATTEST_RING = 1.7  # the longer axis over the shorter
 _WIDEST_ROW = 0.25  # from one row of a wide line diagram to the next, as a share of its width
 _ROOMY_ROW = 95  # pixels; a narrow one may still take this much, for its queues and names
 _MOST_SAMPLES = 4000
@@ -31,6 +33,41 @@ def geography(network: Network) -> Floats | None:
     return places if len(np.unique(places[served], axis=0)) > 2 else None
 
 
+class Shape(NamedTuple):
+    """How a network is drawn, at any size.
+
+    Attributes:
+        kind: A real map, a loop's ring, a line diagram in rows, or a strip for each pattern.
+        places: Of each stop; in strips, of each waypoint.
+    """
+
+    kind: Literal["map", "ring", "rows", "strips"]
+    places: Floats
+
+    @classmethod
+    def of(cls, network: Network, ring: bool = False) -> Shape:
+        """The real shape, unless there is none or `ring` turns it down."""
+        if not ring and (places := geography(network)) is not None:
+            return cls("map", places)
+        if network.closed:
+            angles = 2 * np.pi * np.cumsum(network.drive)[:-1] / network.drive.sum()
+            return cls("ring", np.column_stack([np.sin(angles), -np.cos(angles)]))
+        places = schematic(network)
+        if is_tangled(network, places):
+            return cls("strips", strips(network))
+        return cls("rows", widened(network, places))
+
+    @property
+    def aspect(self) -> float:
+        """The width over the height of the area that suits it, with its names."""
+        wide, high = np.nanmax(self.places, axis=0) - np.nanmin(self.places, axis=0)
+        if self.kind == "map":
+            return float((wide + 0.2 * high) / (high + 0.2 * wide))
+        if self.kind == "rows":
+            return float(np.clip(wide / (2 * high + 2), 1.3, 4))
+        return 1.3
+
+
 def unit(vectors: Floats) -> Floats:
     lengths = np.hypot(*vectors.T)[:, None]
     return np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), [1.0, 0.0])
@@ -44,12 +81,10 @@ class Route:
     """A network in a box.
 
     Args:
-        places: Where the stops are, at any scale. None lays a loop on a ring.
-        real: They are on a map, so the scale is the same across and down.
         road: The width of a road.
 
     Attributes:
-        stops: Where each stop is; NaN for one that no bus calls at.
+        stops: Where each stop is; NaN for one that no bus calls at. In strips, its first place.
         outward: At each stop, the direction away from the road, where its queue stands.
         roads: [road, end, x or y] Every straight piece of road, once.
         lines: For each of those, the lines that drive it.
@@ -57,34 +92,36 @@ class Route:
         spacing: The length of a typical piece.
     """
 
-    def __init__(
-        self, network: Network, box: FRect, places: Floats | None, real: bool, road: float
-    ) -> None:
-        self.network, self._reach = network, 2 * road
-        self._in_rows = places is not None and not real
+    def __init__(self, network: Network, box: FRect, shape: Shape, road: float) -> None:
+        self.network, self._reach, real = network, 2 * road, shape.kind == "map"
+        self._in_rows = shape.kind in ("rows", "strips")
+        self._node = np.arange(len(network.stop)) if shape.kind == "strips" else network.stop
         self._side = 1.0 if network.closed else -1.0  # trips keep to the right
         self._bounds = np.zeros((2, len(network.stop)), int)  # of each waypoint's pattern
         for pattern in network.patterns:
             self._bounds[:, pattern] = [[pattern[0]], [pattern[-1]]]
-        if places is None:
+        if shape.kind == "ring":
             self._lay(self._ring(box))
             self._at = np.cumsum(network.drive) / network.drive.sum() * self._arcs[-1]
             self.stops = self._point(self._at, np.arange(len(self._at)))[:-1]
             self.roads = np.stack([self._line[:-1], self._line[1:]], axis=1)
             self.lines = [[0]] * len(self.roads)
         else:
-            self._lay_stops(self._fitted(places, box, real))
+            self._lay_stops(self._fitted(shape.places, box, real))
             if real:
                 self._part_directions(0.7 * road)
             self._find_roads(real)
+        visits = np.concatenate(network.patterns)
+        stops, first = np.unique(network.stop[visits], return_index=True)
+        places, self.stops = self.stops, np.full((len(network.scenario.stops), 2), np.nan)
+        self.stops[stops] = places[self._node[visits[first]]]
         self.outward = np.tile([0.0, 1.0], (len(self.stops), 1))
         if not self._in_rows:
-            stops, first = np.unique(network.stop, return_index=True)
-            self.outward[stops] = self._outward()[first]
+            self.outward[stops] = self._outward()[visits[first]]
         self._lengths = np.hypot(*(self.roads[:, 1] - self.roads[:, 0]).T)
         self.length = max(float(self._lengths.sum()), 1e-9)
         self.spacing = float(np.median(self._lengths))
-        self._aside = 1.35 * road * network.two_way
+        self._aside = 1.5 * road * network.two_way * (shape.kind != "strips")
 
     @staticmethod
     def _ring(box: FRect) -> Floats:
@@ -105,7 +142,7 @@ class Route:
         self._line, self._arcs = points, _arcs(points)
 
     def _lay_stops(self, stops: Floats) -> None:
-        self._lay(stops[self.network.stop])
+        self._lay(stops[self._node])
         self.stops, self._at = stops, self._arcs  # `_at` is how far along each waypoint is
 
     def _part_directions(self, shift: float) -> None:
@@ -123,7 +160,7 @@ class Route:
         network, (x, y) = self.network, self.stops.T
         lines: dict[tuple[int, ...], set[int]] = defaultdict(set)
         for pattern in network.patterns:
-            for link in network.links(pattern):
+            for link in pairwise(self._node[pattern].tolist()):
                 chain = sorted(link, key=lambda stop: (x[stop], y[stop]))
                 first, last = chain
                 if not real and y[first] == y[last]:  # it runs beside the stops that it skips
@@ -133,9 +170,7 @@ class Route:
                     lines[road].add(int(network.line[pattern.start]))
         self.roads = self.stops[np.array(list(lines))]
         # A line that lies further down takes a lower strand, so that few strands cross.
-        depth = np.bincount(network.line, y[network.stop]) / np.maximum(
-            np.bincount(network.line), 1
-        )
+        depth = np.bincount(network.line, y[self._node]) / np.maximum(np.bincount(network.line), 1)
         self.lines = [sorted(own, key=depth.__getitem__) for own in lines.values()]
 
     def _point(self, arcs: Floats, waypoints: Ints) -> Floats:
@@ -161,18 +196,27 @@ class Route:
         """The outward direction where the road has these headings."""
         return np.asarray(headings[:, ::-1] * (self._side, -self._side))
 
-    def locate(self, waypoints: Ints, left: Floats) -> tuple[Floats, Floats]:
-        """The points and headings of buses that have this share of a link left to drive."""
-        arcs, aside = (
-            values[waypoints] * (1 - left) + values[waypoints - 1] * left
-            for values in (self._at, self._aside)
-        )
+    def along(self, waypoints: Ints, left: Floats) -> Floats:
+        return np.asarray(self._at[waypoints] * (1 - left) + self._at[waypoints - 1] * left)
+
+    def driven(self, waypoints: Ints, left: Floats) -> Floats:
+        """How much road these buses have behind them. A loop's has no start."""
+        start = -np.inf if self.network.closed else self._at[self._bounds[0, waypoints]]
+        return np.asarray(self.along(waypoints, left) - start)
+
+    def locate(
+        self, waypoints: Ints, left: Floats, back: Floats | float = 0
+    ) -> tuple[Floats, Floats]:
+        """Points and headings, `back` behind buses that have this share of a link left to drive."""
+        arcs = self.along(waypoints, left) - back
         behind, here, ahead = self._around(arcs, waypoints)
         headings = unit(ahead - behind)
         if self._in_rows:  # buses lie along the row at a stop, so that those at a junction line up
-            to_stop = np.minimum(left, 1 - left) * (self._at[waypoints] - self._at[waypoints - 1])
+            after = np.clip(self._at.searchsorted(arcs), 1, len(self._at) - 1)
+            to_stop = np.minimum(self._at[after] - arcs, arcs - self._at[after - 1])
             headings[:, 1] *= np.clip(to_stop / self._reach, 0, 1)
             headings = unit(headings)
+        aside = self._aside[waypoints] * (1 - left) + self._aside[waypoints - 1] * left
         return here + self.beside(headings) * aside[:, None], headings
 
     def samples(self, spacing: float) -> Floats:

@@ -10,6 +10,8 @@ import numpy as np
 from busenv.scenario.rates import Floats
 from busenv.viewer.network import Network
 
+_MOST_CROSSINGS = 2
+
 
 class _Grid:
     """Places patterns one after another. Each run of new stops lies along one row."""
@@ -93,3 +95,38 @@ def schematic(network: Network) -> Floats:
     if grid.x[network.stop[1]] < grid.x[network.stop[0]]:  # the first pattern starts to the right
         grid.x *= -1
     return grid.places
+
+
+def widened(network: Network, places: Floats) -> Floats:
+    """The same diagram with its busy stretches longer, which gives their buses room."""
+    columns = np.unique(places[network.served, 0])
+    trips = np.ones(len(columns))
+    for link, traffic in network.traffic.items():
+        first, last = columns.searchsorted(np.sort(places[link, 0]))
+        trips[first + 1 : last + 1] = np.maximum(trips[first + 1 : last + 1], traffic)
+    widths = np.diff(columns) * np.maximum(trips[1:] / trips.max(), 0.5)
+    x = np.interp(places[:, 0], columns, np.append(0, np.cumsum(widths)) * 1.25)
+    return np.column_stack([x, places[:, 1]])
+
+
+def is_tangled(network: Network, places: Floats) -> bool:
+    """Whether the roads between these places cross too often for the eye to follow one."""
+    ends = places[np.unique(np.sort(list(network.traffic)), axis=0)] @ np.array([1, 1j])
+    crossings, (c, d) = 0, ends.T
+    for a, b in ends[c.imag != d.imag]:  # of two roads that cross, one is not along a row
+        sides = [
+            ((q - p).conj() * (r - p)).imag
+            for p, q, r in ((a, b, c), (a, b, d), (c, d, a), (c, d, b))
+        ]
+        crossings += ((sides[0] * sides[1] < -1e-9) & (sides[2] * sides[3] < -1e-9)).sum()
+        if crossings > _MOST_CROSSINGS:
+            return True
+    return False
+
+
+def strips(network: Network) -> Floats:
+    """[waypoint, column or row]. Each pattern has a row of its own, line by line."""
+    places = np.zeros((len(network.stop), 2))
+    for row, pattern in enumerate(sorted(network.patterns, key=lambda p: network.line[p.start])):
+        places[pattern, 0], places[pattern, 1] = np.linspace(0, 1, len(pattern)), row
+    return places

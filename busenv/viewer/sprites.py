@@ -11,9 +11,11 @@ from busenv.engine.layout import EARLY, HELD, QUEUEING
 from busenv.viewer import style
 
 BUS_ASPECT = 2.5  # length over width
-CAB = 0.3  # how far the number is ahead of the middle, in bus lengths
+CAB = 0.27  # how far the number is ahead of the middle, in bus lengths
 LOAD_STEPS = 16
-SMALLEST_WITH_LOAD = 7  # the width of a bus, in pixels; a smaller one shows only its colour
+SMALLEST_BODY = 13  # the width of a bus, in pixels; a smaller one is a disc, without its load
+SMALLEST_NUMBERED = 10
+DISC = 1.5  # the size of that disc, in widths of the bus
 _FINE = 4
 
 
@@ -79,16 +81,19 @@ def badge(size: int, status: int) -> Surface:
 @lru_cache(maxsize=512)
 def _bus(width: int, colour: str, load: int, glow: str | None) -> Surface:
     rim = 0.2 * width
-    canvas, box = _canvas(BUS_ASPECT * width + 2 * rim, width + 2 * rim)
+    sides = (BUS_ASPECT, 1) if width >= SMALLEST_BODY else (DISC, DISC)
+    canvas, box = _canvas(*(side * width + 2 * rim for side in sides))
     body = box.inflate(-2 * rim * _FINE, -2 * rim * _FINE)
     halo = box if glow else body.inflate(2 * _FINE, 2 * _FINE)
+    if width < SMALLEST_BODY:
+        draw.ellipse(canvas, glow or style.PAPER, halo)
+        draw.ellipse(canvas, colour, body)
+        return _shrunk(canvas, _FINE // 2)
     draw.rect(canvas, glow or style.PAPER, halo, border_radius=halo.h // 3)
     nose, tail = body.h // 2, body.h // 6
     draw.rect(canvas, colour, body, 0, -1, tail, nose, tail, nose)
-    if width < SMALLEST_WITH_LOAD:
-        return _shrunk(canvas, _FINE // 2)
     wall = 0.17 * body.h
-    cabin = Rect(body.x + wall, body.y + wall, 0.56 * body.w, body.h - 2 * wall)
+    cabin = Rect(body.x + wall, body.y + wall, 0.5 * body.w, body.h - 2 * wall)
     draw.rect(canvas, style.PAPER, cabin)
     riders = cabin.inflate(-wall * 0.7, -wall * 0.7)
     riders.w = riders.w * load // LOAD_STEPS

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -12,23 +13,25 @@ from pygame import Rect, Surface, draw
 from busenv.errors import BusEnvError, whole
 from busenv.scenario import Scenario
 from busenv.task import Task
-from busenv.viewer import captions, fonts, style, text
+from busenv.viewer import captions, fonts, sprites, style, text
 from busenv.viewer.chart import Chart
 from busenv.viewer.legend import draw_legend, legend_rows, legend_shape
 from busenv.viewer.map_view import MapView
 from busenv.viewer.network import Network
 from busenv.viewer.pace import memory, pace
 from busenv.viewer.plan import Plan
+from busenv.viewer.route import Shape
 from busenv.viewer.timeline import Moment, Timeline
 
 MOST_PANELS = 4
 SMALLEST, LARGEST = (640, 400), (3840, 2160)
+_LEAST_CHART = (17, 14)  # the size that a diagram needs, in heights of the type
 _FLASH = 0.9  # seconds for which a train's arrival is shown, at the usual pace
 Size = tuple[int, int]
 
 
 def default_size(panels: int) -> Size:
-    return {1: (960, 544), 2: (1200, 800)}.get(panels, (1280, 720))
+    return {1: (960, 544), 2: (1200, 800)}.get(panels, (1360, 860))
 
 
 def checked_size(size: object) -> Size:
@@ -55,33 +58,40 @@ class Parts(NamedTuple):
     chart: Rect
 
 
-def _divide(size: Size, font: int, closed: bool) -> Parts:
-    """Under the map, a timetable's diagram takes more of the height than a loop's."""
+def _divide(size: Size, font: int, closed: bool, beside: bool) -> Parts:
+    """The diagram is `beside` the map, or under it, where a timetable's is taller."""
     inner = Rect((0, 0), size).inflate(-font, -font)
     head = Rect(inner.topleft, (inner.w, round(3.3 * font))).inflate(-font // 2, 0)
     top, height = head.bottom + 6, inner.bottom - head.bottom - 6
-    if inner.w > 1.15 * height:
+    if beside:
         roads = Rect(inner.left, top, 0.58 * inner.w, height)
         chart = Rect(roads.right + font, top + 4, inner.w - roads.w - font, height - 4)
     else:
         roads = Rect(
-            inner.left, top, inner.w, min((0.58 if closed else 0.5) * height, 1.15 * inner.w)
+            inner.left, top, inner.w, min((0.58 if closed else 0.5) * height, 1.6 * inner.w)
         )
         chart = Rect(inner.left, roads.bottom + font, inner.w, height - roads.h - font)
     return Parts(head, roads, chart)
 
 
-def _grid(area: Rect, count: int, font: int, closed: bool) -> list[Rect]:
-    """Equal panels, in the arrangement that leaves most room for the maps."""
+def _grid(
+    area: Rect, count: int, font: int, closed: bool, aspect: float
+) -> tuple[list[Rect], Parts]:
+    """Equal panels and their parts, arranged so that a route of this `aspect` is largest."""
     gap = font * 2 // 3
 
-    def arranged(columns: int) -> list[Rect]:
+    def arranged(columns: int, beside: bool) -> tuple[list[Rect], Parts]:
         wide, high = (area.w + gap) // columns, (area.h + gap) // math.ceil(count / columns)
         first = Rect(area.topleft, (wide - gap, high - gap))
-        return [first.move(n % columns * wide, n // columns * high) for n in range(count)]
+        panels = [first.move(n % columns * wide, n // columns * high) for n in range(count)]
+        return panels, _divide(first.size, font, closed, beside)
 
-    choices = [arranged(columns) for columns in range(count, 0, -1)]
-    return max(choices, key=lambda panels: min(_divide(panels[0].size, font, closed).map.size))
+    def merit(choice: tuple[list[Rect], Parts]) -> float:
+        _, roads, chart = choice[1]
+        legible = min(1, chart.w / font / _LEAST_CHART[0], chart.h / font / _LEAST_CHART[1])
+        return min(roads.w / aspect, roads.h) * legible**2
+
+    return max(starmap(arranged, product(range(count, 0, -1), (True, False))), key=merit)
 
 
 class Stage:
@@ -93,6 +103,7 @@ class Stage:
         line: Show only the stops of this line, with every bus that drives there.
         foot: Lines of text to leave free at the bottom, in `self.foot`.
         window: The times that the diagram covers, if it is not to scroll.
+        jumps_to: The last time to be drawn, if the diagram is to scroll in a few jumps.
     """
 
     def __init__(
@@ -105,10 +116,13 @@ class Stage:
         line: str | None = None,
         foot: float = 0,
         window: tuple[float, float] | None = None,
+        jumps_to: float | None = None,
     ) -> None:
-        self.scenario, self.size = scenario, size
+        self.scenario, self.size, self._jumps_to = scenario, size, jumps_to
         self.surface = Surface(size, depth=32)
-        self.font = font = round(np.clip(min(size[0] / 72, size[1] / 44), 11, 40))
+        self.font = font = round(
+            np.clip(min(size[0] / 72, size[1] / 44) * (0.85 if len(titles) > 2 else 1), 11, 40)
+        )
         page = self.surface.get_rect().inflate(-font * 4 // 3, -font // 2)
         self.top = Rect(page.topleft, (page.w, 2 * font))
         self.foot = Rect(page.left, 0, page.w, foot * 1.6 * font).move_to(bottom=page.bottom)
@@ -117,18 +131,19 @@ class Stage:
         legend = Rect(page.left, 0, page.w, (0.6 + 1.4 * rows) * font)
         legend.bottom = self.foot.top
         area = Rect(self.top.bottomleft, (page.w, legend.top - self.top.bottom))
-        self.panels = _grid(area, len(titles), font, network.closed)
-        self.parts = _divide(self.panels[0].size, font, network.closed)
+        shape = Shape.of(network, ring)
+        self.panels, self.parts = _grid(area, len(titles), font, network.closed, shape.aspect)
         self.units = Task.make(scenario).units
-        self.plan = Plan(network, self.parts.map.size, ring)
+        self.plan = Plan(network, self.parts.map.size, shape)
         self.map = MapView(self.plan, self.units.load, _FLASH * pace(scenario))
         self.origin, end = window or (0.0, memory(scenario))
-        small = max(10, min(font - 2, self.parts.chart.w // 24))
+        small = max(10, min(font - 2, self.parts.chart.w // 24, self.parts.chart.h // 20))
         self.chart = Chart(network, self.parts.chart.size, small, end - self.origin)
         self.buses = np.zeros((0, 2))  # where those of the last panel were drawn
         self._big = max(round(min(1.3 * font, self.parts.head.w / 17)), 9)
         self._backdrop = self._draw_backdrop(titles)
-        keys = legend_rows(network, self.plan.per_dot, page.w, key_font)[:rows]
+        loads = self.plan.bus >= sprites.SMALLEST_BODY
+        keys = legend_rows(network, self.plan.per_dot, page.w, key_font, loads)[:rows]
         draw_legend(self._backdrop, legend, key_font, keys)
 
     def _draw_backdrop(self, titles: Sequence[str]) -> Surface:
@@ -170,7 +185,8 @@ class Stage:
         clock = clock if self.scenario.time_unit == "s" else f"time {clock}"
         taken = text.write(surface, clock, font + 1, bold=True, midright=self.top.midright)
         text.write(surface, note, font, style.MUTED, midright=(taken.left - font, taken.centery))
-        start = max(self.origin, time - self.chart.span)
+        ahead = 0 if self._jumps_to is None else (self._jumps_to - time) % (self.chart.span / 2)
+        start = max(self.origin, round(time + ahead, 9) - self.chart.span)
         moments = [timeline.at(time) for timeline in timelines]
         crowds = [self.chart.crowd(t, start, max(time, t.begins)) for t in timelines]
         most = max(self.units.load, *(crowd[:, 1].max() for crowd in crowds))

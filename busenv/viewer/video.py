@@ -13,7 +13,7 @@ import pygame
 
 from busenv.errors import BusEnvError
 
-_GIF_COLOURS = 128
+_GIF_COLOURS = 64
 
 
 def _encode(

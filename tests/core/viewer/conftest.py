@@ -71,6 +71,7 @@ def scenarios():
         **{name: Scenario.load(name) for name in ("paper-mixed", "campus", "city")},
         **{name: Scenario.load(name) for name in ("branches", "corridor")},
         "awkward": AWKWARD,
+        "tangle": lettered("ABCDEFGH", "AIJGKLB", "HMNCOPF", "IQDRLSN", "MTJUPVA"),
         "town": town(20),
         "one stop": long_route(1),
         "sixty": long_route(60),

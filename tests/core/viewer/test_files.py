@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import imageio_ffmpeg
 import numpy as np
+import pygame
 import pytest
 from PIL import Image
 
@@ -12,6 +13,7 @@ from busenv.evaluation.episodes import run_episodes
 from busenv.viewer.diagram import plot
 from busenv.viewer.recording import record
 from busenv.viewer.stage import Stage
+from busenv.viewer.timeline import Timeline
 
 CLIP = {"start": 300, "end": 500, "seconds": 0.5, "size": (641, 401)}
 
@@ -29,6 +31,26 @@ def test_a_gif_ends_on_the_picture_that_a_png_holds(paper):
         gif.seek(9)
         ours, theirs = (np.asarray(image.convert("RGB"), float) for image in (gif, png))
     assert np.abs(ours - theirs).mean() < 1.5
+
+
+def test_a_default_gif_fits_a_readme_and_says_where_it_stops(capsys, tmp_path):
+    assert main(["watch", "campus", "--policy", "A", "--policy", "C", "--out", "a.gif"]) == 0
+    with Image.open("a.gif") as gif:
+        assert (gif.size, gif.n_frames) == ((960, 640), 400)
+    assert (tmp_path / "a.gif").stat().st_size < 3e6
+    assert "add --end 10800" in capsys.readouterr().out
+
+
+def test_a_diagram_that_jumps_holds_still_in_between_and_ends_like_one_that_glides(paper):
+    timeline = Timeline.of(paper["A"])
+    jumps, glides = (Stage(timeline.scenario, [""], (640, 400), jumps_to=t) for t in (900, None))
+    past = jumps.chart.plot.move(jumps.parts.chart.move(jumps.panels[0].topleft).topleft)
+    past.w //= 3
+
+    def seen(stage, time):
+        return pygame.surfarray.array3d(stage.draw([timeline], time).subsurface(past)).tobytes()
+
+    assert seen(jumps, 850) == seen(jumps, 900) == seen(glides, 900) != seen(glides, 850)
 
 
 def test_an_mp4_takes_any_size_and_name(paper):

@@ -11,6 +11,7 @@ from busenv.viewer import style
 from busenv.viewer.axis import Axis
 from busenv.viewer.network import Network
 from busenv.viewer.plan import Plan
+from busenv.viewer.route import Shape
 from busenv.viewer.schematic import schematic
 
 
@@ -105,10 +106,27 @@ def test_a_pattern_whose_trips_are_over_is_left_out(lettered):
 
 def test_coordinates_give_a_map_and_ring_gives_a_line_diagram(scenarios):
     network = Network(scenarios["town"])
-    real, rows = (Plan(network, (600, 500), ring) for ring in (False, True))
+    real, rows = (Plan(network, (600, 500), Shape.of(network, ring)) for ring in (False, True))
     assert real.real and not real.in_rows and rows.in_rows
     (_, south), (_, north) = real.route.stops[[0, 5]]
     assert north < south and len(set(rows.route.stops[:6, 1])) == 1
+
+
+def test_a_tangle_becomes_a_titled_strip_for_each_pattern(scenarios):
+    assert {Shape.of(Network(scenarios[name])).kind for name in ("corridor", "branches")} == {
+        "rows"
+    }
+    plan = Plan(Network(scenarios["tangle"]), (600, 400))
+    assert list(plan.titles.values()) == [
+        f"{p.line} to {p.line[-1]}" for p in scenarios["tangle"].patterns
+    ]
+    first, last = plan.route.roads[..., 1].T
+    assert (first == last).all() and set(first) == {y for _, y in plan.titles}
+
+
+def test_a_shared_stretch_gets_more_room_than_a_branch(lettered):
+    gaps = np.diff(Shape.of(Network(lettered("ABCD", "XBCY"))).places[:4, 0])
+    assert gaps[1] == pytest.approx(2 * gaps[0]) == 2 * gaps[2]
 
 
 def test_lines_have_different_colours_and_red_is_red():

@@ -1,14 +1,17 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pygame
 import pytest
+from scipy.spatial.distance import cdist, pdist
 
 from busenv.evaluation.episodes import run_episodes
 from busenv.viewer import captions, style, text
-from busenv.viewer.map_view import lanes
 from busenv.viewer.network import Network
 from busenv.viewer.plan import Plan
+from busenv.viewer.platoon import setbacks
+from busenv.viewer.route import Shape
 from busenv.viewer.stage import SMALLEST, Stage, default_size
 from busenv.viewer.timeline import Timeline
 
@@ -49,7 +52,7 @@ def test_a_real_shape_has_north_up_even_across_the_date_line(scenarios):
     north_west, north_east, south_east, _ = Plan(network, (500, 500)).route.stops
     across, down = north_east - north_west, south_east - north_east
     assert across[0] == pytest.approx(down[1], rel=0.1) and across[0] > 200
-    assert not Plan(network, (500, 500), ring=True).real
+    assert not Plan(network, (500, 500), Shape.of(network, ring=True)).real
 
 
 def test_the_two_directions_of_a_street_are_apart(scenarios):
@@ -58,18 +61,52 @@ def test_the_two_directions_of_a_street_are_apart(scenarios):
     assert gaps[1:9].min() > plan.road
 
 
-def test_bunched_buses_stay_apart(paper):
-    stage, timeline = Stage(paper["A"].scenario, [""], (960, 544)), Timeline.of(paper["A"])
-    for time in range(0, 300, 20):
-        stage.draw([timeline], time)
-        assert np.hypot(*(stage.buses[0] - stage.buses[1])) > stage.plan.bus
+@pytest.mark.parametrize("name", ["paper-mixed", "campus", "city", "branches", "corridor"])
+def test_in_four_panels_buses_are_on_the_road_and_numbered(scenarios, name, monkeypatch):
+    trace, written, write = next(run_episodes("A", scenarios[name])), [], text.write
+    stage, timeline = Stage(trace.scenario, [""] * 4, default_size(4)), Timeline.of(trace)
+    monkeypatch.setattr(text, "write", lambda *a, **k: written.append(a[1]) or write(*a, **k))
+    roads = stage.plan.route.samples(1) + stage.parts.map.move(stage.panels[3].topleft).topleft
+    for time in np.linspace(0.5, 0.9, 9) * trace.end:
+        written.clear()
+        stage.draw([timeline] * 4, time)
+        present = np.flatnonzero(np.isfinite(stage.buses[:, 0]))
+        assert {str(bus + 1) for bus in present} <= set(written)
+        aside = cdist(stage.buses[present], roads).min(axis=1).max()
+        assert aside < (0.7 * stage.plan.bus if name == "branches" else 1)  # it keeps to the right
+        assert trace.scenario.timetabled or pdist(stage.buses).min() > stage.plan.bus
 
 
-def test_overtaking_changes_lanes_without_a_jump():
-    east = np.array([[1.0, 0.0]] * 2)
-    path = [lanes(np.array([[0, 0], [x, 0.0]]), east, 10)[1] for x in np.arange(-20, 20, 0.1)]
-    assert path[0] == path[-1] == 0 and max(path) == 1
-    assert np.abs(np.diff(path)).max() < 0.03
+@pytest.mark.parametrize(
+    ("places", "drawn"),
+    [
+        ([50, 50, 50], [50, 40, 30]),
+        ([33, 46, 50, 90], [30, 40, 50, 90]),
+        ([0, 0, 5], [10, 0, 20]),  # the road starts at 0
+    ],
+)
+def test_a_bunch_stands_nose_to_tail(places, drawn):
+    x, east = np.array(places, float), np.array([[1.0, 0.0]] * len(places))
+    assert (x - setbacks(x[:, None] * east, east, x, 10, 5)).tolist() == drawn
+
+
+def test_oncoming_buses_and_those_on_another_road_are_no_bunch():
+    points, headings = np.array([[0, 0], [0, 0], [1, 8.0]]), np.array([[1, 0], [-1, 0], [1, 0.0]])
+    assert not setbacks(points, headings, np.full(3, np.inf), 10, 5).any()
+
+
+def test_the_grid_suits_the_route(scenarios):
+    def columns(scenario):
+        return len({panel.x for panel in Stage(scenario, [""] * 4, default_size(4)).panels})
+
+    north = scenarios["out and back"]
+    assert columns(scenarios["campus"]) == columns(scenarios["city"]) == 2
+    assert columns(replace(north, stops=[replace(s, lon=s.lon / 4) for s in north.stops])) == 4
+
+
+def test_a_long_loop_names_only_its_stations_and_control_stops(scenarios):
+    city = scenarios["city"]
+    assert sorted(Stage(city, [""] * 4, default_size(4)).plan.places) == list(city.control_stops)
 
 
 def test_the_map_shows_the_crowd_and_the_hold(paper):

@@ -76,11 +76,11 @@ def test_opposite_directions_keep_to_the_right_of_shared_stops(lettered):
     stage = Stage(trace.scenario, [""], SIZE)
     stage.draw([Timeline.of(trace)], 160)
     east, west = (own["bus"][0] for own in map(trace.scenario.service.calls_of, (0, 1)))
-    assert stage.buses[east] - stage.buses[west] == pytest.approx([0, stage.plan.bus], abs=3)
+    assert stage.buses[east] - stage.buses[west] == pytest.approx([0, 1.2 * stage.plan.bus], abs=3)
 
 
 @pytest.mark.parametrize("name", ["campus", "corridor"])
-def test_a_queue_for_a_berth_stands_beyond_the_bus_that_has_it(scenarios, name):
+def test_a_queue_for_a_berth_stands_behind_the_bus_that_has_it(scenarios, name):
     scenario = scenarios[name]
     scenario = replace(scenario, stops=[replace(stop, berths=1) for stop in scenario.stops])
     trace = next(run_episodes("A", scenario))
