@@ -58,7 +58,8 @@ class MapView:
         fine.fill(style.PAPER)
         for index, place in plan.places.items():
             if place.moved or plan.shape.kind != "ring" or index not in plan.network.stations:
-                draw.line(fine, style.ROAD, tuple(2 * route.stops[index]), 2 * place.leader, 2)
+                colour = style.faint(style.MUTED, 0.55)
+                draw.line(fine, colour, tuple(2 * route.stops[index]), 2 * place.leader, 2)
         self._draw_roads(fine)
         radius = float(np.clip(route.length / len(plan.queues) / 2, 2, 1.5 * plan.road))
         for index in sorted(plan.places if plan.dense else plan.queues):
@@ -173,7 +174,10 @@ class MapView:
         signs = cabs + route.beside(headings) * sides * width
         buses, statuses = rows["bus"].tolist(), rows["status"].tolist()
         colours = [*map(plan.network.bus_colour, buses, rows["call"].tolist())]
-        for n in np.argsort(back - route.along(*spots)).tolist():  # each covers the tail ahead
+        ahead = (
+            points[:, 0] * np.sign(headings[:, 0]) if plan.in_rows else route.along(*spots) - back
+        )
+        for n in np.argsort(-ahead).tolist():  # a bus covers the tail of the one ahead of it
             glow = _GLOWS.get(statuses[n])
             picture = sprites.bus(width, colours[n], int(loads[n]), glow, int(angles[n]))
             text.put(surface, picture, center=tuple(points[n]))

@@ -5,14 +5,18 @@ from __future__ import annotations
 import io
 from html import escape
 
+import pygame
+
 from busenv.evaluation import tables
 from busenv.evaluation.bench import Bench
 from busenv.scenario import Scenario
 from busenv.scenario.summary import describe
 from busenv.trace import Trace
-from busenv.viewer import columns, diagram, fonts, page
+from busenv.viewer import columns, diagram, fonts, page, sprites, text
+from busenv.viewer.map_view import MapView
 from busenv.viewer.network import Network
 from busenv.viewer.pace import memory
+from busenv.viewer.plan import Plan
 
 _MAP_SIZE = (720, 400)
 _MOST_SCREENS = 5  # of the live diagram, past which a trace's lines would merge
@@ -23,15 +27,17 @@ def _output(*parts: str) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _map_png(scenario: Scenario) -> bytes:
-    import pygame  # only the map needs it
-
-    from busenv.viewer.map_view import MapView
-    from busenv.viewer.plan import Plan
-
-    picture = io.BytesIO()
-    pygame.image.save(MapView(Plan(Network(scenario), _MAP_SIZE), 1, 1).backdrop, picture, ".png")
-    return picture.getvalue()
+def _map(scenario: Scenario) -> str:
+    """The roads and the stops, over a key to the lines."""
+    network, picture = Network(scenario), io.BytesIO()
+    plan = Plan(network, _MAP_SIZE)
+    roads, train = MapView(plan, 1, 1).backdrop, sprites.train(plan.font)
+    for card in (plan.places[index].box for index in network.stations & set(plan.places)):
+        text.put(roads, train, midbottom=(card.centerx, card.bottom - plan.font // 3))
+    pygame.image.save(roads, picture, ".png")
+    lines = network.colours.items()
+    key = " ".join(f'<span style="color: {ink}">■</span> {escape(line)}' for line, ink in lines)
+    return f"{page.image(picture.getvalue(), 'A map of the route')}<p>{key}</p>"
 
 
 def scenario_html(scenario: Scenario) -> str:
@@ -42,7 +48,7 @@ def scenario_html(scenario: Scenario) -> str:
     body = "".join(f"<tr><th>{name}</th>{cell}{escape(fact)}</td></tr>" for name, fact in rows)
     return _output(
         f"<p><b>{escape(title)}</b></p><table>{body}</table>",
-        page.image(_map_png(scenario), "A map of the route"),
+        _map(scenario),
         page.folded("Stops and assumptions", f"<pre>{escape(rest)}</pre>"),
     )
 

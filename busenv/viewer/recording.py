@@ -94,4 +94,5 @@ def record(
         elif kind == ".mp4":
             write_mp4(frames(count), size, fps, draft)
         else:
-            write_gif(frames(count), frames(_PALETTE_SAMPLES), size, fps, draft)
+            colours = min(64 + 8 * len(stage.network.colours), 256)  # fewer make a smaller file
+            write_gif(frames(count), frames(_PALETTE_SAMPLES), size, fps, draft, colours)

@@ -13,8 +13,6 @@ import pygame
 
 from busenv.errors import BusEnvError
 
-_GIF_COLOURS = 64
-
 
 def _encode(
     frames: Iterable[pygame.Surface], size: tuple[int, int], fps: float, *output: str
@@ -56,10 +54,11 @@ def write_gif(
     size: tuple[int, int],
     fps: float,
     path: Path,
+    colours: int,
 ) -> None:
     """The colours come from a few `samples`; to use every frame, ffmpeg would keep them all."""
     with tempfile.TemporaryDirectory() as folder:
         palette = str(Path(folder, "palette.png"))
-        _encode(samples, size, fps, "-vf", f"palettegen={_GIF_COLOURS}", "-update", "1", palette)
+        _encode(samples, size, fps, "-vf", f"palettegen={colours}", "-update", "1", palette)
         mapping = "paletteuse=dither=none:diff_mode=rectangle"
         _encode(frames, size, fps, "-i", palette, "-lavfi", mapping, str(path.absolute()))
