@@ -145,6 +145,11 @@ class Scenario(ScenarioData):
         same = (name for name in builtin.NAMES if _built_in(name).fingerprint == self.fingerprint)
         return next(same, None)
 
+    def _repr_html_(self) -> str:
+        from busenv.viewer.notebook import scenario_html
+
+        return scenario_html(self)
+
 
 def _can_cope(scenario: Scenario) -> bool:
     """Whether a generated route has places and time to spare, also in its peak."""
