@@ -25,7 +25,9 @@ class Demand:
         walk_ups: The same without trains.
         passengers: All the passengers expected in the episode.
         events: Stop visits, Poisson arrivals and trains expected in it, at most.
-        utilisation: The share of the fleet's time or places that they need; 1 is overload.
+        utilisation: The share of the fleet's time, its places or a stop's berths that they need,
+            whichever is largest; 1 is overload. On a timetable only places and berths count, so
+            it is 0 where neither has a limit.
         headway: The time between buses.
         walk_up_headway: The same if no train came.
         dwells: The time that a bus spends at each stop.

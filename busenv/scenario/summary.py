@@ -75,12 +75,21 @@ def _stop_table(scenario: Scenario) -> str:
     return "\n".join(f"{a}  {b}".rstrip() for a, b in zip(lines, remarks, strict=True))
 
 
+def _utilisation(scenario: Scenario) -> str:
+    """A timetable's utilisation is a share of its places or berths, so it needs one of them."""
+    limited = scenario.capacity or any(stop.berths for stop in scenario.stops)
+    if scenario.timetabled and not limited:
+        return "no limit on places or berths"
+    share = scenario.demand.utilisation
+    meaning = "overloaded: queues will grow" if share >= 1 else "1 is overload"
+    return f"utilisation {share:.2f} ({meaning})"
+
+
 def describe(scenario: Scenario) -> str:
     """The route, the fleet, the demand, each stop, and what was assumed."""
     demand = scenario.demand
     places = f"{scenario.capacity:g} places" if scenario.capacity else "unlimited places"
     start = "" if scenario.start_time is None else f" from {clock(scenario.start_time)}"
-    load = "overloaded: queues will grow" if demand.utilisation >= 1 else "1 is overload"
     facts = {
         "Route": f"{len(scenario.stops)} stops, {duration(scenario, scenario.loop_time)} of "
         f"driving a lap, link CV {scenario.link_cv:g}",
@@ -88,7 +97,7 @@ def describe(scenario: Scenario) -> str:
         f"{duration(scenario, demand.headway)} apart if evenly spaced",
         "Episode": duration(scenario, scenario.horizon) + start,
         "Demand": f"{demand.passengers:,.0f} passengers an episode, {scenario.arrivals} arrivals, "
-        f"utilisation {demand.utilisation:.2f} ({load})",
+        f"{_utilisation(scenario)}",
     }
     if scenario.timetabled:
         chained = sum(not scenario.trips[n].block for bus in scenario.service.buses for n in bus)
