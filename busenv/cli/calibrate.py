@@ -37,15 +37,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     days: dict[str, Any] = dict(nargs="+", action="extend", metavar="D")
     add("--dates", **days, help="the days to fit, as 2023-05-10 (default: the weekdays)")
     add("--check-dates", **days, help="days to leave out, and to compare the scenario with")
-    add("--from", dest="start", default="06:00", metavar="HH:MM", help="time 0 (default: 06:00)")
-    add("--to", dest="end", default="20:00", metavar="HH:MM", help="the end (default: 20:00)")
+    add(
+        "--from",
+        dest="start",
+        default="06:00",
+        metavar="HH:MM",
+        help="when an episode starts (default: 06:00)",
+    )
+    add("--to", dest="end", default="20:00", metavar="HH:MM", help="when it ends (default: 20:00)")
     add("--gtfs", metavar="FEED", help="a feed, for names, places, the timetable and trains")
     add("--capacity", type=float, metavar="N", help="places on a bus (default: unlimited)")
     add(
         "--episodes",
         type=options.count(1, 200),
         metavar="N",
-        help="simulated days for each trial of a value (default: 6 to 40, by the route's size)",
+        help="simulated days for each trial of a value; more give a steadier fit "
+        "(default: 6 to 40, by the route's size)",
     )
     add("--out", metavar="FILE", help="the scenario file to write (default: only describe it)")
     add("--report", metavar="FILE.html", help="write a page that shows observed beside simulated")

@@ -60,7 +60,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="FILE", help="the scenario file to write (default: only describe it)")
     options.add_force(parser)
     add("--direction", type=int, choices=(0, 1), help="the direction_id that a loop starts with")
-    add("--subtract-dwell", action="store_true", help="take expected dwell out of a loop's links")
+    add(
+        "--subtract-dwell",
+        action="store_true",
+        help="shorten a loop's drives by the expected time at stops",
+    )
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
 
     add = parser.add_argument_group("trains").add_argument
@@ -77,11 +81,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=DEFAULT_WALK,
         metavar="METRES",
-        help="the furthest station from a stop; 0 for no trains (default: %(default)g)",
+        help="how far a station may be from a stop; 0 for no trains (default: %(default)g)",
     )
 
     add = parser.add_argument_group("counted passengers").add_argument
-    add("--boardings", metavar="CSV", help="a table of boardings by stop, or GTFS-ride's")
+    add("--boardings", metavar="CSV", help="a table of boardings by stop, or a GTFS-ride file")
     add("--stop-column", metavar="TITLE", help="its column of stop ids, codes or names")
     add("--boardings-column", metavar="TITLE", help="its column of boardings")
     add("--alightings-column", metavar="TITLE", help="its column of alightings, or none")
@@ -96,7 +100,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--repeats", choices=("sum", "mean"), help="what to do with several rows for one stop")
 
     add = parser.add_argument_group("what GTFS does not hold").add_argument
-    add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="a loop with this fleet")
+    add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="make a loop with N buses")
     for field in dataclasses.fields(Assumed):
         flag, text = f"--{field.name.replace('_', '-')}", _ASSUMED_HELP[field.name]
         if field.default is False:

@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=count(1, MAX_PHASES),
         default=formula_checks.PHASES,
         metavar="N",
-        help="spike phases to average over (default: %(default)s)",
+        help="times of the first train to average over (default: %(default)s)",
     )
     add_seed(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="draw the paper's figures there")

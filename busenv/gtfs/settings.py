@@ -40,7 +40,8 @@ class Assumed:
 
     Attributes:
         per_hour: Passengers who walk up to each stop in an hour. None gives 20 a lap or trip.
-        train_size: Mean passengers from one train. None gives each bus 20 more, up to 40.
+        train_size: Mean passengers from one train. None gives each lap or trip 20 more passengers,
+            but at most 40 from one train.
         train_delay_sd: The standard deviation of a train's delay, in seconds.
         capacity: Places on a bus.
         boarding_rate: Passengers a second onto one bus.

@@ -33,7 +33,7 @@ class ScenarioData:
     timetable.
 
     Attributes:
-        stops: For a loop, in driving order.
+        stops: The stops. On a loop, they are in driving order.
         n_buses: The size of the fleet. With trips, leave it out: it follows from their blocks.
         horizon: The default length of an episode.
         decision_interval: The default step of `BusLoop-v0`. None gives a third of the mean link,
@@ -43,7 +43,7 @@ class ScenarioData:
         assumptions: Values that were assumed and not measured, a sentence each.
         time_unit: A label: "s" for real routes, "" for the paper's abstract unit.
         start_time: The time of day when an episode starts, in seconds after midnight; for display.
-        start: Buses start "even"ly spaced, or at "random" positions.
+        start: With "even" the buses start evenly spaced, and with "random" anywhere.
         boarding_rate: Passengers that one bus boards in one time unit.
         alighting_rate: Passengers who leave one bus in one time unit. None is instant.
         door_time: Time lost at every stop, before alighting and then boarding.
@@ -59,8 +59,8 @@ class ScenarioData:
         patterns: The lists of stops that trips run.
         trips: The timetable. The scenario sorts it by departure.
         pull_in: How long before a trip's planned departure its bus comes to the first stop.
-        dispatch_delay_mean: The mean of a normally distributed delay in that.
-        dispatch_delay_sd: Its standard deviation.
+        dispatch_delay_mean: The mean of a bus's normally distributed delay in coming there.
+        dispatch_delay_sd: The standard deviation of that delay.
         early_start: How long before its planned departure a trip may leave.
         link_profile: (time, factor) pairs: a link that starts from each time on takes that many
             times as long.

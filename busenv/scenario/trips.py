@@ -71,14 +71,17 @@ class Pattern:
 
 @dataclass(frozen=True, kw_only=True)
 class Trip:
-    """One run of a pattern. Give either `start` or `times`, from time 0; the past is negative.
+    """One run of a pattern. Give either `start` or `times`.
+
+    Times count from the start of the episode, so an earlier one is negative.
 
     Attributes:
         pattern: The name of its pattern.
         start: Its planned departure. Its other times follow from the links and the expected dwell.
         times: Its planned departure from each stop, and last its arrival at the end.
         id: Shown in traces and messages. By default the scenario numbers its trips.
-        block: Trips with the same block are driven by one bus. The others are chained.
+        block: Trips with the same block are driven by one bus. A trip without one goes to the
+            nearest free bus of its line.
         link_times: Its own mean driving times, in place of the pattern's.
     """
 
