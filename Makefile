@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 LOWEST := .venv-lowest
 LOWEST_PYTEST := NUMBA_CACHE_DIR="$(abspath $(LOWEST))/numba" $(LOWEST)/bin/python -m pytest --quiet
 
-.PHONY: run test test-lowest lint
+.PHONY: run test test-lowest lint docs notebook
 
 run: .venv/train.installed
 	$(BIN)/busenv demo
@@ -23,6 +23,14 @@ lint: .venv/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual, as site/index.html.
+docs: .venv/docs.installed
+	$(BIN)/mkdocs build --strict
+
+# The notebook is made from the tutorial of the same name.
+notebook: | $(BIN)/python
+	$(BIN)/python docs/tools/notebook.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
