@@ -78,3 +78,4 @@ def test_the_notebook_runs_and_shows_its_results(tmp_path, monkeypatch):
     }
     assert "<table" in shown["scenario"]["text/html"]
     assert "image/png" in shown["trace"]
+    assert "hold when empty" in shown["result"]["text/html"]
