@@ -21,6 +21,8 @@ nav:
       - policies.md
       - own-policies.md
       - training.md
+      - trainers.md
+      - any-route.md
       - benchmark.md
   - Your own line:
       - gtfs.md
