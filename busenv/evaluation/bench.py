@@ -76,6 +76,11 @@ class Bench:
             "tuned_parameters": list(result.tuned or ()),
         }
 
+    def _repr_html_(self) -> str:
+        from busenv.viewer.notebook import bench_html
+
+        return bench_html(self)
+
     def as_dict(self) -> dict[str, Any]:
         protocol, scenario = self.protocol, self.protocol.scenario
         return {
