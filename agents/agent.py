@@ -26,6 +26,7 @@ from .weights import Weights
 FORMAT_VERSION = 2  # adds the general view; a specialist is still written as version 1
 AGENT_FILE = "agent.npz"
 _LARGEST_FILE = 500_000_000
+_SHARE = 50  # episodes, among which a step's calls to NumPy are spread
 
 
 def _task_in(about: dict[str, Any]) -> Task | None:
@@ -85,9 +86,9 @@ class SavedAgent:
 
     def setup(self, name: str = "the agent") -> PolicySetup:
         if self.task is None:
-            return PolicySetup(partial(GeneralAgent, weights=self.weights))
+            return PolicySetup(partial(GeneralAgent, weights=self.weights), share=_SHARE)
         build = partial(Specialist, weights=self.weights, trained=self.task, name=name)
-        return PolicySetup(build, self._settings("horizon"))
+        return PolicySetup(build, self._settings("horizon"), share=_SHARE)
 
 
 def setup_from(path: Path) -> PolicySetup:

@@ -20,6 +20,7 @@ class CompiledRule(Rule):
     """Subclasses name their `formula`, and fill in `constants` and `points` for it."""
 
     formula: ClassVar[Formula]
+    share = 5  # so few traces fit the cache
 
     def __init__(self, env: Any, **parameters: Any) -> None:
         super().__init__(env, **parameters)

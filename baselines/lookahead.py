@@ -65,6 +65,7 @@ class Lookahead(BuiltInPolicy):
             build=partial(cls, **values | {BASE: base}),
             parameters={k: v for k, v in values.items() if not isinstance(v, PolicySetup)},
             tuned=None,
+            share=min(base.share, 1),
             notes=(*base.notes, *([f"its base has {about}"] if about else [])),
         )
 

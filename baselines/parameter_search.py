@@ -11,13 +11,13 @@ and simplexes do not help. The search has three steps:
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from busenv.evaluation.bench import applies
+from busenv.evaluation.cores import count_cores
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import TUNING_SEEDS, Protocol
 from busenv.policies.parameters import STOPS, Parameters
@@ -86,7 +86,7 @@ class Tuner:
         effort: float = 1.0,
     ) -> None:
         self.protocol = replace(protocol, episodes=episodes, seed=TUNING_SEEDS + seed)
-        self.threads = threads or min(os.cpu_count() or 1, 8)
+        self.threads = threads or count_cores()
         scenario = protocol.scenario
         events = scenario.demand.events * protocol.horizon / scenario.horizon
         self.effort = effort * float(np.clip((_USUAL_EVENTS / events) ** 0.5, 0.15, 2))

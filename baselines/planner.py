@@ -51,7 +51,9 @@ class Planner(BuiltInPolicy):
 
     @classmethod
     def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
-        return PolicySetup(partial(cls, **parameters), parameters=cls.defaults | parameters)
+        return PolicySetup(
+            partial(cls, **parameters), parameters=cls.defaults | parameters, share=2
+        )
 
     def plan(self, number: int = 0) -> NDArray[Any]:
         """The actions from now on, as [step, bus], for one environment of the batch."""

@@ -24,7 +24,9 @@ class Random(BuiltInPolicy):
 
     @classmethod
     def setup(cls, scenario: Scenario, **parameters: float) -> PolicySetup:
-        return PolicySetup(partial(cls, **parameters), parameters=cls.defaults | parameters)
+        return PolicySetup(
+            partial(cls, **parameters), parameters=cls.defaults | parameters, share=256
+        )
 
     def act(self, observations: NDArray[Any]) -> NDArray[Any]:
         task, shape = self.task, self.task.views(observations).shape[:2]

@@ -72,6 +72,7 @@ class Rule(BuiltInPolicy):
 
     defaults: ClassVar[Parameters] = {}
     together: ClassVar[bool] = False
+    share: ClassVar[int] = 0  # as in `PolicySetup`
 
     def __init__(self, env: Any, **parameters: Any) -> None:
         super().__init__(env)
@@ -92,6 +93,7 @@ class Rule(BuiltInPolicy):
             {"env": "holding", "ask_again": True} if controlled else {},
             together=cls.together,
             parameters=cls.complete(scenario, parameters),
+            share=cls.share,
         )
 
     @cached_property

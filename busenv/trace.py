@@ -21,13 +21,19 @@ _ADDED = [("trip", "i4"), ("call", "i4"), ("planned", "f8"), ("berth_wait", "f8"
 VISIT = np.dtype([("bus", "i4"), ("stop", "i4"), *((name, "f8") for name in _AMOUNTS), *_ADDED])
 
 
+def ordered_by(rows: Records, key: str, count: int) -> Records:
+    """A copy of `rows`, sorted by a `key` below `count` and otherwise in their order."""
+    keys = rows[key].astype(np.uint16) if count < 2**16 else rows[key]  # short keys sort by radix
+    return np.take(rows, np.argsort(keys, kind="stable"))
+
+
+def _split(ordered: Records, key: str, count: int) -> list[Records]:
+    return np.split(ordered, np.searchsorted(ordered[key], np.arange(1, count)))
+
+
 def group(rows: Records, key: str, count: int) -> list[Records]:
     """Copies of `rows` for each value of `key` from 0 to `count`, in their order."""
-    if count == 1:
-        return [rows.copy()]
-    keys = rows[key].astype(np.uint16) if count < 2**16 else rows[key]  # short keys sort by radix
-    ordered = np.take(rows, np.argsort(keys, kind="stable"))
-    return np.split(ordered, np.searchsorted(ordered[key], np.arange(1, count)))
+    return _split(ordered_by(rows, key, count), key, count)
 
 
 def _cell(value: Any) -> Any:
@@ -51,12 +57,22 @@ class Trace:
     boarding_rows: Records = field(default_factory=lambda: np.zeros(0, BOARDING_ROW))
 
     @cached_property
+    def stop_by_stop(self) -> Records:
+        """The stops' rows, with each stop's together."""
+        return ordered_by(self.stop_rows, "stop", len(self.scenario.stops))
+
+    @cached_property
+    def bus_by_bus(self) -> Records:
+        """The buses' rows, with each bus's together."""
+        return ordered_by(self.bus_rows, "bus", self.scenario.n_buses)
+
+    @cached_property
     def by_stop(self) -> list[Records]:
-        return group(self.stop_rows, "stop", len(self.scenario.stops))
+        return _split(self.stop_by_stop, "stop", len(self.scenario.stops))
 
     @cached_property
     def by_bus(self) -> list[Records]:
-        return group(self.bus_rows, "bus", self.scenario.n_buses)
+        return _split(self.bus_by_bus, "bus", self.scenario.n_buses)
 
     @cached_property
     def visits(self) -> Records:
@@ -67,7 +83,7 @@ class Trace:
         `scenario.trips`, `call` one into `scenario.service.calls`, and `planned` is the planned
         departure. On a loop those are -1, -1 and NaN.
         """
-        visits = np.concatenate([self._visits_of(rows) for rows in self.by_bus])
+        visits = self._visits_of(self.bus_by_bus)
         visits["trip"], visits["planned"] = -1, np.nan
         if self.scenario.timetabled:
             calls = self.scenario.service.calls
@@ -77,30 +93,33 @@ class Trace:
 
     def _visits_of(self, rows: Records) -> Records:
         # A row that starts a drive also describes the visit just ended and names the next.
-        marks = (rows["status"] == DRIVING) | (rows["status"] == AWAY)
-        unfinished, marks[0] = not marks[-1], True
-        opening = rows[marks]
-        closing = np.concatenate([opening[1:], rows[-1:]]) if unfinished else opening[1:]
+        changes = np.diff(rows["bus"]) != 0
+        away = (rows["status"] == DRIVING) | (rows["status"] == AWAY)
+        first, last = np.append(True, changes), np.append(changes, True)
+        marks = np.flatnonzero(away | first | last)
+        opens = ~last[marks[:-1]]
+        alone = np.flatnonzero(first & last & ~away)  # the trace starts and ends within a visit
+        opening, closing = (
+            np.take(rows, np.sort(np.append(at[opens], alone))) for at in (marks[:-1], marks[1:])
+        )
         visits = np.empty(len(closing), VISIT)
-        for name, source in (
-            ("bus", "bus"),
-            ("stop", "stop"),
-            ("call", "call"),
-            ("arrival", "arrives_at"),
-        ):
-            visits[name] = opening[source][: len(visits)]
+        for name in ("bus", "stop", "call"):
+            visits[name] = opening[name]
         for name in ("boarded", "alighted", "load"):
             visits[name] = closing[name]
-        visits["departure"] = closing["time"]
-        visits["hold"] = closing["time"] - closing["ready_at"]
+        over = (closing["status"] == DRIVING) | (closing["status"] == AWAY)
+        until = np.where(over, closing["time"], self.end)
+        visits["arrival"], visits["departure"] = (
+            opening["arrives_at"],
+            np.where(over, until, np.nan),
+        )
+        hold = until - closing["ready_at"]
+        visits["hold"] = np.where(over, hold, np.maximum(hold, 0))
         visits["berth_wait"] = np.maximum(
             np.minimum(closing["docked_at"], self.end) - visits["arrival"], 0
         )
-        if unfinished:
-            last, visit = rows[-1], visits[-1]
-            visit["departure"], visit["hold"] = np.nan, max(self.end - last["ready_at"], 0)
-            visit["boarded"] += last["intake"] * (self.end - last["time"])
-            visit["load"] += last["intake"] * (self.end - last["time"])
+        for name in ("boarded", "load"):
+            visits[name] += closing["intake"] * (until - closing["time"])
         return visits
 
     def train_arrivals(self, stop: int) -> Records:

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from typing import Any
 
 from busenv.errors import BusEnvError, require
+from busenv.evaluation.cores import follow_parent, stopping
 
 from .cell import Row, run_cell
 from .plan import Cell, Effort
@@ -28,33 +26,13 @@ def _outcome(future: Any) -> list[Row] | Exception:
     return rows
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = multiprocessing.parent_process()
-
-    def watch() -> None:
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def locally(cells: Sequence[Cell], effort: Effort, jobs: int) -> Finished:
     require("train", "stable_baselines3", "torch")
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
-    try:
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), follow_parent)
+    with stopping(pool):
         futures = {pool.submit(run_cell, cell, effort): cell for cell in cells}
         for future in as_completed(futures):
             yield futures[future], _outcome(future)
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def on_dask(cells: Sequence[Cell], effort: Effort, address: str) -> Finished:

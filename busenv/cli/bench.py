@@ -80,6 +80,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="also write a .html report, or a .json, .csv, .md or .txt file; repeatable",
     )
     options.add_force(parser)
+    options.add_jobs(parser)
 
 
 def _as_html(benches: Sequence[Bench]) -> str:
@@ -178,7 +179,9 @@ def run(args: argparse.Namespace) -> int:
     with contextlib.redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
         for protocol in protocols:
             policies = _policies(args, protocol)
-            benches.append(bench(policies, protocol, args.reference, _show_progress, **settings))
+            benches.append(
+                bench(policies, protocol, args.reference, _show_progress, args.jobs, **settings)
+            )
     _show_progress("")
     failed = [result for each in benches for result in each.scores if result.error]
     alone = len(failed) == 1 and sum(len(each.scores) for each in benches) == 1 and not args.json

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Callable
 
 from busenv.errors import BusEnvError, whole
+from busenv.evaluation.cores import count_cores
 from busenv.scenario.builtin import DEFAULT
 
 POLICY_HELP = (
@@ -35,7 +36,7 @@ def add_scenario(parser: argparse.ArgumentParser, default: str | None = DEFAULT)
         nargs="?",
         default=default,
         metavar="SCENARIO",
-        help=f"a name from 'busenv scenarios' or a TOML file (default: {DEFAULT})",
+        help=f"a name from 'busenv scenarios', generated:N or a TOML file (default: {DEFAULT})",
     )
 
 
@@ -51,3 +52,13 @@ def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:
 
 def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace output that already exists")
+
+
+def add_jobs(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--jobs",
+        type=count(1, 1024),
+        default=count_cores(),
+        metavar="N",
+        help="how many cores to use; no result depends on it (default: all)",
+    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from dataclasses import asdict, replace
 from typing import Any
@@ -57,9 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_seed(parser, default=None)
     where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--jobs", type=options.count(1, 1024), metavar="N", help="processes (default: one a core)"
-    )
+    options.add_jobs(where)
     where.add_argument("--scheduler", metavar="ADDRESS", help="run the cells on a Dask cluster")
 
 
@@ -97,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
     if to_do and args.scheduler:
         finished = workers.on_dask(to_do, effort, args.scheduler)
     elif to_do:
-        finished = workers.locally(to_do, effort, min(args.jobs or os.cpu_count() or 1, len(to_do)))
+        finished = workers.locally(to_do, effort, min(args.jobs, len(to_do)))
     for cell, outcome in finished:
         if isinstance(outcome, Exception):
             print(f"{cell.name} failed: {type(outcome).__name__}: {outcome}", file=sys.stderr)

@@ -48,6 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="try about this many times as many candidates (default: 1)",
     )
     options.add_seed(parser)
+    options.add_jobs(parser)
     parser.add_argument("--out", metavar="FILE", help="save the result for 'busenv bench --tuned'")
     options.add_force(parser)
 
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         print(
             f"{title}: cost on {args.episodes} tuning episodes, and the policy to pass", flush=True
         )
-        tuner = Tuner(Protocol.make(scenario), args.episodes, args.seed, effort=args.effort)
+        tuner = Tuner(Protocol.make(scenario), args.episodes, args.seed, args.jobs, args.effort)
         specs, rules = args.policy or list(tunable_rules(scenario)), {}
         for spec, found in zip(specs, tune_each(tuner, specs), strict=True):
             name = spec.partition(":")[0]

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from busenv.envs.batch import Batch
-from busenv.errors import BusEnvError, OverloadWarning, UnknownName
-from busenv.evaluation.episodes import task_for
+from busenv.errors import BusEnvError, OverloadWarning, UnknownName, whole
+from busenv.evaluation.cores import started
+from busenv.evaluation.episodes import SelfRunning, task_for
 from busenv.evaluation.intervals import mean_and_ci95
-from busenv.evaluation.score import Protocol, Score, score
+from busenv.evaluation.score import Measured, Protocol, Score, measuring, summed_up
 from busenv.policies.base import PolicySetup
 from busenv.policies.lookup import PolicyLike, find_policy
 from busenv.policies.tracebacks import user_traceback
@@ -23,6 +24,7 @@ from busenv.version import __version__
 
 FORMAT_VERSION = 1
 PLANNER = "planner"
+Job = Callable[[], Measured]
 
 
 @dataclass(frozen=True)
@@ -134,11 +136,51 @@ def _failed(label: str, error: BaseException) -> Score:
     return Score(label, error=cause, traceback=user_traceback(error))
 
 
+def _prepared(setup: PolicySetup, protocol: Protocol, settings: Any) -> list[Job]:
+    """A policy's jobs. Its warnings are given and its code is compiled here, before any fork."""
+    if setup.share:
+        task = task_for(setup, protocol.scenario, **settings)
+        batch = Batch(replace(task, horizon=min(task.decision_interval, task.horizon)))
+        policy, outcome = setup.build(batch), batch.reset(0)
+        if isinstance(policy, SelfRunning):
+            policy.run_to_end(batch, outcome)
+    return measuring(setup, protocol, **settings)
+
+
+def _scores(
+    setups: Mapping[str, PolicySetup | Score],
+    protocol: Protocol,
+    starting: Callable[[str], object],
+    cores: int,
+    settings: Any,
+) -> list[Score]:
+    scores = {label: setup for label, setup in setups.items() if isinstance(setup, Score)}
+    ready = {label: setup for label, setup in setups.items() if isinstance(setup, PolicySetup)}
+    jobs: dict[str, list[Job]] = {}
+    for label, setup in ready.items():
+        try:
+            jobs[label] = _prepared(setup, protocol, settings)
+        except Exception as error:
+            scores[label] = _failed(label, error)
+    shared = [job for label in jobs if ready[label].share for job in jobs[label]]
+    with started(shared, cores) as results:
+        waiting = dict(zip(shared, results, strict=True))
+        for label, own in jobs.items():
+            starting(label)
+            try:
+                parts = [waiting.pop(job, job)() for job in own]
+                scores[label] = summed_up(ready[label], protocol, label, parts, **settings)
+            except (Exception, SystemExit) as error:  # a user's policy can raise anything
+                scores[label] = _failed(label, error)
+    return [scores[label] for label in setups]
+
+
 def bench(
     policies: Sequence[PolicyLike] | Mapping[str, PolicyLike],
     protocol: Protocol,
     reference: str | None = None,
     starting: Callable[[str], object] = str,
+    jobs: int = 1,
     **settings: Any,
 ) -> Bench:
     """Score each policy. One that raises gets an `error`, and the others keep their results.
@@ -148,6 +190,7 @@ def bench(
         protocol: The episodes.
         reference: The label that differences are measured from. The default is the cheapest.
         starting: Called with each label before its policy plays.
+        jobs: The cores that built-in policies and trained agents share. No result depends on it.
         **settings: Arguments of `Task.make` that overrule each policy's own env.
     """
     if not isinstance(policies, Mapping):
@@ -164,18 +207,9 @@ def bench(
             if len(named) == 1 or isinstance(error, UnknownName):
                 raise
             setups[label] = _failed(label, error)
-    scores = []
-    for label, setup in setups.items():
-        starting(label)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", OverloadWarning)  # the protocol has said it
-                result = (
-                    setup if isinstance(setup, Score) else score(setup, protocol, label, **settings)
-                )
-        except (Exception, SystemExit) as error:  # a user's policy can raise anything
-            result = _failed(label, error)
-        scores.append(result)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OverloadWarning)  # the protocol has said it
+        scores = _scores(setups, protocol, starting, whole("jobs", jobs), settings)
     finished = [result for result in scores if not result.error]
     _note_twins(finished)
     chosen = [result for result in finished if result.policy == reference] or finished

@@ -57,6 +57,11 @@ def run_to_end(policy: Any, batch: Batch, outcome: Outcome) -> Outcome:
     return outcome
 
 
+def batch_size(setup: PolicySetup, task: Task) -> int:
+    """How many episodes are recorded at once. It does not depend on the machine."""
+    return int(np.clip(_EVENTS_PER_BATCH / task.demand.events, 1, setup.share or _LARGEST_BATCH))
+
+
 def _run_batch(
     setup: PolicySetup, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
 ) -> list[Trace]:
@@ -116,7 +121,7 @@ def run_episodes(
     if not setup.batched:
         yield from _run_singly(setup, task, seeds, options)
         return
-    size = int(np.clip(_EVENTS_PER_BATCH / task.demand.events, 1, _LARGEST_BATCH))
+    size = batch_size(setup, task)
     for first in range(0, len(seeds), size):
         yield from _run_batch(setup, task, list(seeds[first : first + size]), options)
 

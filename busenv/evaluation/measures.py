@@ -10,14 +10,15 @@ import numpy as np
 
 from busenv.engine.layout import COUNTED_AS_HELD, QUEUEING, Records
 from busenv.evaluation import timetable_measures
-from busenv.evaluation.curves import Curves, arrival_curve, sample_places
+from busenv.evaluation.curves import Curves, sample_waits
 from busenv.scenario.rates import Floats
 from busenv.scenario.streams import ANY_LINE, OWN_LINE
-from busenv.trace import Trace, group
+from busenv.trace import Trace
 
 SYNC_WINDOW = 0.1  # in loop times after a spike
 BUNCHED_BELOW = 0.25  # a headway under this share of its stop's mean counts as bunched
 _WAIT_SAMPLES = 2000
+_IS_HELD = np.isin(np.arange(max(COUNTED_AS_HELD) + 1), COUNTED_AS_HELD)  # by status
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,6 @@ def _ratio(amount: float, count: float) -> float:
     return float(amount / count) if count > 0 else 0.0
 
 
-def _waits(rows: Records, start: float, end: float, spacing: float) -> Floats:
-    """First in, first out: a wait is the gap between the curves of arrivals and of boardings."""
-    times, arrived = arrival_curve(rows, end)
-    boarded, tail = rows["arrived"] - rows["queue"], end - rows["time"][-1]
-    boarded = np.maximum.accumulate(np.append(boarded, boarded[-1] + rows["boarding"][-1] * tail))
-    places = sample_places(arrived[-1], spacing)
-    came = np.interp(places, arrived, times)
-    return np.asarray(np.maximum(np.interp(places, boarded, times[::2]) - came, 0)[came >= start])
-
-
 def _headways(trace: Trace, left: Records, kind: int = ANY_LINE) -> dict[str, float]:
     """Of the departures in `left`, at each stop or, with trips, in each stream."""
     streams = left["stop"]
@@ -53,15 +44,17 @@ def _headways(trace: Trace, left: Records, kind: int = ANY_LINE) -> dict[str, fl
         left = left[~trace.scenario.service.calls["last"][left["call"]]]
         streams = trace.scenario.streams.gaps["stream"][left["call"], kind]
     order = np.lexsort((left["departure"], streams))
-    spreads, short, count = [], 0, 0
-    for times in np.split(left["departure"][order], np.flatnonzero(np.diff(streams[order])) + 1):
-        gaps = np.diff(times)
-        if len(gaps) >= 2 and (mean := gaps.mean()) > 0:
-            spreads.append(gaps.std() / mean)
-            short, count = short + int((gaps < BUNCHED_BELOW * mean).sum()), count + len(gaps)
-    if not spreads:
+    streams, times = streams[order], left["departure"][order]
+    same = np.diff(streams) == 0
+    gaps, owner = np.diff(times)[same], streams[1:][same]
+    counts = np.bincount(owner)
+    means = np.bincount(owner, gaps) / np.maximum(counts, 1)
+    known = (counts >= 2) & (means > 0)
+    if not known.any():
         return {"headway_cv": math.nan, "bunching": math.nan}
-    return {"headway_cv": float(np.mean(spreads)), "bunching": short / count}
+    spreads = np.sqrt(np.bincount(owner, (gaps - means[owner]) ** 2)[known] / counts[known])
+    short = (gaps < BUNCHED_BELOW * means[owner])[known[owner]]
+    return {"headway_cv": float(np.mean(spreads / means[known])), "bunching": float(short.mean())}
 
 
 def _meeting_trains(trace: Trace, start: float) -> dict[str, float]:
@@ -73,11 +66,12 @@ def _meeting_trains(trace: Trace, start: float) -> dict[str, float]:
     spikes = trains[trains + window <= trace.end]
     if not len(spikes):
         return {"sync": math.nan, "laps_per_train": math.nan}
-    there, present = trace.visits[trace.visits["stop"] == station], 0
-    for visits in group(there, "bus", scenario.n_buses):
-        departures = np.append(-np.inf, np.nan_to_num(visits["departure"], nan=np.inf))
-        latest = np.searchsorted(visits["arrival"], spikes + window, "right")
-        present += int((departures[latest] >= spikes).sum())
+    there = trace.visits[trace.visits["stop"] == station]
+    first = np.searchsorted(spikes + window, there["arrival"])  # the spikes that each visit meets
+    beyond = np.searchsorted(spikes, np.nan_to_num(there["departure"], nan=np.inf), "right")
+    counts = np.maximum(beyond - first, 0)
+    met = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+    present = len(np.unique(met * scenario.n_buses + np.repeat(there["bus"], counts)))
     laps = (trace.visits["arrival"] >= start).sum() / len(scenario.stops) / scenario.n_buses
     return {
         "sync": present / len(spikes) / scenario.n_buses,
@@ -89,20 +83,23 @@ class _Window:
     """The integrals of one trace from `start` to its end."""
 
     def __init__(self, trace: Trace, start: float) -> None:
-        self.stops = stops = Curves(trace.by_stop, "stop", trace.end)
-        self.buses = buses = Curves(trace.by_bus, "bus", trace.end)
-        self.waiting = self.queueing(start, trace.end)
-        self.arrived = stops.integral(stops.rows["inflow"], 0, start, trace.end)
+        scenario, end = trace.scenario, trace.end
+        self.stops = stops = Curves(trace.stop_by_stop, "stop", len(scenario.stops), end)
+        self.buses = buses = Curves(trace.bus_by_bus, "bus", scenario.n_buses, end)
+        self._queues = stops.rows["queue"].copy(), stops.rows["inflow"] - stops.rows["boarding"]
+        self._loads = buses.rows["load"].copy(), buses.rows["intake"].copy()
+        self.waiting = self.queueing(start, end)
+        self.arrived = stops.integral(stops.rows["inflow"], 0, start, end)
         self.arrived += stops.total(stops.rows["jump"] * (stops.begins >= start))
-        self.held = self.carrying(start, trace.end, np.isin(buses.rows["status"], COUNTED_AS_HELD))
+        self.is_held = _IS_HELD[buses.rows["status"]]
+        self.held = self.carrying(start, end, self.is_held)
 
     def queueing(self, start: float, stop: float) -> Floats:
-        rows = self.stops.rows
-        return self.stops.integral(rows["queue"], rows["inflow"] - rows["boarding"], start, stop)
+        return self.stops.integral(*self._queues, start, stop)
 
     def carrying(self, start: float, stop: float, counted: Any = True) -> float:
-        load, intake = self.buses.rows["load"], self.buses.rows["intake"]
-        return float(self.buses.integral(load * counted, intake * counted, start, stop).sum())
+        load, intake = self._loads if counted is True else (a * counted for a in self._loads)
+        return float(self.buses.integral(load, intake, start, stop).sum())
 
 
 def cost(trace: Trace, warmup: float = 0.0) -> float:
@@ -122,7 +119,7 @@ def _line_figures(
     for line, name in enumerate(service.lines):
         own, boarded = of_rows == line, float(visits["boarded"][lines == line].sum())
         kinds = {
-            "held": np.isin(rows["status"], COUNTED_AS_HELD),
+            "held": window.is_held,
             "ride": True,
             "berth_wait": rows["status"] == QUEUEING,
         }
@@ -169,7 +166,7 @@ def measure(trace: Trace, warmup: float = 0.0) -> Measures:
         figures["on_time"] = timetable_measures.on_time(trace, warmup)
         figures["excess_wait"] = timetable_measures.passenger_figures(sample)["excess_wait"]
     else:
-        waits = np.concatenate([_waits(rows, warmup, end, spacing) for rows in trace.by_stop])
+        waits = sample_waits(stops, warmup, spacing)
     edges = np.linspace(warmup, end, 5)
     backlog = [
         np.append(window.queueing(*span), window.carrying(*span)) / (span[1] - span[0])

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from busenv.errors import BusEnvError, number, whole
-from busenv.evaluation.episodes import run_episodes, starts_together, task_for
+from busenv.evaluation.episodes import batch_size, run_episodes, starts_together, task_for
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.measures import Measures, measure
+from busenv.policies.base import PolicySetup
 from busenv.policies.lookup import PolicyLike, find_policy
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.task import Task
@@ -122,14 +124,44 @@ def _keeps_growing(episodes: list[Measures], task: Task) -> bool:
     return bool(((rises > 0.1 * usual).all(axis=0) & (rises.sum(axis=0) > usual)).any())
 
 
+Measured = tuple[list[Measures], Trace | None]  # some episodes, and the first one's trace
+
+
+def _measured(setup: PolicySetup, part: Protocol, keep: bool, settings: Any) -> Measured:
+    episodes, example = [], None
+    for trace in part.traces(setup, **settings):
+        example = example or (replace(trace) if keep else None)
+        episodes.append(measure(trace, part.warmup))
+    return episodes, example
+
+
+def measuring(
+    setup: PolicySetup, protocol: Protocol, **settings: Any
+) -> list[Callable[[], Measured]]:
+    """Jobs that together play and measure all the episodes."""
+    task = task_for(setup, protocol.scenario, horizon=protocol.horizon, **settings)
+    size, seeds = batch_size(setup, task) if setup.share else protocol.episodes, protocol.seeds
+    parts = (
+        replace(protocol, seed=seed, episodes=min(size, seeds.stop - seed))
+        for seed in seeds[::size]
+    )
+    return [partial(_measured, setup, part, part.seed == seeds[0], settings) for part in parts]
+
+
 def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: Any) -> Score:
     """Play and measure a policy. `settings` overrule the env that it would choose."""
     setup = find_policy(policy, protocol.scenario)
-    result = Score(label or str(policy), notes=list(setup.notes))
-    result.parameters, result.tuned, episodes = setup.parameters, setup.tuned, []
-    for trace in protocol.traces(setup, **settings):
-        result.example = result.example or trace
-        episodes.append(measure(trace, protocol.warmup))
+    parts = [job() for job in measuring(setup, protocol, **settings)]
+    return summed_up(setup, protocol, label or str(policy), parts, **settings)
+
+
+def summed_up(
+    setup: PolicySetup, protocol: Protocol, label: str, parts: list[Measured], **settings: Any
+) -> Score:
+    """The score from the results of `measuring`'s jobs."""
+    result = Score(label, notes=list(setup.notes), example=parts[0][1])
+    result.parameters, result.tuned = setup.parameters, setup.tuned
+    episodes = [episode for measured, _ in parts for episode in measured]
     for name in episodes[0].figures:
         mean, half_width = mean_and_ci95([episode.figures[name] for episode in episodes])
         result.figures |= {name: mean, f"{name}_ci95": half_width}

@@ -40,6 +40,7 @@ class PolicySetup:
         parameters: All that it runs with, for reports.
         tuned: Which of those were tuned for this scenario. None if it cannot be tuned.
         notes: What else a report should say about it.
+        share: How many of its episodes another process may take at a time. 0 keeps all in this one.
     """
 
     build: Callable[[Any], Policy]
@@ -49,6 +50,7 @@ class PolicySetup:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     tuned: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    share: int = 0
 
 
 def batch_of(env: Any) -> Batch:

@@ -1,0 +1,82 @@
+"""Sharing work among the machine's cores."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+_inherited: Sequence[Callable[[], Any]] = ()  # in a worker: the jobs of the process that forked it
+
+
+def count_cores() -> int:
+    """Those that this process may use."""
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
+
+
+def follow_parent() -> None:
+    """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def stopping(pool: Executor) -> Iterator[None]:
+    """Shut a pool down after the block; at once, if the block raises."""
+    others = set(multiprocessing.active_children())
+    try:
+        yield
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _inherit(jobs: Sequence[Callable[[], Any]]) -> None:
+    global _inherited
+    _inherited = jobs
+    warnings.simplefilter("ignore")  # the parent has given them
+    follow_parent()
+
+
+def _run_inherited(index: int) -> Any:
+    return _inherited[index]()
+
+
+@contextlib.contextmanager
+def started(jobs: Sequence[Callable[[], T]], workers: int) -> Iterator[list[Callable[[], T]]]:
+    """Start the jobs, and give for each a function that returns its result or raises its error.
+
+    On Linux the workers are forked, so they start at once and the jobs need not be pickled.
+    Elsewhere forking is not safe, and they are threads.
+    """
+    workers = min(workers, len(jobs))
+    if workers < 2:
+        yield list(jobs)
+    elif sys.platform == "linux" and not multiprocessing.current_process().daemon:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _inherit, (jobs,))
+        with stopping(pool):
+            with warnings.catch_warnings(action="ignore"):  # of forking beside idle threads
+                futures = [pool.submit(_run_inherited, index) for index in range(len(jobs))]
+            yield [future.result for future in futures]
+    else:
+        with stopping(threads := ThreadPoolExecutor(workers)):
+            yield [threads.submit(job).result for job in jobs]
