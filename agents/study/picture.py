@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -10,10 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from busenv.output import PathLike, atomic
+from busenv.policies.registry import LETTERS
 from busenv.viewer.style import PALETTE
 
 from ..behaviour import ADRIFT, GATHER, MEANINGS, PAPER_B, PART, STAGGERED
-from .cell import Row
+from .cell import BEST_RULE, Row
 from .plan import Cell
 from .summary import Results, best_of_paper, cost_of, rows_of
 
@@ -27,12 +30,14 @@ def _tint(name: str) -> tuple[float, float, float]:
     return red, green, blue
 
 
-def _paper(rows: list[Row]) -> Tile:
-    letter = best_of_paper(rows, "formula")
-    if letter is None:
-        return [], "no formula"
-    lowest = min(row["formula"] for row in rows if row["formula"] is not None)
-    return [_OF_LETTER[letter]], f"{letter}\n{lowest:.1f}"
+def _paper(column: str) -> Callable[[list[Row]], Tile]:
+    def tile(rows: list[Row]) -> Tile:
+        letter = best_of_paper(rows, column)
+        if letter is None:
+            return [], "no formula"
+        return [_OF_LETTER[letter]], f"{letter}\n{rows_of(rows, LETTERS[letter])[0][column]:.1f}"
+
+    return tile
 
 
 def _measured(policy: str) -> Callable[[list[Row]], Tile]:
@@ -46,13 +51,19 @@ def _measured(policy: str) -> Callable[[list[Row]], Tile]:
     return tile
 
 
-def _demand(cell: Cell) -> tuple[bool, str, float, float, bool]:
+def _setting(cell: Cell) -> tuple[Any, ...]:
+    """What a line of the map has in common, in the order of the lines."""
+    demand = -cell.regular_rate, cell.spike_size, bool(cell.capacity)
+    return cell.noise != "none", cell.noise, *demand, -(cell.berths or math.inf), -cell.compliance
+
+
+def _label(cell: Cell, limit: str) -> str:
+    noise = f", {cell.noise} noise" if cell.noise == "all" else f", {cell.noise}"
     return (
-        cell.noise != "none",
-        cell.noise,
-        -cell.regular_rate,
-        cell.spike_size,
-        bool(cell.capacity),
+        f"k={cell.regular_rate:g}, P={cell.spike_size:g}{limit}"
+        + noise * (cell.noise != "none")
+        + f", {cell.berths} berth{'s' * (cell.berths != 1)}" * bool(cell.berths)
+        + f", {cell.compliance:.0%} obey" * (cell.compliance < 1)
     )
 
 
@@ -71,21 +82,22 @@ def draw_map(results: Results, path: PathLike) -> None:
     fleets = sorted({cell.n_buses for cell in results})
     lines: dict[tuple[object, ...], str] = {}
     places = {}
-    for cell in sorted(results, key=lambda cell: (_demand(cell), cell.capacity or 0)):
-        same = [c for c in results if (_demand(c), c.n_buses) == (_demand(cell), cell.n_buses)]
+    for cell in sorted(results, key=lambda cell: (_setting(cell), cell.capacity or 0)):
+        same = [c for c in results if (_setting(c), c.n_buses) == (_setting(cell), cell.n_buses)]
         limit = f", c={cell.capacity:g}" if len(same) > 1 else ", limited c" * bool(cell.capacity)
-        noise = f", {cell.noise} noise" if cell.noise == "all" else f", {cell.noise}"
-        label = f"k={cell.regular_rate:g}, P={cell.spike_size:g}{limit}"
-        key = (*_demand(cell), limit)
-        lines[key] = label + noise * (cell.noise != "none")
+        key = (*_setting(cell), limit)
+        lines[key] = _label(cell, limit)
         places[cell] = fleets.index(cell.n_buses), list(lines).index(key)
     size = (max(8, 2.6 + 2.5 * len(fleets)), min(1.7 + 0.46 * len(lines), 200))
     figure = Figure(figsize=size, layout="constrained")
+    by_formula = not any(cell.berths or cell.compliance < 1 for cell in results)
     panels = {
-        "Best of A, B, C by formula": _paper,
+        "Best of A, B, C by formula": _paper("formula"),
         "Planner": _measured("planner"),
-        "PPO, a stripe for each seed": _measured("ppo"),
     }
+    if not by_formula:  # the formulas know no berths, and the planner no disobedience
+        panels = {"Best of A, B, C": _paper("cost"), "Best rule": _measured(BEST_RULE)}
+    panels["PPO, a stripe for each seed"] = _measured("ppo")
     for axes, (title, tile) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
         _draw(axes, places, {cell: tile(rows) for cell, rows in results.items()})
         axes.set_title(title, fontsize=10)

@@ -24,12 +24,20 @@ class Cell:
     regular_rate: float
     capacity: float | None = None
     noise: str = "none"
+    berths: int | None = None
+    compliance: float = 1.0
 
     @property
     def name(self) -> str:
         capacity = "none" if self.capacity is None else f"{self.capacity:.10g}"
         name = f"N{self.n_buses}-P{self.spike_size:.10g}-k{self.regular_rate:.10g}-c{capacity}"
-        return name if self.noise == "none" else f"{name}-{self.noise}"
+        name += f"-{self.noise}" * (self.noise != "none") + f"-b{self.berths}" * bool(self.berths)
+        return name if self.compliance == 1 else f"{name}-obey{self.compliance:.10g}"
+
+    @property
+    def as_in_paper(self) -> bool:
+        """Whether nothing is random, any number of buses board at once, and drivers obey."""
+        return (self.noise, self.berths, self.compliance) == ("none", None, 1)
 
     def scenario(self) -> Scenario:
         """Late trains have a delay of mean and SD T/10; "all" has both noises and link CV 0.1."""
@@ -49,7 +57,7 @@ class Cell:
             stops=(replace(station, trains=trains), regular),
             arrivals="poisson" if poisson else "steady",
             link_cv=0.1 if self.noise == "all" else 0,
-        )
+        ).vary(berths=self.berths, compliance=self.compliance)
 
 
 @dataclass(frozen=True)
@@ -68,14 +76,18 @@ def sweep(
     regular_rates: Iterable[float],
     capacities: Iterable[float | str | None] = (None,),
     noises: Iterable[str] = ("none",),
+    berths: Iterable[int | None] = (None,),
+    compliances: Iterable[float] = (1.0,),
 ) -> tuple[Cell, ...]:
     """Every combination. TWO_VISITS is a capacity at which the fleet takes 2/3 of a spike."""
     cells = []
-    for n, size, rate, capacity, noise in product(
-        buses, spike_sizes, regular_rates, capacities, noises
+    for n, size, rate, capacity, noise, room, obeying in product(
+        buses, spike_sizes, regular_rates, capacities, noises, berths, compliances
     ):
         limit = max(2 * size // (3 * n), 1) if isinstance(capacity, str) else capacity
-        cells.append(Cell(n, float(size), float(rate), limit and float(limit), noise))
+        cells.append(
+            Cell(n, float(size), float(rate), limit and float(limit), noise, room, float(obeying))
+        )
         if len(cells) > MAX_CELLS:
             raise BusEnvError(f"the sweep has more than {MAX_CELLS:,} cells; give fewer values")
     return tuple(dict.fromkeys(cells))
@@ -87,6 +99,10 @@ PRESETS = {
         sweep((2, 3, 4), (5, 20, 80), (0.01, 0.1))
         + sweep((2, 3, 4), (80,), (0.01, 0.1), (TWO_VISITS,))
         + sweep((2,), (80,), (0.01, 0.1), (None,), NOISES[1:]),
+        Effort(seeds=3, steps=600_000, episodes=40),
+    ),
+    "real-life": (
+        sweep((2, 3), (80,), (0.01, 0.1), berths=(1, 2), compliances=(1, 0.75, 0.5)),
         Effort(seeds=3, steps=600_000, episodes=40),
     ),
 }

@@ -64,7 +64,7 @@ def _shares(values: list[float]) -> str:
 
 def headlines(results: Results) -> list[str]:
     """Medians and ranges over the deterministic cells, with PPO at its median seed in each."""
-    exact = [rows for cell, rows in results.items() if cell.noise == "none"]
+    exact = [rows for cell, rows in results.items() if cell.as_in_paper]
     if not exact:
         return []
     runs = [row["behaviour"] for rows in exact for row in rows_of(rows, "ppo")]

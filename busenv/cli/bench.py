@@ -7,6 +7,7 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from busenv.cli import options
@@ -14,14 +15,17 @@ from busenv.cli.terminal import tell
 from busenv.errors import BusEnvError, unknown
 from busenv.evaluation import suite, tables
 from busenv.evaluation.bench import FORMAT_VERSION, PLANNER, Bench, applies, bench, numbered
+from busenv.evaluation.headline import headlines
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
 from busenv.output import check_free, printable, write_text
 from busenv.policies.lookup import PolicyLike
-from busenv.policies.parameters import Parameters, parse_parameters, read_tuned
-from busenv.policies.registry import POLICIES, builtin_name, builtin_setup
+from busenv.policies.parameters import BASE, Parameters, parse_parameters, read_tuned
+from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, policy_class
+from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS, Task
 
+LOOKAHEAD = "lookahead"
 _OWN_TO_A_SUITE = ("scenario", "episodes", "seed", "warmup", "horizon", "decision_interval")
 
 
@@ -32,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="P",
         help=f"{options.POLICY_HELP}; repeatable (default: every built-in one that applies, "
-        "except the planner)",
+        "except the planner and lookahead)",
     )
     parser.add_argument(
         "--episodes",
@@ -93,6 +97,8 @@ def _formats(version: str | None) -> dict[str, Callable[[Sequence[Bench]], str]]
     def as_json(benches: Sequence[Bench]) -> str:
         parts = [result.as_dict() for result in benches]
         whole = {"format_version": FORMAT_VERSION, "suite": version, "scenarios": parts}
+        if overall := headlines(benches):
+            whole["headline"] = [row.as_dict() for row in overall]
         return json.dumps(whole if version else parts[0], indent=1, allow_nan=False) + "\n"
 
     return {
@@ -116,7 +122,7 @@ def _protocols(args: argparse.Namespace) -> list[Protocol]:
     return suite.protocols(args.suite)
 
 
-def _tuned_now(specs: list[str], protocol: Protocol, seed: int) -> dict[str, Parameters]:
+def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> dict[str, Parameters]:
     from busenv.baselines.parameter_search import Tuner, tunable_rules
     from busenv.cli.tune import tune_each
 
@@ -124,7 +130,7 @@ def _tuned_now(specs: list[str], protocol: Protocol, seed: int) -> dict[str, Par
     specs = [spec for spec in dict.fromkeys(specs) if builtin_name(spec) in rules]
     for spec in specs:  # a slip in the last one must not cost the time of the others
         builtin_setup(spec, protocol.scenario, {})
-    found = list(tune_each(Tuner(protocol, seed=seed), specs))
+    found = list(tune_each(Tuner(protocol, seed=seed, threads=jobs), specs))
     return {
         spec: {k: v for k, v in result.parameters.items() if k not in parse_parameters(spec)}
         for spec, result in zip(specs, found, strict=True)
@@ -141,19 +147,37 @@ def _tuned_before(specs: list[str], protocol: Protocol, file: str) -> dict[str, 
     return {spec: stored[name] for spec in specs if (name := builtin_name(spec)) in stored}
 
 
-def _policies(args: argparse.Namespace, protocol: Protocol) -> dict[str, PolicyLike]:
+def _usual_policies(scenario: Scenario, in_suite: bool) -> list[str]:
+    """Without the slow ones, and without `ppo` where it would be `generalist` again."""
+    left_out = {LOOKAHEAD, *[PLANNER] * (not in_suite), *["ppo"] * (not scenario.builtin_name)}
+    return [name for name in POLICIES if name not in left_out and applies(name, scenario)]
+
+
+def _base_of(spec: str) -> str | None:
+    """The policy that `lookahead` improves."""
+    if builtin_name(spec) != LOOKAHEAD:
+        return None
+    return str((policy_class(LOOKAHEAD).defaults | parse_parameters(spec))[BASE])
+
+
+def _policies(
+    args: argparse.Namespace, protocol: Protocol, yardstick: str
+) -> dict[str, PolicyLike]:
     scenario, tuned = protocol.scenario, {}
-    specs = args.policy or [
-        name for name in POLICIES if (args.suite or name != PLANNER) and applies(name, scenario)
-    ]
+    specs = list(args.policy or _usual_policies(scenario, bool(args.suite)))
+    specs += [yardstick] if yardstick and yardstick not in specs else []
+    with_bases = [*specs, *filter(None, map(_base_of, specs))]
     if args.tune:
-        tuned = _tuned_now(specs, protocol, args.seed or 0)
+        tuned = _tuned_now(with_bases, protocol, args.seed or 0, args.jobs)
     elif args.tuned:
-        tuned = _tuned_before(specs, protocol, args.tuned)
-    return {
-        label: builtin_setup(spec, scenario, {}, tuned[spec]) if spec in tuned else spec
-        for label, spec in zip(numbered(specs), specs, strict=True)
-    }
+        tuned = _tuned_before(with_bases, protocol, args.tuned)
+
+    def with_tuning(spec: str) -> PolicyLike:
+        if (base := _base_of(spec)) and base in tuned:
+            return builtin_setup(spec, scenario, {BASE: with_tuning(base)})
+        return builtin_setup(spec, scenario, {}, tuned[spec]) if spec in tuned else spec
+
+    return dict(zip(numbered(specs), map(with_tuning, specs), strict=True))
 
 
 def _show_progress(line: str) -> None:
@@ -177,11 +201,11 @@ def run(args: argparse.Namespace) -> int:
     }
     benches = []
     with contextlib.redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
-        for protocol in protocols:
-            policies = _policies(args, protocol)
-            benches.append(
-                bench(policies, protocol, args.reference, _show_progress, args.jobs, **settings)
-            )
+        yardsticks = [entry.best_rule for entry in suite.SUITES[args.suite]] if args.suite else [""]
+        for protocol, yardstick in zip(protocols, yardsticks, strict=True):
+            policies = _policies(args, protocol, yardstick)
+            done = bench(policies, protocol, args.reference, _show_progress, args.jobs, **settings)
+            benches.append(replace(done, yardstick=yardstick))
     _show_progress("")
     failed = [result for each in benches for result in each.scores if result.error]
     alone = len(failed) == 1 and sum(len(each.scores) for each in benches) == 1 and not args.json

@@ -24,12 +24,17 @@ def _capacity(text: str) -> float | str | None:
         raise argparse.ArgumentTypeError(f"give a number, none or {TWO_VISITS}") from None
 
 
+def _berths(text: str) -> int | None:
+    return None if text == "any" else options.count(1, MAX_FLEET)(text)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--preset",
         choices=PRESETS,
         default="quick",
-        help="quick: 4 cells in a few minutes (the default); full: the 30 cells of the docs",
+        help="quick: 4 cells in a few minutes (the default); full: the paper's model in 30 cells; "
+        "real-life: 24 cells with few berths and drivers who do not always obey",
     )
     parser.add_argument(
         "--out",
@@ -48,6 +53,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"numbers, none or {TWO_VISITS}",
     )
     own.add_argument("--noises", nargs="+", choices=NOISES)
+    own.add_argument("--berths", nargs="+", type=_berths, metavar="N", help="numbers, or any")
+    own.add_argument("--compliances", nargs="+", type=float, metavar="X", help="from 0 to 1")
     effort = parser.add_argument_group("effort in each cell; the preset gives the defaults")
     effort.add_argument("--seeds", type=options.count(1, 1000), metavar="N", help="PPO runs")
     effort.add_argument("--steps", type=options.count(), metavar="N", help="steps of each")
@@ -62,9 +69,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _plan(args: argparse.Namespace) -> tuple[tuple[Cell, ...], Effort]:
     cells, effort = PRESETS[args.preset]
-    axes = (args.buses, args.spike_sizes, args.regular_rates, args.capacities, args.noises)
+    axes: tuple[Any, ...] = (
+        args.buses,
+        args.spike_sizes,
+        args.regular_rates,
+        args.capacities,
+        args.noises,
+    )
+    axes += (args.berths, args.compliances)
     if any(axes):
-        usual: tuple[Any, ...] = ([2], [80], [0.1], [None], ["none"])
+        usual: tuple[Any, ...] = ([2], [80], [0.1], [None], ["none"], [None], [1])
         cells = sweep(*(given or default for given, default in zip(axes, usual, strict=True)))
     for cell in cells:
         cell.scenario()

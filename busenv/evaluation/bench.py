@@ -29,11 +29,15 @@ Job = Callable[[], Measured]
 
 @dataclass(frozen=True)
 class Bench:
-    """Scores on one protocol, and the one that the others are compared with."""
+    """Scores on one protocol, and the one that the others are compared with.
+
+    In a suite, `yardstick` is the label of the scenario's best tuned rule.
+    """
 
     protocol: Protocol
     scores: list[Score]
     reference: Score | None
+    yardstick: str = ""
 
     @property
     def ranked(self) -> list[Score]:

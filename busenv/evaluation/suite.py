@@ -14,6 +14,7 @@ class Entry(NamedTuple):
     episodes: int
     warmup: float
     horizon: float
+    best_rule: str = ""  # by its cost on the tuning episodes; the headline is relative to it
 
 
 SEED = 1_000_000

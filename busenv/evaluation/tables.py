@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 
+from busenv.evaluation import headline
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
 from busenv.output import csv_text, markdown_table, markdown_text, printable, text_table
@@ -128,7 +129,10 @@ def as_text(benches: Sequence[Bench]) -> str:
         header, lines = line_grid(bench)
         parts = title, text_table(*grid(bench)), lines and text_table(header, lines, left=2), notes
         blocks.append("\n\n".join(part for part in parts if part))
-    return "\n\n".join([*blocks, textwrap.fill(legend(benches), 100)]) + "\n"
+    blocks.append(textwrap.fill(legend(benches), 100))
+    if (overall := headline.grid(benches))[1]:
+        blocks += [headline.TITLE, text_table(*overall), textwrap.fill(headline.METHOD, 100)]
+    return "\n\n".join(blocks) + "\n"
 
 
 def as_markdown(benches: Sequence[Bench]) -> str:
@@ -147,6 +151,9 @@ def as_markdown(benches: Sequence[Bench]) -> str:
         "berth",
     )
     blocks = []
+    if (overall := headline.grid(benches))[1]:
+        about = textwrap.fill(headline.METHOD, 100)
+        blocks.append(f"## {headline.TITLE}\n\n{about}\n\n{markdown_table(*overall)}")
     for bench in benches:
         name, how = markdown_text(bench.protocol.scenario.name), markdown_text(method(bench))
         notes = "".join(f"- {markdown_text(line)}\n" for line in remarks(bench))

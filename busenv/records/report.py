@@ -16,7 +16,7 @@ from busenv.records.comparison import HEADER, Comparison, Side
 from busenv.scenario.text import clock
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
-from busenv.viewer import page
+from busenv.viewer import captions, page
 from busenv.viewer.style import BLUE, GRID, INK
 
 Panel = Callable[[Axes, Comparison, int], None]
@@ -33,7 +33,8 @@ def _pair(axes: Axes, places: Iterable[float], values: Iterable[pl.Series]) -> N
 
 def _stop_ticks(comparison: Comparison, direction: int) -> tuple[list[int], list[str]]:
     stops, ids = comparison.network.main_pattern(direction), comparison.network.stop_ids
-    names = {stop.id: stop.name for stop in comparison.scenario.stops}
+    scenario = comparison.scenario
+    names = {stop.id: captions.stop_name(scenario, n) for n, stop in enumerate(scenario.stops)}
     places = np.unique(np.linspace(0, len(stops) - 1, _LABELS).round().astype(int)).tolist()
     return places, [names.get(ids[stops[at]], ids[stops[at]])[:18] for at in places]
 
@@ -119,11 +120,6 @@ def picture(comparison: Comparison, panels: list[Panel]) -> Figure:
     return figure
 
 
-def _list(heading: str, lines: Iterable[str]) -> str:
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f"{heading}<ul>{items}</ul>" if items else ""
-
-
 def _section(comparison: Comparison) -> str:
     parts = [page.table(HEADER, (figure.cells() for figure in comparison.figures))]
     for title, panels in PICTURES.items() if comparison.directions else ():
@@ -148,9 +144,9 @@ def as_html(result: Calibration) -> str:
         "</details>"
         if result.check
         else "",
-        _list("<h2>What was dropped or mended in the records</h2>", result.notes),
-        _list("<h2>Fitted to the records</h2>", fitted),
-        _list("<h2>Assumed, not measured</h2>", assumed),
-        f'<h2 id="verdict">Verdict</h2><p>{escape(whole)}</p>{_list("", details)}',
+        page.bullets(result.notes, "<h2>What was dropped or mended in the records</h2>"),
+        page.bullets(fitted, "<h2>Fitted to the records</h2>"),
+        page.bullets(assumed, "<h2>Assumed, not measured</h2>"),
+        f'<h2 id="verdict">Verdict</h2><p>{escape(whole)}</p>{page.bullets(details)}',
     ]
     return page.whole(title, parts)

@@ -75,7 +75,7 @@ def _line(dice: _Dice, headway: float, link: float) -> _Line:
     settings = {
         "horizon": horizon,
         "start_time": 7 * HOUR,
-        "decision_interval": round(headway / dice.between(9, 18)),
+        "decision_interval": round(headway / dice.between(7, 14)),
         "arrivals": "poisson",
         "boarding_rate": dice.between(0.25, 0.7),
         "alighting_rate": dice.between(0.6, 1.5),

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from busenv.evaluation import tables
+from busenv.evaluation import headline, tables
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
 from busenv.scenario.rates import Floats
@@ -130,5 +130,7 @@ def as_html(benches: Sequence[Bench]) -> str:
         f"busenv {__version__}. Every policy met the same passengers. The cheapest comes first, "
         'and <a href="#columns">the end of the page</a> explains each column.'
     )
+    if (overall := headline.grid(benches))[1]:
+        opening += f"<h2>{headline.TITLE}</h2>{page.table(*overall)}{_note(headline.METHOD)}"
     closing = f'<h2 id="columns">What the columns mean</h2>{columns.meanings(benches)}'
     return page.whole("busenv benchmark", [opening, *map(_section, benches), closing])
