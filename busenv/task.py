@@ -142,7 +142,7 @@ class Task:
         task._check()
         return task
 
-    @property
+    @cached_property
     def event_driven(self) -> bool:
         return self.env == "holding"
 
@@ -243,7 +243,7 @@ class Task:
             raise self.bad_action(actions) from None
         if values.dtype.kind not in "biuf":
             raise self.bad_action(actions)
-        wanted = (*batch, out.shape[1])
+        wanted = out.shape if batch else out.shape[1:]
         if values.shape != wanted:
             if not self.event_driven or values.shape != batch:
                 raise BusEnvError(

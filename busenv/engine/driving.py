@@ -55,18 +55,18 @@ def expect_bus(world: World, index: int) -> None:
     buses = world.buses
     bus = buses[index]
     stop = world.stops[bus.stop]
-    before, after = NOBODY, stop.first_coming
-    if after != NOBODY and buses[stop.last_coming].arrives_at <= bus.arrives_at:
-        before, after = stop.last_coming, NOBODY
-    while after != NOBODY and buses[after].arrives_at <= bus.arrives_at:
-        before, after = after, buses[after].next
-    bus.next = after
-    if after == NOBODY:
-        stop.last_coming = index
-    if before == NOBODY:
-        stop.first_coming = index
+    before, after = stop.last_coming if stop.first_coming > NOBODY else NOBODY, NOBODY
+    while before > NOBODY and buses[before].arrives_at > bus.arrives_at:
+        before, after = NOBODY if before == stop.first_coming else buses[before].previous, before
+    bus.next, bus.previous = after, before
+    if after > NOBODY:
+        buses[after].previous = index
     else:
+        stop.last_coming = index
+    if before > NOBODY:
         buses[before].next = index
+    else:
+        stop.first_coming = index
     if bus.arrives_at < due_at(world.agenda, bus.stop):
         schedule(world.agenda, bus.stop, bus.arrives_at)
     record_bus(world, index, world.env.time)

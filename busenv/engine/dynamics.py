@@ -8,7 +8,7 @@ from sums of those slopes, which makes the cost of an event independent of the s
 from __future__ import annotations
 
 from busenv.engine import service
-from busenv.engine.agenda import ROOT, schedule
+from busenv.engine.agenda import ROOT, due_at, schedule
 from busenv.engine.jit import part
 from busenv.engine.layout import (
     BOARDING,
@@ -24,8 +24,8 @@ from busenv.engine.layout import (
     World,
 )
 from busenv.engine.movement import arrive, depart, dock
-from busenv.engine.passengers import admit, expect_walker, join_queue, walkers_stop
-from busenv.engine.record import record_bus_change, record_stop, record_stop_change
+from busenv.engine.passengers import admit, expect_walker, join_queue, walker_comes
+from busenv.engine.record import course_of, record_bus_change, record_stop
 
 
 @part
@@ -68,8 +68,11 @@ def release(world: World, index: int) -> None:
     env, site, stop = world.env, world.sites[index], world.stops[index]
     soon, boarders = env.time + world.route.tie, 0
     before, here = NOBODY, stop.first_here
-    while here != NOBODY:
+    while here > NOBODY:
         bus = world.buses[here]
+        if bus.status == HELD and leaves_at(world, site, bus) > soon:  # the rest changes nothing
+            boarders, before, here = boarders + (bus.room > 0.0), here, bus.next
+            continue
         if not (bus.docked or bus.passing) and stop.docked < site.berths:
             dock(world, stop, here)
         bus.open, leaving, newly_ready = bus.opens_at <= soon, False, False
@@ -113,12 +116,12 @@ def plan(world: World, index: int) -> float:
     env, site, stop = world.env, world.sites[index], world.stops[index]
     now, boarding = env.time, service.share_out(world, stop)
     due: float = min(stop.next_train, stop.next_rate_step, stop.empty_at)
-    if stop.first_coming != NOBODY:
+    if stop.first_coming > NOBODY:
         due = min(due, world.buses[stop.first_coming].arrives_at)
 
     held_buses, held_load, held_growth = 0, 0.0, 0.0
     rank, here = 0, stop.first_here
-    while here != NOBODY:
+    while here > NOBODY:
         bus = world.buses[here]
         bus.rank = rank
         bus.full_at = now + bus.room / bus.intake if bus.intake > 0.0 else NEVER
@@ -130,7 +133,9 @@ def plan(world: World, index: int) -> float:
         elif bus.ready_at == NEVER:
             bus.status, due = RESTING if bus.call == NOBODY else EARLY, min(due, bus.free_at)
         else:
-            bus.status, due = HELD, min(due, max(leaves_at(world, site, bus), now))
+            bus.status = HELD
+            if here != env.asking:  # its answer says when
+                due = min(due, max(leaves_at(world, site, bus), now))
         if bus.status >= HELD:  # or queueing, or early: its riders' time counts
             held_buses += 1
             held_load += bus.load
@@ -152,13 +157,15 @@ def plan(world: World, index: int) -> float:
 def handle(world: World, index: int, walkers: float) -> None:
     """Do all that is due at a stop. Passengers come before buses arrive or leave (rule 4)."""
     stop, soon = world.stops[index], world.env.time + world.route.tie
+    course = course_of(stop)
     catch_up(world, stop)
     jump = join_queue(world, index, walkers) + admit(world, index, soon)
-    while stop.first_coming != NOBODY and world.buses[stop.first_coming].arrives_at <= soon:
+    while stop.first_coming > NOBODY and world.buses[stop.first_coming].arrives_at <= soon:
         arrive(world, stop)
     release(world, index)
     schedule(world.agenda, index, plan(world, index))
-    record_stop_change(world, index, jump)
+    if len(world.log.stop_rows) > 0 and (jump > 0.0 or course_of(stop) != course):
+        record_stop(world, index, jump)
 
 
 @part
@@ -174,9 +181,9 @@ def advance(world: World, until: float) -> bool:
         index, walkers = first.stop, 0.0
         if env.next_walker < min(first.time, until):
             flow(env, env.next_walker)
-            index, walkers = walkers_stop(world), 1.0
+            index, walkers, comes = env.walkers_stop, 1.0, walker_comes(world)
             expect_walker(world)
-            if index == NOBODY:
+            if not comes:
                 continue
             if world.stops[index].boarders == 0:  # nothing moves there, so no plan changes
                 world.stops[index].updated = env.time
@@ -194,7 +201,11 @@ def advance(world: World, until: float) -> bool:
 @part
 def hold(world: World, index: int, until: float) -> None:
     """The engine's one control: keep a bus at its stop, or at the next it reaches, until then."""
-    bus = world.buses[index]
-    if bus.status == HELD and until != bus.hold_until:
-        schedule(world.agenda, bus.stop, world.env.time)
+    bus, now = world.buses[index], world.env.time
     bus.hold_until = until
+    if bus.status == HELD:
+        leaves = max(leaves_at(world, world.sites[bus.stop], bus), now)
+        if leaves < due_at(world.agenda, bus.stop):
+            schedule(world.agenda, bus.stop, leaves)
+        if leaves > now + world.route.tie:
+            record_bus_change(world, index)

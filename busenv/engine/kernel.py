@@ -50,8 +50,8 @@ def _answer(world: World, action: float) -> None:
         duration = 0.5 * (min(action, 1.0) + 1.0) * route.action_hold
         bus = world.buses[env.asking]
         bus.undecided = route.ask_again and duration > route.tie and bus.obeys
-        hold(world, env.asking, env.time + duration)
         env.asking = NOBODY
+        hold(world, env.asked, env.time + duration)
 
 
 @part

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 Record = Any  # one row of a structured array, whose fields Numba exposes as attributes
 Records = NDArray[Any]
 
-NOBODY = -1  # the end of a list of buses
+# The end of a list of buses. Numba checks each signed index for counting from the end, unless it
+# is known to be above this. So loops test `> NOBODY`, and indices that are never this are unsigned.
+NOBODY = -1
 NEVER = np.inf
 
 NEGLIGIBLE = 1e-9  # fewer passengers than this are rounding error
@@ -83,7 +85,7 @@ SITE = record_type(  # what is fixed about a stop
     delay_sd="f8",
     timetable="i4",  # where the train times start in `table`; they end with NEVER
     rate_steps="i4",  # where the (time, rate) pairs start in `table`; they end with NEVER
-    alias="i4",
+    alias="u4",
     berths="i4",
     station="i4",  # the first stop from here on that has trains, or NOBODY
     random_size="?",
@@ -111,9 +113,10 @@ ENV = record_type(
     seed="u8",
     episode="u8",  # episodes started since seeding
     key="u8",  # of this episode's random draws
+    walkers_stop="u4",  # which it is offered to
     link_step="i4",  # in the link profile
     asking="i4",  # the bus that waits for a holding time, or NOBODY
-    asked="i4",  # the last bus that did
+    asked="u4",  # the last bus that did
     finished="?",
 )
 
@@ -121,6 +124,7 @@ STOP_FIELDS = dict(
     updated="f8",  # the time at which the amounts below were true
     queue="f8",
     arrived="f8",
+    rate="f8",  # of walk-ups, steady or not
     inflow="f8",
     boarding="f8",  # the rate at which the queue boards, over all buses
     held_load="f8",
@@ -128,7 +132,6 @@ STOP_FIELDS = dict(
     empty_at="f8",
     next_train="f8",
     next_rate_step="f8",
-    rate="f8",  # of walk-ups, steady or not
     first_train="f8",
     train_due="f8",  # when the timetable brings the next train's passengers
     last_train_rider="f8",  # places in the order of arrival: the last who came by train,
@@ -138,10 +141,6 @@ STOP_FIELDS = dict(
     last_departure="f8",
     seated="f8",  # whole riders who have drawn a destination
     chosen_first_train="f8",  # for the next episode; NaN leaves it to the scenario
-    logged_inflow="f8",  # this and the next three are as in its last row of the trace
-    logged_boarding="f8",
-    logged_left_behind="f8",
-    logged_trains="f8",
     trains="i4",
     rate_step="i4",
     standing="i4",  # how many buses are here
@@ -163,6 +162,7 @@ BUS_FIELDS = dict(
     alighted="f8",
     pool="f8",  # its riders, each divided by the attraction ahead of where they boarded
     speed="f8",  # on this link
+    reach="f8",  # on a loop: the driving time to its stop from the first, with its `laps`
     arrives_at="f8",
     docked_at="f8",
     opens_at="f8",
@@ -178,15 +178,16 @@ BUS_FIELDS = dict(
     logged_intake="f8",  # this and the next are as in its last row of the trace
     logged_status="i4",
     call="i4",  # with trips: the one that it makes or drives to; else NOBODY
-    alights="i4",  # the column of `riders` that gets off at its stop
-    stop="i4",  # where it stands, or drives to
+    alights="u4",  # the column of `riders` that gets off at its stop
+    stop="u4",  # where it stands, or drives to
     status="i4",
     next="i4",  # in that stop's list
+    previous="i4",  # in the list of coming buses, unless it is the first
     rank="i4",  # among the standing buses
     links="i4",  # driven
     laps="i4",  # only differences between buses mean anything
-    place="i4",  # in the running order, from the rear
-    holder="i4",  # not about this bus: the bus whose `place` is this row's index
+    place="u4",  # in the running order, from the rear
+    holder="u4",  # not about this bus: the bus whose `place` is this row's index
     open="?",
     met_train="?",
     undecided="?",
@@ -197,7 +198,7 @@ BUS_FIELDS = dict(
 )
 BUS = record_type(**BUS_FIELDS)
 
-SLOT = record_type(time="f8", stop="i8")  # of the agenda
+SLOT = record_type(time="f8", stop="u4")  # of the agenda
 
 # The trace. Every quantity is linear in time from one row of a stop, or of a bus, to its next.
 STOP_ROW = record_type(

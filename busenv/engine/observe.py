@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from busenv.engine import service
 from busenv.engine.jit import part
 from busenv.engine.layout import DRIVING, HELD, NEVER, NOBODY, Record, Records, World
@@ -9,17 +11,14 @@ from busenv.engine.record import stands
 from busenv.engine.riders import train_riders_wait
 from busenv.features import BOUND, N_FEATURES, Feature
 
-
-@part
-def _clip(value: float) -> float:
-    return max(min(value, BOUND), -BOUND)
+_BOUND = np.float32(BOUND)
 
 
 @part
 def _queue(world: World, index: int) -> float:
     stop: Record = world.stops[index]
     queue = stop.queue + (stop.inflow - stop.boarding) * (world.env.time - stop.updated)
-    return float(min(max(queue, 0.0) * world.sites[index].per_queue, BOUND))
+    return float(max(queue, 0.0) * world.sites[index].per_queue)
 
 
 @part
@@ -33,16 +32,16 @@ def _see_self(world: World, bus: Record, standing: bool, drive: float, view: Rec
     view[Feature.STOP.value] = bus.stop / len(world.stops)
     view[Feature.STANDING.value] = standing
     view[Feature.READY.value] = bus.status == HELD
-    view[Feature.DRIVE.value] = min(drive * route.per_loop, BOUND)
-    view[Feature.LOAD.value] = min((bus.load + taken) * route.per_load, BOUND)
+    view[Feature.DRIVE.value] = drive * route.per_loop
+    view[Feature.LOAD.value] = (bus.load + taken) * route.per_load
     view[Feature.ROOM.value] = min(max(room, 0.0) * route.per_load, 1.0)
     view[Feature.QUEUE.value] = _queue(world, bus.stop)
     view[Feature.COMPANY.value] = (stop.standing - standing) * (1.0 / len(world.buses))
-    view[Feature.DWELL.value] = min(max(now - bus.arrives_at, 0.0) * per_headway, BOUND)
-    view[Feature.HELD_FOR.value] = min(max(now - bus.ready_at, 0.0) * standing * per_headway, BOUND)
-    view[Feature.WAITING.value] = _clip((world.env.arrived - world.env.boarded) * route.per_waiting)
+    view[Feature.DWELL.value] = max(now - bus.arrives_at, 0.0) * per_headway
+    view[Feature.HELD_FOR.value] = max(now - bus.ready_at, 0.0) * standing * per_headway
+    view[Feature.WAITING.value] = (world.env.arrived - world.env.boarded) * route.per_waiting
     view[Feature.CLOCK.value] = now * route.per_episode
-    view[Feature.TIMETABLE.value] = _clip(bus.timetable * route.per_episode)
+    view[Feature.TIMETABLE.value] = bus.timetable * route.per_episode
 
 
 @part
@@ -50,14 +49,14 @@ def _see_trains(
     world: World, bus: Record, standing: bool, station: int, way: float, view: Records
 ) -> None:
     train_in, queue, per_loop = NEVER, 0.0, world.route.per_loop
-    if station != NOBODY:
+    if station > NOBODY:
         train_in = world.stops[station].train_due - world.env.time
         queue = _queue(world, station)
     met = bus.met_train if standing else train_riders_wait(world.stops[bus.stop])
     view[Feature.AT_STATION.value] = station == bus.stop
     view[Feature.MET_TRAIN.value] = met
-    view[Feature.TRAIN_IN.value] = _clip(train_in * per_loop)
-    view[Feature.TRAIN_SLACK.value] = _clip((train_in - way) * per_loop)
+    view[Feature.TRAIN_IN.value] = train_in * per_loop
+    view[Feature.TRAIN_SLACK.value] = (train_in - way) * per_loop
     view[Feature.STATION_QUEUE.value] = queue
 
 
@@ -73,3 +72,5 @@ def observe(world: World, out: Records) -> None:
         _see_trains(world, bus, standing, station, drive + onward, view)
     for index in range(len(out) - count * N_FEATURES):
         out[count * N_FEATURES + index] = _queue(world, index)
+    for index in range(len(out)):  # all at once, with vector instructions
+        out[index] = max(min(out[index], _BOUND), -_BOUND)

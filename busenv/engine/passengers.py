@@ -46,7 +46,7 @@ def _unload_train(world: World, index: int) -> float:
     stop.trains += 1
     expect_train(world, index)
     here = stop.first_here
-    while here != NOBODY:
+    while here > NOBODY:
         bus = world.buses[here]
         bus.met_train = True
         if world.route.ask_again:
@@ -79,25 +79,24 @@ def admit(world: World, index: int, until: float) -> float:
 
 @part
 def expect_walker(world: World) -> None:
-    env = world.env
-    env.walkers += 1
-    chance = draws.uniform(env.key, draws.WALKER, 0, env.walkers)
-    env.next_walker -= math.log(chance) * world.route.walker_gap
-
-
-@part
-def walkers_stop(world: World) -> int:
-    """Where the Poisson arrival that is due turns up, or NOBODY if it is thinned away.
+    """Draw when and where the next Poisson arrival is offered.
 
     One process at the sum of the peak rates, split among the stops and thinned to their present
     rates, gives each an independent Poisson process and keeps walk-ups off the agenda.
     """
     env = world.env
+    env.walkers += 1
+    chance = draws.uniform(env.key, draws.WALKER, 0, env.walkers)
+    env.next_walker -= math.log(chance) * world.route.walker_gap
     spot = draws.uniform(env.key, draws.WALKER, 1, env.walkers) * len(world.sites)
     index = int(spot)
     column = world.sites[index]
-    index += (column.alias - index) * (spot - index >= column.alias_chance)
-    rate, peak = world.stops[index].rate, world.sites[index].peak_rate
-    if rate < peak and draws.uniform(env.key, draws.WALKER, 2, env.walkers) * peak >= rate:
-        return NOBODY
-    return int(index)
+    env.walkers_stop = index + (column.alias - index) * (spot - index >= column.alias_chance)
+
+
+@part
+def walker_comes(world: World) -> bool:
+    """Whether the arrival that is due turns up, and is not thinned away."""
+    env = world.env
+    rate, peak = world.stops[env.walkers_stop].rate, world.sites[env.walkers_stop].peak_rate
+    return bool(rate >= peak or draws.uniform(env.key, draws.WALKER, 2, env.walkers) * peak < rate)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from busenv.engine.jit import part
-from busenv.engine.layout import AWAY, DRIVING, World
+from busenv.engine.layout import AWAY, DRIVING, Record, World
 
 STOP_ROWS, BUS_ROWS, BOARDING_ROWS = range(3)
 
@@ -34,8 +34,6 @@ def record_stop(world: World, index: int, jump: float) -> None:
         row.jump, row.arrived, row.queue = jump, stop.arrived, stop.queue
         row.inflow, row.boarding, row.left_behind = stop.inflow, stop.boarding, stop.left_behind
         row.trains, row.train_due = stop.trains, stop.train_due
-        stop.logged_inflow, stop.logged_boarding = stop.inflow, stop.boarding
-        stop.logged_left_behind, stop.logged_trains = stop.left_behind, stop.trains
 
 
 @part
@@ -53,23 +51,22 @@ def record_bus(world: World, index: int, time: float) -> None:
 
 
 @part
-def record_stop_change(world: World, index: int, jump: float) -> None:
-    """A row for a stop, unless its last one still describes it."""
-    stop = world.stops[index]
-    now = stop.inflow, stop.boarding, stop.left_behind, float(stop.trains)
-    logged = stop.logged_inflow, stop.logged_boarding, stop.logged_left_behind, stop.logged_trains
-    if len(world.log.stop_rows) > 0 and (jump > 0.0 or now != logged):
-        record_stop(world, index, jump)
+def course_of(stop: Record) -> tuple[float, float, float, int]:
+    """While these stay the same, and nobody comes in a jump, a stop's last row describes it."""
+    return stop.inflow, stop.boarding, stop.left_behind, stop.trains
 
 
 @part
 def record_bus_change(world: World, index: int) -> None:
-    """Likewise for a standing bus. One that asks for a holding time gets its row if it is held."""
-    bus = world.buses[index]
-    arrived_now = not stands(bus.logged_status)
-    changed = bus.status != bus.logged_status or bus.intake != bus.logged_intake
-    if len(world.log.bus_rows) > 0 and changed and (index != world.env.asking or arrived_now):
-        record_bus(world, index, world.env.time)
+    """A row for a standing bus, unless its last one still describes it.
+
+    One that asks for a holding time gets its row if it is held.
+    """
+    if len(world.log.bus_rows) > 0:
+        bus = world.buses[index]
+        changed = bus.status != bus.logged_status or bus.intake != bus.logged_intake
+        if changed and (index != world.env.asking or not stands(bus.logged_status)):
+            record_bus(world, index, world.env.time)
 
 
 @part

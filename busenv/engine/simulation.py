@@ -36,6 +36,7 @@ from busenv.scenario.limits import MAX_BATCH_BYTES, MAX_TRACE_ROWS
 from busenv.task import Task
 
 _SPARE_LOG_ROWS = 4096
+_FLOAT32, _BOOL = np.dtype(np.float32), np.dtype(np.bool_)
 
 
 _SHARED: Any = None  # stands in for a parameter that has no row for each environment
@@ -141,11 +142,8 @@ class Simulation:
 
     def new_outcome(self) -> Outcome:
         """Empty arrays for `run` to fill."""
-        return Outcome(
-            np.empty(self._observations, np.float32),
-            np.empty(self._numbers),
-            np.empty(self.size, np.bool_),
-        )
+        observations, numbers = np.empty(self._observations, _FLOAT32), np.empty(self._numbers)
+        return Outcome._make((observations, numbers, np.empty(self.size, _BOOL)))
 
     def seed(self, seeds: int | Sequence[int | None] | None, which: Records | None = None) -> None:
         """Give environment i the seed `seeds + i`, or its own. None goes on from the last seed."""

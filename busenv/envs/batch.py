@@ -180,6 +180,12 @@ class Batch:
         outcome = self._customise(outcome, np.arange(self.size), ~finished)
         return self._truncate(outcome) if self.step_limit else outcome
 
+    def step_one(self, action: object) -> tuple[Records, float, bool, dict[str, Any]]:
+        """`step` in a batch of one: its observation, reward, whether it finished, and info."""
+        outcome = self.step(action, ())
+        reward, *numbers = outcome.numbers.ravel().tolist()
+        return outcome.observations[0], reward, outcome.finished.item(), self._info(numbers)
+
     def shown(self, observations: Records) -> Records:
         """Observations of the engine, in the task's view."""
         return self._general(observations) if self._general else observations
@@ -224,12 +230,21 @@ class Batch:
 
     def infos(self, outcome: Outcome, which: Any = slice(None)) -> list[dict[str, Any]]:
         """An `info` for each environment, or for the chosen ones."""
-        rows = outcome.numbers[1:, which].T.tolist()
-        infos = [dict(zip(self.info_names, row, strict=False)) for row in rows]
-        if self.task.event_driven:
-            for info in infos:
-                info["bus"], info["stop"] = int(info["bus"]), int(info["stop"])
-        return infos
+        return [self._info(row) for row in outcome.numbers[1:, which].T.tolist()]
+
+    def _info(self, numbers: list[float]) -> dict[str, Any]:
+        time, arrived, boarded, waiting_time, held_time, left_behind, *more = numbers
+        info = {  # spelled out, which takes a third of the time of zipping `info_names`
+            "time": time,
+            "arrived": arrived,
+            "boarded": boarded,
+            "waiting_time": waiting_time,
+            "held_time": held_time,
+            "left_behind": left_behind,
+        }
+        if more:
+            info["elapsed"], info["bus"], info["stop"] = more[0], int(more[1]), int(more[2])
+        return info
 
     def situation(self, outcome: Outcome, number: int, before: Records) -> Situation:
         info, scenario = self.infos(outcome, [number])[0], self.scenarios[number]

@@ -11,7 +11,6 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from busenv.engine.kernel import REWARD
 from busenv.envs.arguments import suggests_keywords
 from busenv.envs.batch import METADATA, Batch, Saved
 from busenv.envs.making import make_batch
@@ -63,13 +62,10 @@ class BusEnv(gymnasium.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if self._over:
             warnings.warn("the episode is over, so step() does nothing; call reset()", stacklevel=2)
-        batch = self.batch
-        outcome = batch.step(action, ())
-        self._over = outcome.finished.item()
+        observation, reward, self._over, info = self.batch.step_one(action)
         if self.render_mode == "human":
             self.render()
-        reward = outcome.numbers.item(REWARD)
-        return outcome.observations[0], reward, False, self._over, batch.infos(outcome)[0]
+        return observation, reward, False, self._over, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Go and hold for each bus in turn, as MaskablePPO takes them. False has no effect."""

@@ -56,12 +56,13 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mask_names = [f"_{name}" for name in self.batch.info_names]
+        self._all_there = np.ones((len(self._mask_names), self.num_envs), bool)
 
     def _infos(self, outcome: Outcome, mask: Array | bool = True) -> dict[str, Any]:
         infos = dict(zip(self.batch.info_names, outcome.numbers[1:], strict=True))
         for name in INDICES if self.task.event_driven else ():
             infos[name] = infos[name].astype(np.int64)
-        masks = np.full((len(self._mask_names), self.num_envs), mask)
+        masks = self._all_there.copy() if mask is True else self._all_there & mask
         infos.update(zip(self._mask_names, masks, strict=True))
         return infos
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from busenv.engine.driving import draw_pace, drive
 from busenv.engine.jit import part
 from busenv.engine.layout import Record, World
-from busenv.engine.loop.order import gap_behind, overtake
+from busenv.engine.loop.order import add_laps, gap_behind, overtake
 from busenv.engine.riders import seat
 
 
@@ -20,16 +20,14 @@ def reach_stop(world: World, stop: Record, index: int) -> None:
 @part
 def look_behind(world: World, index: int) -> None:
     bus = world.buses[index]
-    bus.gap_behind = gap_behind(world, bus.place, world.env.time)
+    bus.gap_behind = gap_behind(world, bus, world.env.time)
 
 
 @part
 def head_for_next(world: World, bus: Record, origin: int) -> None:
-    bus.stop = origin + 1
-    if bus.stop == len(world.stops):
-        bus.stop = 0
-        bus.laps += 1
-    bus.alights = bus.stop
+    wraps = origin + 1 == len(world.stops)
+    bus.alights = bus.stop = 0 if wraps else origin + 1
+    add_laps(world, bus, wraps)
 
 
 @part

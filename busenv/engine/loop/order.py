@@ -8,18 +8,33 @@ from busenv.engine.layout import DRIVING, Record, World
 
 
 @part
-def odometer(world: World, bus: Record, now: float) -> float:
-    reached = bus.laps * world.route.loop_time + world.sites[bus.stop].position
-    return float(reached - distance_left(bus, now))
+def add_laps(world: World, bus: Record, laps: int) -> None:
+    """Call it also when a bus's stop changes."""
+    bus.laps += laps
+    bus.reach = bus.laps * world.route.loop_time + world.sites[bus.stop].position
 
 
 @part
-def gap_behind(world: World, place: int, now: float) -> float:
-    """The driving time to the bus in `place` from the bus that follows it."""
-    buses, at_rear = world.buses, place == 0
-    follower = buses[buses[len(buses) - 1 if at_rear else place - 1].holder]
-    gap = odometer(world, buses[buses[place].holder], now) - odometer(world, follower, now)
+def odometer(bus: Record, now: float) -> float:
+    return float(bus.reach - distance_left(bus, now))
+
+
+@part
+def gap_behind(world: World, bus: Record, now: float) -> float:
+    """The driving time to a bus from the one that follows it."""
+    buses, at_rear = world.buses, bus.place == 0
+    follower = buses[buses[bus.place - 1 + at_rear * len(buses)].holder]
+    gap = odometer(bus, now) - odometer(follower, now)
     return float(max(gap + at_rear * world.route.loop_time, 0.0))
+
+
+@part
+def gap_ahead(world: World, bus: Record, now: float) -> float:
+    """Likewise from a bus to the one that it follows."""
+    buses, in_front = world.buses, bus.place == len(world.buses) - 1
+    leader = buses[buses[(bus.place + 1) * (not in_front)].holder]
+    gap = odometer(leader, now) - odometer(bus, now)
+    return float(max(gap + in_front * world.route.loop_time, 0.0))
 
 
 @part
@@ -42,5 +57,5 @@ def overtake(world: World, index: int) -> None:
             return
         buses[bus.place].holder, buses[place].holder = other, index
         buses[other].place, bus.place = bus.place, place
-        buses[other].laps += wraps
-        bus.laps -= wraps
+        add_laps(world, buses[other], wraps)
+        add_laps(world, bus, -wraps)

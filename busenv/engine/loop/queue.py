@@ -32,7 +32,7 @@ def board(world: World, stop: Record, elapsed: float) -> float:
     now = world.env.time
     cleared, taken = now >= stop.empty_at, 0.0
     here = stop.first_here if stop.boarding != 0.0 else NOBODY
-    while here != NOBODY:
+    while here > NOBODY:
         bus = world.buses[here]
         if bus.intake > 0.0:
             amount = stop.queue / stop.boarders if cleared else bus.intake * elapsed
@@ -54,8 +54,9 @@ def share_out(world: World, stop: Record) -> float:
     intake = rate if queueing else stop.inflow / max(stop.boarders, 1)
     shrinking = stop.queue > 0.0 and boarding > stop.inflow
     stop.empty_at = world.env.time + stop.queue / (boarding - stop.inflow) if shrinking else NEVER
-    here = stop.first_here
-    while here != NOBODY:
+    changes = queueing or stop.inflow > 0.0 or stop.boarding > 0.0  # else every rate is still 0
+    here = stop.first_here if changes else NOBODY
+    while here > NOBODY:
         bus = world.buses[here]
         bus.intake = intake if bus.open and bus.room > 0.0 else 0.0
         bus.busy, here = queueing, bus.next
@@ -65,7 +66,7 @@ def share_out(world: World, stop: Record) -> float:
 @part
 def leave_behind(world: World, stop: Record, call: int) -> float:
     here = stop.first_here
-    while here != NOBODY:
+    while here > NOBODY:
         if world.buses[here].room > 0.0:
             return 0.0
         here = world.buses[here].next

@@ -42,7 +42,7 @@ def _line_up(world: World) -> None:
     place = len(buses)
     for step in range(n_stops):
         coming = world.stops[(n_stops - step) % n_stops].first_coming
-        while coming != NOBODY:
+        while coming > NOBODY:
             place -= 1
             buses[coming].place, buses[place].holder = place, coming
             coming = buses[coming].next
@@ -54,7 +54,7 @@ def _line_up(world: World) -> None:
             if bus.laps * n_stops + bus.stop > index:
                 break
             place += 1
-        past = odometer(world, buses[buses[place % len(buses)].holder], 0.0)
+        past = odometer(buses[buses[place % len(buses)].holder], 0.0)
         past += route.loop_time * (place // len(buses)) - world.sites[index].position
         world.stops[index].last_arrival = world.stops[index].last_departure = -past * pace
 

@@ -81,7 +81,7 @@ def board(world: World, stop: Record, elapsed: float) -> float:
     trips, now, taken = world.trips, world.env.time, 0.0
     stop.offered += stop.offering * elapsed
     here = stop.first_here if stop.boarding != 0.0 else NOBODY
-    while here != NOBODY:
+    while here > NOBODY:
         bus = world.buses[here]
         total = 0.0
         for slot in range(bus.queues if bus.open and bus.room > 0.0 else 0):
@@ -107,7 +107,7 @@ def board(world: World, stop: Record, elapsed: float) -> float:
 def _has_a_bus(world: World, stop: Record, number: int) -> bool:
     """Whether a bus with room for a queue stands at its stop."""
     trips, here = world.trips, stop.first_here
-    while here != NOBODY:
+    while here > NOBODY:
         bus = world.buses[here]
         for slot in range(bus.queues if bus.room > 0.0 else 0):
             if trips.intakes[here, slot].queue == number:

@@ -35,7 +35,7 @@ def _queue_in(world: World, index: int, slot: int) -> Record:
 def _find_levels(world: World, stop: Record) -> bool:
     """Clear the rates, and find who is first for each bus. False if nobody boards or comes."""
     here, needed = stop.first_here, False
-    while here != NOBODY:
+    while here > NOBODY:
         bus = world.buses[here]
         bus.level, bus.busy, bus.intake = NEVER, False, 0.0
         for slot in range(_slots(world, bus)):
@@ -55,7 +55,7 @@ def _share_inflow(world: World, stop: Record) -> bool:
     enough = True
     for splitting in range(2):
         here = stop.first_here
-        while here != NOBODY:
+        while here > NOBODY:
             bus, total = world.buses[here], 0.0
             for slot in range(0 if bus.busy else _slots(world, bus)):
                 queue = _queue_in(world, here, slot)
@@ -109,7 +109,7 @@ def _settle(world: World, stop: Record, idle_too: bool) -> None:
     """Let the buses take turns to spread their rates, until none would change."""
     for _ in range(_MOST_ROUNDS if stop.boarders > 1 else 1):
         change, here = 0.0, stop.first_here
-        while here != NOBODY:
+        while here > NOBODY:
             if world.buses[here].busy or idle_too:
                 change = max(change, _fill(world, stop, here))
             here = world.buses[here].next
@@ -132,11 +132,11 @@ def _alike(world: World, bus: Record, other: Record) -> bool:
 def _even_out(world: World, stop: Record) -> None:
     """Give buses that are alike the same mix of riders. Beside a third, turns do not ensure it."""
     intakes, here = world.trips.intakes, stop.first_here
-    while here != NOBODY:
+    while here > NOBODY:
         bus, count = world.buses[here], 1
         for copying in range(2):
             other = bus.next
-            while other != NOBODY:
+            while other > NOBODY:
                 if _alike(world, bus, world.buses[other]):
                     count += not copying
                     for slot in range(_slots(world, bus)):
@@ -175,7 +175,7 @@ def _add_up(world: World, stop: Record) -> float:
     total = 0.0
     for capping in range(2 if stop.offering > 0.0 else 1):
         here = stop.first_here
-        while here != NOBODY:
+        while here > NOBODY:
             bus = world.buses[here]
             for slot in range(_slots(world, bus)):
                 queue, intake = _queue_in(world, here, slot), world.trips.intakes[here, slot]
@@ -201,7 +201,7 @@ def share_out(world: World, stop: Record) -> float:
     if stop.boarders > 2:
         _even_out(world, stop)
     boarding, here = _add_up(world, stop), stop.first_here
-    while here != NOBODY:
+    while here > NOBODY:
         if world.buses[here].busy:
             wait = max(_next_change(world, stop, here), world.route.tie)
             stop.empty_at = min(stop.empty_at, world.env.time + wait)

@@ -16,7 +16,7 @@ def _ahead_here(world: World, index: int, kind: int) -> int:
     buses, neighbours = world.buses, world.trips.neighbours
     stream, count = neighbours[buses[index].call, kind].stream, 0
     here = world.stops[buses[index].stop].first_here
-    while here != NOBODY and here != index:
+    while here > NOBODY and here != index:
         free = buses[here].free_at <= world.env.time + world.route.tie
         count += free and neighbours[buses[here].call, kind].stream == stream
         here = buses[here].next
@@ -39,11 +39,11 @@ def _see_spacing(world: World, index: int, way: float, view: Records) -> None:
         next_own = time_to_follower(world, bus, OWN_LINE)
     since = now - stream.last_departure
     view[Feature.RANK.value] = _ahead_here(world, index, ANY_LINE) / len(world.buses)
-    view[Feature.SINCE_DEPARTURE.value] = min(since * anyone.per_gap_ahead, BOUND)
-    view[Feature.HEADWAY_AHEAD.value] = min(headway * anyone.per_gap_ahead, BOUND)
-    view[Feature.NEXT_BUS.value] = min(next_bus * anyone.per_gap_behind, BOUND)
-    view[Feature.GAP_AHEAD.value] = min(since_own * line.per_gap_ahead, BOUND)
-    view[Feature.GAP_BEHIND.value] = min(next_own * line.per_gap_behind, BOUND)
+    view[Feature.SINCE_DEPARTURE.value] = since * anyone.per_gap_ahead
+    view[Feature.HEADWAY_AHEAD.value] = headway * anyone.per_gap_ahead
+    view[Feature.NEXT_BUS.value] = next_bus * anyone.per_gap_behind
+    view[Feature.GAP_AHEAD.value] = since_own * line.per_gap_ahead
+    view[Feature.GAP_BEHIND.value] = next_own * line.per_gap_behind
 
 
 @part
