@@ -21,7 +21,8 @@ from .weights import Array
 
 _SAMPLE_ENVS, _SAMPLE_STEPS = 32, 400
 _VALUE_SIZE = 5.0  # the discounted cost of random actions, as the critic sees it
-_LONGEST_LAP = 5  # in headways: on a longer route, a hold's effect has faded by then
+_GENERAL_SCALE = 0.3  # keeps the general critic's values near 1
+_LONGEST_LAP = 5  # in headways, with the general view; longer spans would add more noise than news
 
 
 def _batch(routes: Routes, settings: Settings, size: int, copies: int = 1) -> Batch:
@@ -53,7 +54,7 @@ def _general_pricing(task: Task) -> Pricing:
     if scenario.timetabled:
         trips = max(sum(0 <= trip.departure < task.horizon for trip in scenario.trips), 1)
     lap = min(scenario.lap_time, _LONGEST_LAP * headway)
-    return Pricing(headway / 2 / task.horizon, 4 * trips / headway, lap)
+    return Pricing(headway / 2 / task.horizon, _GENERAL_SCALE * trips / headway, lap)
 
 
 def _pricing(task: Task, settings: Settings, cost_rate: float) -> Callable[[Task], Pricing]:

@@ -112,9 +112,7 @@ class RunFolder:
         files = zip(scenarios, _files(len(scenarios)), strict=True)
         words = ["busenv", "train", *(scenario.builtin_name or file for scenario, file in files)]
         words += [GENERATED] * self.routes.generated + ["--from", self.origin] * bool(self.origin)
-        usual = asdict(Settings.usual(settings.view, bool(self.origin), envs=settings.envs))
-        usual["envs"] = Settings.usual(settings.view).envs
-        usual["view"] = "standard" if self.routes.single else "general"
+        usual = asdict(Settings.usual(not self.routes.single, bool(self.origin)))
         for name, value in asdict(settings).items():
             if name in ("steps", "seed") or value != usual[name]:
                 words += [f"--{name.replace('_', '-')}", str(value)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
@@ -11,14 +11,18 @@ from busenv.features import VIEWS
 from busenv.scenario import Scenario, fields
 from busenv.task import ENV_IDS, Task
 
-_GENERAL: dict[str, Any] = {
-    "envs": 512,
+_SEVERAL: dict[str, Any] = {
+    "view": "general",
+    "steps": 10_000_000,
+    "envs": 1024,
     "copies": 8,
-    "rollout": 48,
+    "rollout": 64,
     "minibatch": 2048,
-    "epochs": 2,
-    "entropy": 0.005,
-    "width": 64,
+    "epochs": 1,
+    "entropy": 0.04,
+    "foresight": 5.0,
+    "credit": 1.0,
+    "width": 96,
 }
 _TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
 
@@ -27,7 +31,7 @@ _TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
 class Settings:
     """PPO's settings. Spans of time are counted in laps, so that they suit any scenario.
 
-    The defaults suit one scenario with the standard view. `Settings.usual` gives the others.
+    The defaults suit one scenario. `Settings.usual` gives the others.
 
     Attributes:
         steps: Environment steps in all, rounded up to whole rollouts.
@@ -91,12 +95,12 @@ class Settings:
             )
 
     @classmethod
-    def usual(cls, view: str = "standard", trained: bool = False, **given: Any) -> Settings:
-        """The defaults for a view, and for a run that starts from a `trained` agent."""
-        values = (_GENERAL if view == "general" else {}) | (_TRAINED if trained else {})
-        if "copies" in values and given.get("envs", 0) % values["copies"]:
+    def usual(cls, several: bool = False, trained: bool = False, **given: Any) -> Settings:
+        """The defaults for `several` routes, or for a run that starts from a `trained` agent."""
+        values = asdict(cls()) | (_SEVERAL if several else {}) | (_TRAINED if trained else {})
+        if given.get("envs", 0) % values["copies"] or given.get("env") == "holding":
             values["copies"] = 1
-        return cls(view=view, **values | given)
+        return cls(**values | given)
 
     def task(self, scenario: Scenario) -> Task:
         """The task to train on. In the holding env the agent says "go" or "a little longer"."""

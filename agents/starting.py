@@ -53,7 +53,7 @@ def settings_for(routes: Routes, start: Start | None = None, **given: Any) -> Se
             "an agent for several routes needs the general view; leave view out, and start from "
             f"{GENERALIST} or from nothing"
         )
-    settings = Settings.usual(trained=start is not None, **values)
+    settings = Settings.usual(not routes.single, start is not None, **values)
     tasks = [settings.task(scenario) for scenario in routes.scenarios or [routes.first]]
     if start and start.agent.task:
         with warnings.catch_warnings(action="ignore"):  # another scenario is the point

@@ -35,7 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--steps",
         type=options.count(),
         metavar="N",
-        help=f"environment steps in all (default: {Settings.steps:,})",
+        help=f"environment steps in all (default: {Settings.steps:,}, or "
+        f"{Settings.usual(several=True).steps:,} on several routes)",
     )
     options.add_seed(parser, default=None)
     parser.add_argument("--out", metavar="DIR", help="the run folder (default: a new one in runs/)")
@@ -65,8 +66,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("PPO's settings; spans of time are in laps")
     meanings = dict(re.findall(r"^ +(\w+): (.+)$", Settings.__doc__ or "", re.MULTILINE))
     for field in (field for field in fields(Settings)[3:] if field.name != "view"):
-        general = getattr(Settings.usual("general"), field.name)
-        other = "" if general == field.default else f", or {general} with the general view"
+        general = getattr(Settings.usual(several=True), field.name)
+        other = "" if general == field.default else f", or {general} on several routes"
         group.add_argument(
             f"--{field.name.replace('_', '-')}",
             type=options.count() if field.type == "int" else float,

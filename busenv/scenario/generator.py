@@ -135,7 +135,7 @@ def _stops(dice: _Dice, line: _Line, ends: Sequence[bool], rate: float) -> list[
 def _loop(dice: _Dice) -> ScenarioData:
     """A circle or a line out and back. One in seven is a shuttle from a station."""
     shuttle = dice.chance(1 / 7)
-    fleet = round(dice.scale(1.6, 5) if shuttle else dice.scale(2.5, LARGEST_FLEET))
+    fleet = round(dice.scale(1.2, 5) if shuttle else dice.scale(2.5, LARGEST_FLEET))
     headway = min(dice.scale(150, 1000), 12_000 / fleet)
     lap = 0.85 * fleet * headway
     count = dice.pick((2, 3, 4, 6)) if shuttle else min(round(lap / dice.scale(45, 200)) + 3, 90)
@@ -170,19 +170,20 @@ def _paths(dice: _Dice, length: int) -> list[tuple[str, list[int]]]:
 
 
 def _timetable(dice: _Dice) -> ScenarioData:
-    """A line, branches, short turns or a corridor; one way, or both."""
-    headway, link = dice.scale(180, 1000), dice.scale(45, 200)
-    length = min(round(min(dice.scale(900, 4800), 8 * headway) / link) + 4, 50)
+    """A line, branches, short turns or a corridor; one way, both ways, or round a circle."""
+    headway, link = dice.scale(180, 1400), dice.scale(45, 200)
+    length = min(round(min(dice.scale(600, 4800), 8 * headway) / link) + 4, 50)
     line, paths = _line(dice, headway, link), _paths(dice, length)
     terminals = {path[at] for _, path in paths for at in (0, -1)}
     count = max(max(path) for _, path in paths) + 1
-    if dice.chance(0.8):  # the way back has stops of its own between the terminals
+    each_way, returning = len(paths), dice.pick(("back", "back", "back", "back", "round", "empty"))
+    if returning == "round":
+        paths = [(name, [*path, path[0]]) for name, path in paths]
+    if returning == "back":  # the way back has stops of its own between the terminals
         inner = [stop for stop in range(count) if stop not in terminals]
         opposite = {stop: count + index for index, stop in enumerate(inner)}
         paths += [(name, [opposite.get(s, s) for s in path[::-1]]) for name, path in paths]
-        each_way, count = len(paths) // 2, count + len(inner)
-    else:
-        each_way = len(paths)
+        count += len(inner)
     ends = [stop in terminals for stop in range(count)]
     stops = _stops(dice, line, ends, line.riders / headway / length)
     links, rest = dice.weights(count, 2), dice.pick((0, 0, 60, 180))

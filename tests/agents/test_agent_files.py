@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import busenv
-from busenv.agents.agent import SHIPPED, SavedAgent
+from busenv.agents.agent import SavedAgent
+from busenv.agents.shipped import SHIPPED
 from busenv.evaluation.bench import bench
 from busenv.evaluation.score import Protocol
 from busenv.scenario import Scenario, builtin

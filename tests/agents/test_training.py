@@ -50,7 +50,7 @@ def test_the_verdict_follows_the_measurements():
 def test_the_numpy_agent_acts_as_the_torch_one(env):
     settings = Settings(env=env, **TINY)
     task = settings.task(busenv.Scenario.load("city"))
-    model = build_model(task, settings).learn(1024)
+    model = build_model("city", settings).learn(1024, reset_num_timesteps=False)
     torch.nn.init.normal_(model.policy.choose.weight)
     agent = SavedAgent(model.policy.export(), task).setup().build(model.env)
     observations = model.rollout_buffer.observations.reshape(-1, task.observation_size)
