@@ -7,7 +7,7 @@ sees only its own bus. `weights.Weights` is the actor in NumPy.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -21,11 +21,11 @@ from busenv.features import GeneralFeature as G
 from busenv.general.views import DRIFT
 from busenv.task import Task
 
+from .adam import Adam
 from .specialist import choices
 from .weights import Array, Weights
 
 _USUAL_FLEET = 4  # keeps the critic's sum over a general fleet near 1
-_RELUCTANCE = 1.5  # a fresh general agent's logit against holding
 
 
 def _layer(inputs: int, outputs: int, gain: float = 2**0.5) -> nn.Linear:
@@ -53,7 +53,10 @@ class SharedPolicy(ActorCriticPolicy):
     scale: Tensor
     mix: Tensor
 
-    def __init__(self, *args: Any, task: Task, width: int, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, task: Task, width: int, reluctance: float, **kwargs: Any
+    ) -> None:
+        self.reluctance = reluctance
         self.task, self.width, self.general = task, width, task.view == "general"
         super().__init__(*args, **kwargs)
 
@@ -68,7 +71,7 @@ class SharedPolicy(ActorCriticPolicy):
         self.embed, self.own = _layer(size, width), _layer(width, width, 1)
         self.fleet = None if self.general else _layer(width, width, 1)
         self.choose = _layer(width, choices(self.task), 0.01)
-        self.choose.bias.data[0] = _RELUCTANCE * self.general
+        self.choose.bias.data[0] = self.reluctance
         self.critic_embed = nn.Sequential(_layer(size, judging))
         self.critic = nn.Sequential(
             _layer(judging + queues, 2 * judging),
@@ -77,7 +80,7 @@ class SharedPolicy(ActorCriticPolicy):
             nn.ReLU(),
             _layer(judging, 1, 1),
         )
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+        self.optimizer = cast(Any, Adam(self.parameters(), lr_schedule(1)))
 
     def views(self, observations: Any) -> Any:
         """As [step, bus, feature], of an array or a tensor."""

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
 
-from busenv.engine.kernel import REWARD, TIME
 from busenv.envs.batch import Batch
 from busenv.envs.mixed import MixedBatch
 from busenv.envs.routes import Routes, ScenarioArgument
@@ -19,10 +18,9 @@ from .rollouts import BatchPPO, Pricing
 from .settings import Settings
 from .weights import Array
 
-_SAMPLE_ENVS, _SAMPLE_STEPS = 32, 400
-_VALUE_SIZE = 5.0  # the discounted cost of random actions, as the critic sees it
-_GENERAL_SCALE = 0.3  # keeps the general critic's values near 1
-_LONGEST_LAP = 5  # in headways, with the general view; longer spans would add more noise than news
+_SAMPLE_ENVS, _SAMPLE_STEPS, _SAMPLE_HOLDS = 32, 400, 0.2
+_VALUE_SCALE = {True: 1.0, False: 0.3}  # keeps the critic's values near 1, on one route and several
+_LONGEST_LAP = 5  # in headways; longer spans would add more noise than news
 
 
 def _batch(routes: Routes, settings: Settings, size: int, copies: int = 1) -> Batch:
@@ -33,36 +31,33 @@ def _batch(routes: Routes, settings: Settings, size: int, copies: int = 1) -> Ba
     return MixedBatch(routes, own, size, copies=copies)
 
 
-def _sample(batch: Batch) -> tuple[Array, float]:
-    """Observations under random actions, and the cost for each unit of time."""
-    generator, general = np.random.default_rng(0), batch.task.view == "general"
-    outcome, cost = batch.reset(TRAINING_SEEDS - batch.size), 0.0
+def _sample(batch: Batch) -> Array:
+    """Observations under random actions."""
+    generator, outcome = np.random.default_rng(0), batch.reset(TRAINING_SEEDS - batch.size)
     seen: list[Array] = []
     shape = (batch.size,) if batch.task.event_driven else (batch.size, batch.fleet)
     while len(seen) < _SAMPLE_STEPS and not outcome.finished.any():
-        actions = generator.random(shape) < 0.2 if general else generator.integers(2, size=shape)
-        outcome = batch.step(actions, (batch.size,))
+        outcome = batch.step((generator.random(shape) < _SAMPLE_HOLDS).astype(int), (batch.size,))
         seen.append(outcome.observations)
-        cost -= outcome.numbers[REWARD].sum()
-    return np.concatenate(seen), float(cost / outcome.numbers[TIME].sum())
+    return np.concatenate(seen)
 
 
-def _general_pricing(task: Task) -> Pricing:
-    """Costs in crowds times headways, so that a hold weighs about the same on every route."""
+def _price(scale: float, task: Task) -> Pricing:
+    """Costs in a trip's passengers times a headway, so that a hold weighs alike on every route."""
     scenario, headway = task.scenario, task.demand.headway
     trips = task.horizon / headway
     if scenario.timetabled:
         trips = max(sum(0 <= trip.departure < task.horizon for trip in scenario.trips), 1)
     lap = min(scenario.lap_time, _LONGEST_LAP * headway)
-    return Pricing(headway / 2 / task.horizon, _GENERAL_SCALE * trips / headway, lap)
+    return Pricing(headway / 2 / task.horizon, scale * trips / headway, lap)
 
 
-def _pricing(task: Task, settings: Settings, cost_rate: float) -> Callable[[Task], Pricing]:
-    if task.view == "general":
-        return _general_pricing
-    lap = task.scenario.lap_time
-    scale = _VALUE_SIZE / (cost_rate * settings.foresight * lap or 1.0)
-    return lambda _: Pricing(cost_rate / 2, scale, lap)
+def _reluctance(routes: Routes) -> float:
+    """A fresh agent's logit against holding. With many control stops, even odds would jam a route."""
+    if not routes.single:
+        return 1.5
+    stops_for_a_bus = len(routes.first.control_stops) / routes.first.n_buses
+    return 1.0 if stops_for_a_bus > 1 else 0.0
 
 
 def checked_device(name: str) -> torch.device:
@@ -86,18 +81,22 @@ def build_model(
     """A fresh model. `steps_done` moves its episodes on, so that a resumed run meets new ones."""
     torch.set_num_threads(1)
     routes = Routes.of(scenario)
-    sample, cost_rate = _sample(_batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * routes.generated)))
+    sample = _sample(_batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * routes.generated)))
     batch = _batch(routes, settings, settings.envs, settings.copies)
     model = BatchPPO(
         batch,
         settings,
-        _pricing(batch.task, settings, cost_rate),
+        partial(_price, _VALUE_SCALE[routes.single]),
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0),
         n_steps=settings.rollout,
         batch_size=min(settings.minibatch, settings.rollout * settings.envs),
         n_epochs=settings.epochs,
         ent_coef=settings.entropy,
-        policy_kwargs={"task": batch.task, "width": settings.width},
+        policy_kwargs={
+            "task": batch.task,
+            "width": settings.width,
+            "reluctance": _reluctance(routes),
+        },
         seed=(settings.seed + steps_done) % 2**32,
         device=checked_device(device),
     )

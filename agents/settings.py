@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ _SEVERAL: dict[str, Any] = {
     "rollout": 64,
     "minibatch": 2048,
     "epochs": 1,
+    "learning_rate": 3e-3,
     "entropy": 0.04,
     "foresight": 5.0,
     "credit": 1.0,
@@ -31,6 +32,7 @@ _TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
 class Settings:
     """PPO's settings. Spans of time are counted in laps, so that they suit any scenario.
 
+    A lap is a trip on a timetable, and counts as five headways if it is longer than that.
     The defaults suit one scenario. `Settings.usual` gives the others.
 
     Attributes:
@@ -48,24 +50,24 @@ class Settings:
         credit: The same for the advantage estimate's lambda.
         width: Units in each hidden layer.
         view: "standard", or "general" for an agent that plays any route.
-        copies: Envs that share their random draws, so that luck can be taken out of the comparison.
+        copies: Envs that share their random draws, so that luck cancels out. 0 is 4 if that fits.
     """
 
     steps: int = 800_000
     seed: int = 0
     env: str = "loop"
     decision_interval: float | None = None
-    envs: int = 256
-    rollout: int = 32
+    envs: int = 512
+    rollout: int = 24
     minibatch: int = 1024
-    epochs: int = 3
-    learning_rate: float = 3e-3
+    epochs: int = 2
+    learning_rate: float = 5e-3
     entropy: float = 0.02
     foresight: float = 4.0
     credit: float = 0.8
     width: int = 48
     view: str = "standard"
-    copies: int = 1
+    copies: int = 0
 
     def __post_init__(self) -> None:
         fields.clean(
@@ -84,8 +86,12 @@ class Settings:
             credit=fields.positive,
             width=partial(whole, least=2, most=4096),
             view=fields.choice(*VIEWS),
-            copies=whole,
+            copies=partial(whole, least=0),
         )
+        if not self.copies:
+            object.__setattr__(
+                self, "copies", 4 if self.env == "loop" and self.envs % 4 == 0 else 1
+            )
         if self.envs % self.copies:
             raise BusEnvError(f"envs, {self.envs}, must be a multiple of copies, {self.copies}")
         if self.env == "holding" and (self.view == "general" or self.copies > 1):
@@ -97,9 +103,9 @@ class Settings:
     @classmethod
     def usual(cls, several: bool = False, trained: bool = False, **given: Any) -> Settings:
         """The defaults for `several` routes, or for a run that starts from a `trained` agent."""
-        values = asdict(cls()) | (_SEVERAL if several else {}) | (_TRAINED if trained else {})
-        if given.get("envs", 0) % values["copies"] or given.get("env") == "holding":
-            values["copies"] = 1
+        values = (_SEVERAL if several else {}) | (_TRAINED if trained else {})
+        if several and given.get("envs", 0) % values["copies"]:
+            values["copies"] = 0
         return cls(**values | given)
 
     def task(self, scenario: Scenario) -> Task:

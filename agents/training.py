@@ -20,7 +20,6 @@ from busenv.output import PathLike
 
 from .agent import SavedAgent
 from .checkpoint import Checkpoint, packed, recover_agent, unusable
-from .curve import plot_curve
 from .ppo import build_model, checked_device
 from .rollouts import BatchPPO
 from .run_folder import Point, RunFolder
@@ -103,7 +102,7 @@ def _restore(folder: RunFolder, checkpoint: Checkpoint, device: str) -> _Progres
     try:
         model.policy.load_state_dict(checkpoint.policy)
         model.policy.optimizer.load_state_dict(checkpoint.optimizer)
-    except (RuntimeError, KeyError, TypeError, ValueError):
+    except (RuntimeError, LookupError, TypeError, ValueError):
         raise unusable(folder, "belongs to another scenario or other settings") from None
     model.num_timesteps = steps
     best = recover_agent(folder, checkpoint, _agent(model, folder))
@@ -134,6 +133,8 @@ def _learn(folder: RunFolder, start: _Progress, progress: bool, extras: bool) ->
         bar.close()
         model.logger.close()
         if curve and extras:
+            from .curve import plot_curve
+
             plot_curve(folder, curve)
     return curve
 

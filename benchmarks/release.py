@@ -10,7 +10,9 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 RELEASE = "f710d82"
 Python = Callable[..., str]  # runs the interpreter with these arguments, and returns its output
@@ -26,16 +28,19 @@ def both() -> Iterator[tuple[Python, Python]]:
         for name in ("agents", "baselines"):
             Path(old, name).rename(Path(old, "busenv", name))
 
-        def python(**extra: str) -> Python:
-            return lambda *words: (
-                subprocess.run(
-                    [sys.executable, *words],
-                    cwd=empty,
-                    env=os.environ | extra,
-                    check=True,
-                    capture_output=True,
-                    text=True,
-                ).stdout
-            )
+        yield partial(_run, empty, {"PYTHONPATH": old}), partial(_run, empty, {})
 
-        yield python(PYTHONPATH=old), python()
+
+def _run(folder: str, extra: dict[str, str], *words: str, until: Callable[[], bool] = bool) -> str:
+    """It is stopped early once `until` is true."""
+    command, pipe = [sys.executable, *words], subprocess.PIPE
+    options: dict[str, Any] = {"cwd": folder, "env": os.environ | extra, "text": True}
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, **options) as process:
+        while not until():
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                output, errors = process.communicate(timeout=0.05)
+                if process.returncode:
+                    raise RuntimeError(errors)
+                return str(output)
+        process.kill()
+    return ""

@@ -1,4 +1,4 @@
-"""Speed against CartPole, thread scaling, the env's share of PPO, and start-up time."""
+"""Speed against CartPole, thread scaling, and start-up time."""
 
 from __future__ import annotations
 
@@ -7,15 +7,12 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from typing import Any
 
 import gymnasium as gym
 from timing import rates, stepping
 
-import busenv
-
-LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
+LOOP, HOLDING = "busenv:busenv/BusLoop-v0", "busenv:busenv/BusHolding-v0"
 FIRST_STEP = f"""
 import time
 began = time.perf_counter()
@@ -30,27 +27,6 @@ print(time.perf_counter() - began)
 def compare(label: str, ours: Any, theirs: Any, steps: int) -> None:
     mine, other = rates(stepping(ours, steps), stepping(theirs, steps))
     print(f"{label}: {mine / other:.2f}x ({mine:,.0f} against {other:,.0f} a second)", flush=True)
-
-
-def share_of_ppo() -> None:
-    from busenv.agents.ppo import build_model
-    from busenv.agents.settings import Settings
-
-    model = build_model(Settings().task(busenv.Scenario.load("paper-mixed")), Settings())
-    assert model.env is not None
-    adapter, spent = model.env.unwrapped, []
-    step = adapter.step_wait
-
-    def timed_step() -> Any:
-        began = time.perf_counter()
-        result = step()
-        spent.append(time.perf_counter() - began)
-        return result
-
-    adapter.step_wait = timed_step  # type: ignore[method-assign]
-    began = time.perf_counter()
-    model.learn(200_000)
-    print(f"the env's share of PPO's wall time: {sum(spent) / (time.perf_counter() - began):.1%}")
 
 
 def start_up() -> None:
@@ -77,5 +53,4 @@ if __name__ == "__main__":
     compare("two threads against one, 32,768 holding envs, campus", two, one, 20)
     two, one = (gym.make_vec(LOOP, 65_536, threads=n) for n in (2, 1))
     compare("two threads against one, 65,536 envs, paper-mixed", two, one, 30)
-    share_of_ppo()
     start_up()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -14,6 +15,7 @@ from busenv.errors import BusEnvError, unknown
 from busenv.policies.tracebacks import user_traceback
 from busenv.version import __version__
 
+_YOUNG_OBJECTS = 200_000  # between collections; Python's 700 makes large imports a third slower
 COMMANDS = {
     "demo": "train PPO and see whether it rediscovers synchronised bunching",
     "validate": "check the simulation against the paper's formulas",
@@ -122,6 +124,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a stop's name must not crash a legacy console
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
@@ -136,3 +140,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("busenv: interrupted", file=sys.stderr)
         return 130
+    finally:
+        gc.set_threshold(*thresholds)

@@ -73,7 +73,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
             type=options.count() if field.type == "int" else float,
             metavar="X",
             help=f"{meanings.get(field.name, '')} "
-            f"Default: {field.default or 'from the scenario'}{other}.",
+            f"Default: {'from the scenario' if field.default is None else field.default}{other}.",
         )
 
 

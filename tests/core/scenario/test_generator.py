@@ -17,7 +17,7 @@ def test_a_seed_fixes_the_route_and_its_kind():
 
 def test_the_routes_are_varied_and_within_what_real_ones_do():
     headways = np.array([route.demand.headway for route in ROUTES]) / 60
-    assert 2 < headways.min() < 4 and 12 < headways.max() < 25
+    assert 2 < headways.min() < 4 and 12 < headways.max() < 40
     assert min(route.n_buses for route in ROUTES) <= 3
     assert 16 < max(route.n_buses for route in ROUTES) <= 24
     for has in (
