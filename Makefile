@@ -5,7 +5,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 LOWEST := .venv-lowest
 LOWEST_PYTEST := NUMBA_CACHE_DIR="$(abspath $(LOWEST))/numba" $(LOWEST)/bin/python -m pytest --quiet
 
-.PHONY: run test test-lowest lint docs notebook
+TRAINERS := .venv-trainers
+
+.PHONY: run test test-lowest test-trainers lint docs notebook
 
 run: .venv/train.installed
 	$(BIN)/busenv demo
@@ -18,6 +20,13 @@ test: .venv/dev.installed
 test-lowest: $(LOWEST)/installed
 	$(LOWEST_PYTEST) -m "not slow"
 	$(LOWEST_PYTEST) -m slow -k "not demo" tests/agents
+
+# Trains with the code of docs/trainers.md, then plays the libraries' own wrappers and the Minari
+# example. CI leaves this out: it installs seven libraries and takes minutes.
+test-trainers: $(TRAINERS)/installed
+	$(TRAINERS)/bin/python -m pytest --quiet -rP tests/trainers/check_trainers.py
+	$(TRAINERS)/bin/python -m pytest --quiet -k "torchrl or skrl or minari" \
+		tests/core/envs/test_library_contracts.py tests/test_examples.py
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -44,4 +53,10 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest.py Makefile
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
 		--editable ".[train,multiagent,dask]" markdown-it-py pytest sb3-contrib
+	touch $@
+
+$(TRAINERS)/installed: pyproject.toml constraints.txt tests/trainers/requirements.txt
+	$(PYTHON) -m venv $(TRAINERS)
+	$(TRAINERS)/bin/python -m pip install --quiet --constraint constraints.txt \
+		--editable ".[train,multiagent]" --requirement tests/trainers/requirements.txt
 	touch $@

@@ -23,6 +23,14 @@ def number_from(holds: NDArray[Any]) -> NDArray[np.int64]:
     return np.asarray(holds.astype(np.int64) @ (1 << np.arange(holds.shape[-1])))
 
 
+def numbered_masks(masks: Any) -> NDArray[np.bool_]:
+    """Which numbers are open, from rows of masks that give go and hold for each bus in turn."""
+    closed = ~np.asarray(masks, bool)
+    must_hold, must_go = (number_from(closed[..., choice::2])[..., None] for choice in (0, 1))
+    numbers = np.arange(2 ** (closed.shape[-1] // 2))
+    return np.asarray(((numbers & must_go) | (~numbers & must_hold)) == 0)
+
+
 def fleet_of(space: object) -> int:
     """The number of buses in one env's action space, if its actions can be numbered."""
     if not isinstance(space, spaces.MultiDiscrete):

@@ -104,8 +104,8 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
         return seen, {agent: dict(info) for agent in self.agents}
 
     def action_masks(self) -> ByAgent:
-        """For each agent, whether go and hold can have an effect."""
-        return dict(zip(self.agents, self.batch.action_masks()[0], strict=False))
+        """For each agent, whether go and hold are open, as `Discrete.sample` takes a mask."""
+        return dict(zip(self.agents, self.batch.action_masks()[0].astype(np.int8), strict=False))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from busenv.engine.kernel import REWARD
 from busenv.envs.batch import METADATA, Batch
-from busenv.envs.hold_numbers import checked_holds, fleet_of
+from busenv.envs.hold_numbers import checked_holds, fleet_of, numbered_masks
 from busenv.envs.options import starts_from
 from busenv.errors import BusEnvError
 
@@ -101,6 +101,14 @@ class VecDiscreteHolds(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         return self.venv.step_wait()
+
+    def action_masks(self) -> NDArray[Any]:
+        """`DiscreteHolds.action_masks`, with a row for each sub-env."""
+        return np.stack(self.env_method("action_masks"))
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        results = self.venv.env_method(method_name, *args, **kwargs)
+        return list(map(numbered_masks, results)) if method_name == "action_masks" else results
 
 
 def monitored(batch: Batch) -> VecEnv:

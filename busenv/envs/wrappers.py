@@ -11,7 +11,13 @@ from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from busenv.envs.hold_numbers import checked_holds, fleet_of, holds_from, number_from
+from busenv.envs.hold_numbers import (
+    checked_holds,
+    fleet_of,
+    holds_from,
+    number_from,
+    numbered_masks,
+)
 
 __all__ = ["DiscreteHolds", "VectorDiscreteHolds", "holds_from", "number_from"]
 
@@ -40,6 +46,10 @@ class DiscreteHolds(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.Reco
     def action(self, action: Any) -> NDArray[np.int64]:
         return checked_holds(action, self.n_buses)
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which numbers are open: those that hold only buses whose hold is open."""
+        return numbered_masks(self.env.get_wrapper_attr("action_masks")())
+
 
 class VectorDiscreteHolds(VectorActionWrapper):
     """`DiscreteHolds` on a Gymnasium vector env."""
@@ -53,7 +63,14 @@ class VectorDiscreteHolds(VectorActionWrapper):
     def actions(self, actions: Any) -> NDArray[np.int64]:
         return checked_holds(actions, self.n_buses, (self.num_envs,))
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        """`DiscreteHolds.action_masks`, with a row for each sub-env."""
+        inner: Any = self.env.unwrapped
+        return numbered_masks(inner.call("action_masks"))
+
     def call(self, name: str, *args: Any, **kwargs: Any) -> Any:
         """Gymnasium's vector wrappers do not pass this on, and skrl renders through it."""
+        if name == "action_masks":
+            return self.action_masks()
         inner: Any = self.env
         return inner.call(name, *args, **kwargs)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.envs.wrappers import holds_from
+from busenv.envs.hold_numbers import holds_from, numbered_masks
 from busenv.errors import BusEnvError
 from busenv.policies.base import Policy
 from busenv.policies.normalisation import Statistics, statistics_from
 from busenv.policies.own_settings import PARALLEL
 from busenv.policies.step_check import StepCheck
-from busenv.policies.wrapping import batches_of
+from busenv.policies.wrapping import batches_of, is_parallel
 
 Array = NDArray[Any]
 
@@ -32,6 +32,8 @@ class Form:
         padding: What stands before an episode's first: "zero", or "reset" for that first one.
         flat: The frames are joined end to end, and not along an axis of their own.
         numbered: It answers with one of `DiscreteHolds`' numbers.
+        fleet: The buses that its general view has room for. Those that the env lacks are zeros.
+        masked: It takes the env's action masks.
     """
 
     per_bus: bool = False
@@ -40,6 +42,8 @@ class Form:
     padding: str = "zero"
     flat: bool = True
     numbered: bool = False
+    fleet: int = 0
+    masked: bool = False
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Form:
@@ -70,6 +74,8 @@ class Adapted:
         self.policy, self.form = policy, form
         self._batches = batches_of(env)
         self._task = self._batches[0].task
+        self._fleet, self._parallel = self._batches[0].fleet, is_parallel(env)
+        self._size = self._batches[0].observation_space.shape[-1]
         self._state: Any = None
         self._step_check = StepCheck(env)
         accepted = inspect.signature(policy.predict).parameters
@@ -80,7 +86,8 @@ class Adapted:
                 "stats, frames and env=parallel apply to the built-in observation; make the env "
                 "without your own, or leave them out"
             )
-        size = self._task.view_size if form.per_bus else self._task.observation_size
+        view_size = self._task.view_size
+        size = view_size if form.per_bus else form.fleet * view_size or self._size
         if form.statistics and form.statistics.mean.shape not in ((size,), form.shape(size)):
             raise BusEnvError(
                 f"the statistics are for observations of shape {form.statistics.mean.shape}, and "
@@ -89,10 +96,25 @@ class Adapted:
 
     def _starts(self, rows: int) -> Array | None:
         """Which rows begin an episode, if the rows are those of the whole env."""
-        starts = np.concatenate([b.simulation.state.envs["steps"] == 0 for b in self._batches])
+        members = [each for batch in self._batches for each in getattr(batch, "members", [batch])]
+        starts = np.concatenate([each.simulation.state.envs["steps"] == 0 for each in members])
         if self.form.per_bus:
-            starts = starts.repeat(self._task.scenario.n_buses)
+            starts = starts.repeat(members[0].fleet if self._parallel else self._fleet)
         return starts if len(starts) == rows else None
+
+    def _views(self, seen: Array) -> Array:
+        """As [..., bus, feature]. `Task.views` knows only one route's fleet."""
+        size = self._task.view_size
+        count = 1 if seen.shape[-1] == size else self.form.fleet or self._fleet
+        return seen[..., : count * size].reshape(*seen.shape[:-1], count, size)
+
+    def _masks(self, rows: Array) -> Array | None:
+        """The masks that the env gives with these observations. None leaves every choice open."""
+        if self._task.event_driven:
+            return None
+        say = self._task.has_say(self._views(rows))
+        masks = np.stack([np.ones_like(say), say], axis=-1).reshape(len(rows), -1)
+        return numbered_masks(masks) if self.form.numbered else masks
 
     def _inputs(self, seen: Array, stack: Array | None, starts: Array) -> tuple[Array, Any]:
         """What the policy sees for rows of observations, and the frames to keep."""
@@ -123,9 +145,7 @@ class Adapted:
             actions, state = self.predict(views, state, episode_start, deterministic)
             return dict(zip(observation, actions.tolist(), strict=True)), state
         seen, task, form = np.asarray(observation), self._task, self.form
-        sizes = (
-            (task.observation_size, task.view_size) if form.per_bus else (task.observation_size,)
-        )
+        sizes = (self._size, task.view_size) if form.per_bus else (self._size,)
         if seen.ndim not in (1, 2) or seen.shape[-1] not in sizes:
             raise BusEnvError(
                 f"the observation has shape {seen.shape}, but this policy was made for an env "
@@ -133,8 +153,10 @@ class Adapted:
             )
         watched = self._step_check.before(seen)
         if form.per_bus and seen.shape[-1] != task.view_size:
-            seen = task.views(seen)
+            seen = self._views(seen)
         rows = seen.reshape(-1, seen.shape[-1])
+        if form.fleet:
+            rows = np.pad(rows, ((0, 0), (0, form.fleet * task.view_size - self._size)))
 
         found = self._starts(len(rows))
         lost = found is None and state is None and episode_start is None
@@ -150,8 +172,9 @@ class Adapted:
         inner, stack = state or (None, None)
         inputs, stack = self._inputs(rows, stack, starts)
         inputs = inputs[0] if seen.ndim == 1 else inputs
+        masks = {"action_masks": self._masks(rows)} if form.masked else {}
         actions, inner = self._ask(
-            inputs, state=inner, episode_start=starts, deterministic=deterministic
+            inputs, state=inner, episode_start=starts, deterministic=deterministic, **masks
         )
         state = None if inner is None and stack is None else (inner, stack)
         if lost and state is not None:
@@ -170,7 +193,28 @@ class Adapted:
                 )
             actions = np.reshape(actions, seen.shape[:-1])
         elif form.numbered:
-            actions = holds_from(actions, task.scenario.n_buses)
+            actions = holds_from(actions, self._fleet)
+        elif form.fleet:
+            actions = actions[..., : self._fleet]
         if watched:
             self._step_check.after(actions)
         return actions, state
+
+
+class WithMasks:
+    """A masked model in an env whose observations do not tell the masks, so it asks the env."""
+
+    def __init__(self, model: Any, numbered: bool, env: Any) -> None:
+        self.model, self.numbered, self._batches = model, numbered, batches_of(env)
+
+    def predict(self, observation: Any, *args: Any, **kwargs: Any) -> Any:
+        """The model's `predict`, which gets the present masks unless you pass `action_masks`."""
+        if "action_masks" not in kwargs:
+            masks = np.concatenate([b.action_masks().reshape(b.size, -1) for b in self._batches])
+            if np.size(observation) != len(masks) * np.prod(self.model.observation_space.shape):
+                raise BusEnvError(
+                    "this policy takes its masks from its env, and these are not the observations "
+                    "of that whole env; pass them all at once, or pass action_masks to predict"
+                )
+            kwargs["action_masks"] = numbered_masks(masks) if self.numbered else masks
+        return self.model.predict(observation, *args, **kwargs)

@@ -18,6 +18,7 @@ from busenv.policies.own_settings import NONE
 
 Array = NDArray[Any]
 _SIGNED = [Feature.TRAIN_IN, Feature.TRAIN_SLACK, Feature.TIMETABLE]  # in a timetable's view
+_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ def statistics_from(source: Any) -> Statistics | None:
 
 
 def _are_flags(values: Array, tolerance: float) -> bool:
-    return bool((np.minimum(abs(values), abs(values - 1)) < tolerance).all())
+    """Flags have no rounding error, and scaling takes a constant 1 nearer and nearer to 0."""
+    return bool((np.minimum(abs(values), abs(values - 1)) <= tolerance - _ROUNDING).all())
 
 
 def _looks_general(view: Array, tolerance: float) -> bool:
@@ -93,14 +95,20 @@ def _looks_general(view: Array, tolerance: float) -> bool:
 def _looks_standard(view: Array, tolerance: float) -> bool:
     circle = view[..., Feature.SIN] ** 2 + view[..., Feature.COS] ** 2
     unsigned = np.delete(view[..., :N_FEATURES], _SIGNED, axis=-1)
-    with_trips = (unsigned > -tolerance).all() and (view[..., Feature.PROGRESS] <= 1).all()
+    progress = view[..., Feature.PROGRESS]
+    with_trips = (unsigned > -tolerance).all(axis=-1) & (progress < 1 + tolerance)
     flags = view[..., [Feature.STANDING, Feature.READY, Feature.AT_STATION]]
-    return _are_flags(flags, tolerance) and bool((abs(circle - 1) < tolerance).all() or with_trips)
+    return _are_flags(flags, tolerance) and bool(((abs(circle - 1) < tolerance) | with_trips).all())
 
 
-def looks_raw(observations: Array, tolerance: float = 1e-4) -> bool:
-    """Whether the first view in each row keeps identities that scaling would break."""
+def raw_view(observations: Array, tolerance: float = _ROUNDING) -> str | None:
+    """The view whose identities the start of each row keeps. Scaling would break them."""
     size = observations.shape[-1]
     if size % N_GENERAL == 0 and _looks_general(observations, tolerance):
-        return True
-    return size >= N_FEATURES and _looks_standard(observations, tolerance)
+        return "general"
+    return "standard" if size >= N_FEATURES and _looks_standard(observations, tolerance) else None
+
+
+def looks_raw(observations: Array, tolerance: float = _ROUNDING) -> bool:
+    """Whether these are an env's own observations, in either view."""
+    return raw_view(observations, tolerance) is not None

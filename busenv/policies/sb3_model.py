@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import sys
 from dataclasses import replace
@@ -15,12 +16,19 @@ from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError
 from busenv.features import BOUND, N_GENERAL, VIEWS
 from busenv.policies import own_settings
-from busenv.policies.adapter import Adapted, Form
+from busenv.policies.adapter import Adapted, Form, WithMasks
 from busenv.policies.base import Policy, PolicySetup, batch_of
-from busenv.policies.normalisation import looks_raw
+from busenv.policies.building import built_for
+from busenv.policies.normalisation import looks_raw, raw_view
 from busenv.policies.own_settings import OF_THE_ENV, PARALLEL, Settings, as_text, env_of, example
 from busenv.policies.training_record import TrainingRecord, record_of
-from busenv.policies.wrapping import changing_layers, is_parallel, names_of, space_of
+from busenv.policies.wrapping import (
+    changing_layers,
+    is_parallel,
+    names_of,
+    space_of,
+    unknown_layers,
+)
 from busenv.scenario import Scenario
 from busenv.task import Task
 
@@ -31,6 +39,10 @@ _LOAD_IT_YOURSELF = "write a policy that does the same, and pass it as module:at
 def is_model(thing: Any) -> bool:
     module = sys.modules.get("stable_baselines3.common.base_class")
     return module is not None and isinstance(thing, module.BaseAlgorithm)
+
+
+def _takes_masks(model: Any) -> bool:
+    return "action_masks" in inspect.signature(model.predict).parameters
 
 
 def _record(model: Any) -> TrainingRecord:
@@ -76,17 +88,25 @@ def _choose_env(name: str, model: Any, settings: Settings, env: Any) -> str:
     )
 
 
+def _fleet_of(model: Any) -> int:
+    """How many buses it has separate actions for."""
+    return len(getattr(model.action_space, "nvec", [0]))
+
+
 def _choose_view(name: str, model: Any, settings: Settings, scenario: Scenario) -> None:
-    """Give it the general view if its observations have that view's size."""
-    size = math.prod(model.observation_space.shape) / settings.get("frames", 1)
-    if "view" in settings or size not in (N_GENERAL, N_GENERAL * scenario.n_buses):
+    """Give it the general view if its observations are made of views of that size."""
+    size, frames = math.prod(model.observation_space.shape), settings.get("frames", 1)
+    if "view" in settings or size % (frames * N_GENERAL * _fleet_of(model)):
         return
-    if size == Task.make(scenario).observation_size:
+    last = model._last_obs
+    seen = raw_view(_newest_frames(last, frames)) if isinstance(last, np.ndarray) else None
+    if seen is None and size == frames * Task.make(scenario).observation_size:
         raise BusEnvError(
             f"{name} fits both views of '{scenario.name}'; say which it was trained with, as in "
             f"{example(name, 'view', 'standard')}"
         )
-    settings["view"] = "general"
+    if seen != "standard":
+        settings["view"] = "general"
 
 
 def _count_frames(name: str, model: Any, settings: Settings, scenario: Scenario) -> None:
@@ -98,6 +118,17 @@ def _count_frames(name: str, model: Any, settings: Settings, scenario: Scenario)
     sizes = [task.observation_size]
     if not isinstance(model.action_space, spaces.MultiDiscrete):
         sizes.append(task.view_size)
+    if task.view == "general":  # a model can have room for another fleet than this route's
+        sizes = [N_GENERAL * _fleet_of(model)]
+        views = shape[-1] // N_GENERAL
+        if views > 1 and getattr(model.action_space, "n", 0) == 2**views:
+            if settings.get("env") == "loop":
+                return
+            raise BusEnvError(
+                f"{name} sees several views and has one numbered action, which fits two envs. Add "
+                f"env=loop if it was trained under DiscreteHolds, or frames={views} if it was "
+                f"trained on stacked frames, as in {example(name, 'env', 'loop')}"
+            )
     for size in () if len(shape) == 1 and shape[0] in sizes else sizes:
         if shape[-1] % size == 0:
             raise BusEnvError(
@@ -107,14 +138,23 @@ def _count_frames(name: str, model: Any, settings: Settings, scenario: Scenario)
             )
 
 
-def _fitted(name: str, model: Any, form: Form, task: Task) -> Form:
-    """The form, if the model's spaces are those of the task."""
-    size, actions = task.observation_size, task.action_space()
+def _fitted(name: str, model: Any, form: Form, task: Task, buses: int) -> Form:
+    """The form, if the model's spaces are those of the task with a fleet of `buses`."""
+    size, actions, shape = task.observation_size, task.action_space(), model.observation_space.shape
     if form.per_bus:
         size, actions = task.view_size, spaces.Discrete(2)
-    elif not task.event_driven and isinstance(model.action_space, spaces.Discrete):
-        form = replace(form, numbered=int(model.action_space.n) == 2**task.scenario.n_buses)
-    shape = model.observation_space.shape
+    elif not task.event_driven:
+        room, rest = divmod(math.prod(shape), form.frames * N_GENERAL)
+        if task.view == "general" and not rest:
+            if room < buses:
+                raise BusEnvError(
+                    f"{name} controls at most {room} buses, and this env has {buses}. Train it on "
+                    "a list of routes with as large a fleet, or in busenv/BusHolding-v0"
+                )
+            form, buses = replace(form, fleet=room), room
+            size, actions = room * N_GENERAL, spaces.MultiDiscrete([2] * room)
+        if isinstance(model.action_space, spaces.Discrete):
+            form = replace(form, numbered=int(model.action_space.n) == 2**buses)
     if shape != form.shape(size) or not (form.numbered or model.action_space == actions):
         raise BusEnvError(
             f"{name} does not fit '{task.scenario.name}': it has observations of shape {shape} "
@@ -186,7 +226,7 @@ def _build(name: str, model: Any, settings: Settings, form: Form, env: Any) -> P
     own_settings.check_task(name, settings, task)
     if is_parallel(env) and not form.per_bus:
         raise BusEnvError(f"{name} controls the whole fleet; play it in busenv/BusLoop-v0")
-    return Adapted(model, env, _fitted(name, model, form, task))
+    return Adapted(model, env, _fitted(name, model, form, task, batch_of(env).fleet))
 
 
 def _as_it_is(name: str, model: Any, given: Settings, env: Any, changes: str) -> PolicySetup:
@@ -217,7 +257,10 @@ def _as_it_is(name: str, model: Any, given: Settings, env: Any, changes: str) ->
         )
     own_settings.check_task(name, given, batch_of(env).task)
     note = f"plays under {changes}; check that it was trained under the same"
-    return PolicySetup(lambda _: model, batched=False, notes=(note,))
+    if not _takes_masks(model):
+        return PolicySetup(lambda _: model, batched=False, notes=(note,))
+    numbered = isinstance(actions, spaces.Discrete) and not batch_of(env).task.event_driven
+    return PolicySetup(partial(WithMasks, model, numbered), batched=False, notes=(note,))
 
 
 def model_setup(
@@ -232,16 +275,12 @@ def model_setup(
 
     `env` is the one that it is about to play in, if the user has made one.
     """
-    if any(kind.__name__ == "MaskablePPO" for kind in type(model).__mro__):
-        raise BusEnvError(
-            f"{name} needs the action masks that it was trained with, and the env has none; "
-            "write a policy that passes them to its predict, and pass that as module:attr"
-        )
     record, given = record or _record(model), own_settings.declared_by(model) | given
+    mixed = env is not None and isinstance(batch_of(env), MixedBatch)
     if env is not None:
         own = "your observation function" if batch_of(env).observation else ""
-        own = own or ("a mix of routes" if isinstance(batch_of(env), MixedBatch) else "")
-        if changes := own or names_of(changing_layers(env)):
+        unchecked = unknown_layers(env) if mixed else []  # StepCheck follows only one route
+        if changes := own or names_of(changing_layers(env) + unchecked):
             known = {k: v for k, v in _recorded(record, scenario).items() if k in OF_THE_ENV}
             return _as_it_is(
                 name, model, own_settings.checked(known | given, scenario), env, changes
@@ -254,7 +293,8 @@ def model_setup(
     if "hold_levels" in given and not np.isscalar(given["hold_levels"]):
         recorded = {key: value for key, value in recorded.items() if key != "max_hold"}
     settings = own_settings.checked(recorded | given, scenario)
-    _choose_view(name, model, settings, scenario)
+    if "env" not in recorded:  # a complete record names any view but the standard one
+        _choose_view(name, model, settings, scenario)
     _count_frames(name, model, settings, scenario)
     if "env" not in settings:
         settings["env"] = _choose_env(name, model, settings, env)
@@ -266,9 +306,9 @@ def model_setup(
         settings.setdefault("hold_levels", int(model.action_space.n))  # of any lengths
     settings = own_settings.checked(settings, scenario)
 
-    form = replace(Form.of(settings), flat=flat)
+    form = replace(Form.of(settings), flat=flat, masked=_takes_masks(model))
     task = Task.make(scenario, **own_settings.task_settings(settings))
-    _fitted(name, model, form, task)
+    _fitted(name, model, form, task, scenario.n_buses)
     notes = _scaling_notes(name, model, settings, form) + _record_notes(record, settings, task)
     notes += [
         f"was trained with {as_text(key, recorded[key])}"
@@ -276,9 +316,11 @@ def model_setup(
         if recorded.get(key) is not None
         and not np.array_equal(recorded[key], settings.get(key, ()))
     ]
-    return PolicySetup(
+    setup = PolicySetup(
         partial(_build, name, model, binding, form),
         own_settings.task_settings(settings),
         parameters=own_settings.parameters_of(settings),
         notes=tuple(notes),
     )
+    # One model serves all the routes of a mix, so it is not to be built anew for each.
+    return replace(setup, build=partial(built_for, setup=setup), batched=False) if mixed else setup

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from busenv.envs.batch import Batch
 from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError
 from busenv.policies.own_settings import OF_THE_ENV, PARALLEL, Settings
@@ -12,6 +13,7 @@ from busenv.policies.wrapping import (
     batches_of,
     changing_layers,
     is_parallel,
+    masking_layers,
     names_of,
     unknown_layers,
 )
@@ -36,9 +38,11 @@ class TrainingRecord:
     notes: tuple[str, ...] = ()
 
 
-def _unusual_settings(task: Task) -> Settings:
-    usual = Task.make(task.scenario, task.env)
+def _unusual_settings(batch: Batch) -> Settings:
+    task, usual = batch.task, Task.make(batch.task.scenario, batch.task.env)
     changed = [name for name in OF_THE_ENV if getattr(task, name) != getattr(usual, name)]
+    if isinstance(batch, MixedBatch):  # one route's default need not be the next one's
+        changed += [name for name in ("decision_interval", "max_hold") if batch.settings.get(name)]
     settings = {name: getattr(task, name) for name in changed if name in task.arguments}
     if "hold_levels" in settings:
         count = len(settings["hold_levels"])
@@ -53,7 +57,7 @@ def record_of(env: Any) -> TrainingRecord:
         batch = batches_of(env)[0]
     except BusEnvError:
         return TrainingRecord()
-    settings, foreign = _unusual_settings(batch.task), []
+    settings, foreign = _unusual_settings(batch), []
     if is_parallel(env):
         settings["env"] = PARALLEL
     for layer in changing_layers(env):
@@ -69,6 +73,8 @@ def record_of(env: Any) -> TrainingRecord:
     notes: tuple[str, ...] = ()
     if suspects := names_of(unknown_layers(env)):
         notes = (f"was trained under {suspects}, and plays without it",)
+    if maskers := names_of(masking_layers(env)):
+        notes += (f"was trained with the masks of {maskers}, and plays with the env's own",)
     own = "an observation function" if batch.observation else ""
     scenario = None if isinstance(batch, MixedBatch) else batch.task.scenario
     return TrainingRecord(settings, scenario, own or names_of(foreign), notes)

@@ -108,5 +108,11 @@ def unknown_layers(env: Any) -> list[Any]:
     return [layer for layer in layers_of(env) if _changes(layer) is None]
 
 
+def masking_layers(env: Any) -> list[Any]:
+    """The wrappers that give action masks of their own."""
+    others = (layer for layer in layers_of(env) if not _harmless(type(layer)))
+    return [layer for layer in others if hasattr(type(layer), "action_masks")]
+
+
 def names_of(layers: list[Any]) -> str:
     return " and ".join(dict.fromkeys(type(layer).__name__ for layer in layers))

@@ -12,11 +12,15 @@ import pytest
 import sb3_contrib
 import torch
 import yaml
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import busenv
 from busenv.evaluation.score import Protocol, score
+from busenv.policies.normalisation import looks_raw
 
 LOOP, HOLDING, HORIZON = "busenv/BusLoop-v0", "busenv/BusHolding-v0", 900
 SHORT = ("--episodes", 2, "--horizon", HORIZON, "--warmup", 0)
@@ -38,7 +42,7 @@ def vec(env_id=HOLDING, **settings):
 
 def saved(env, path="model.zip", algorithm=PPO, network="MlpPolicy", steps=32, **keywords):
     """A model that has seen a few steps, with weights so large that every input matters."""
-    if issubclass(algorithm, PPO | sb3_contrib.RecurrentPPO):
+    if issubclass(algorithm, PPO | sb3_contrib.RecurrentPPO | MaskablePPO):
         keywords |= {"n_steps": 32, "batch_size": 32, "n_epochs": 1}
     model = algorithm(network, env, seed=0, **keywords)
     if steps:
@@ -64,14 +68,15 @@ def true_costs(model, env):
         env.seed(seed)
         observation, state, done = env.reset(), None, [False]
         while not done[0]:
-            action, state = model.predict(observation, state, deterministic=True)
+            masks = {"action_masks": get_action_masks(env)} if type(model) is MaskablePPO else {}
+            action, state = model.predict(observation, state, deterministic=True, **masks)
             observation, _, done, infos = env.step(action)
         costs.append(cost_in(infos[0]))
     return pytest.approx(costs, rel=1e-4)
 
 
-def costs(policy, **settings):
-    return score(policy, Protocol.make("paper-mixed", 2, 0, 0, HORIZON), **settings).costs
+def costs(policy, scenario="paper-mixed", **settings):
+    return score(policy, Protocol.make(scenario, 2, 0, 0, HORIZON), **settings).costs
 
 
 def refused(policy, message, **settings):
@@ -222,9 +227,155 @@ def test_the_other_contrib_algorithms_load_as_themselves(name):
     assert costs("model.zip") == true_costs(model, vec(**settings))
 
 
-def test_a_model_that_needs_masks_is_refused():
-    saved(vec(LOOP), algorithm=sb3_contrib.MaskablePPO, steps=0)
-    refused("model.zip", "action masks")
+def scaled(env):
+    return VecNormalize(env, norm_reward=False)
+
+
+def same(env):
+    return env
+
+
+def assert_plays_as(policy, env, model, own_env):
+    """`policy` in `env` answers as the model does in the env that it was trained in."""
+    env.seed(0), own_env.seed(0)
+    observations, own = env.reset(), own_env.reset()
+    for _ in range(40):
+        masks = {"action_masks": get_action_masks(own_env)} if type(model) is MaskablePPO else {}
+        actions = model.predict(own, deterministic=True, **masks)[0]
+        np.testing.assert_allclose(policy.predict(observations, deterministic=True)[0], actions)
+        observations, own = env.step(actions)[0], own_env.step(actions)[0]
+
+
+@pytest.mark.parametrize("numbering", [same, busenv.DiscreteHolds])
+@pytest.mark.parametrize(
+    ("wrap", "text"),
+    [(same, ""), (scaled, ":stats=stats.pkl"), (partial(VecFrameStack, n_stack=2), ":frames=2")],
+)
+def test_a_masked_model_plays_with_its_masks(numbering, wrap, text):
+    env = wrap(numbering(vec(LOOP, scenario="campus")))
+    model = saved(env, algorithm=MaskablePPO)
+    assert costs(f"model.zip{text}", "campus") == true_costs(model, env)
+    assert costs(model, "campus") == true_costs(model, env)
+    plain = numbering(vec(LOOP, scenario="campus"))
+    assert_plays_as(busenv.make_policy(f"model.zip{text}", plain), plain, model, env)
+    wrapped = wrap(plain)
+    if wrap is scaled:
+        wrapped = VecNormalize.load("stats.pkl", plain)
+    assert_plays_as(busenv.make_policy("model.zip", wrapped), wrapped, model, env)
+
+
+def test_a_masked_model_plays_with_hold_levels_or_for_each_bus(command):
+    model = saved(vec(hold_levels=2), algorithm=MaskablePPO)
+    out = command("bench", "--policy", "model.zip:env=holding", *SHORT, "--json")[1]
+    assert json.loads(out)["results"][0]["episode_costs"] == true_costs(model, model.get_env())
+    env = busenv.parallel_env(horizon=HORIZON)
+    policy, (views, _), held = busenv.make_policy("model.zip", env), env.reset(seed=0), 0
+    while env.agents:
+        actions = policy.predict(views)[0]
+        assert all(mask[actions[bus]] for bus, mask in env.action_masks().items())
+        views, held = env.step(actions)[0], held + sum(actions.values())
+    assert held
+
+
+def test_masks_that_cannot_be_repeated_are_reported():
+    model = saved(ActionMasker(make(LOOP), lambda _: np.ones(4, bool)), algorithm=MaskablePPO)
+    with pytest.warns(UserWarning, match="masks of ActionMasker"):
+        busenv.make_policy(model, make(LOOP))
+    env = scaled(busenv.sb3_env(LOOP, 2))
+    policy = busenv.make_policy(saved(env, algorithm=MaskablePPO), env)
+    with pytest.raises(busenv.BusEnvError, match="pass action_masks"):
+        policy.predict(env.reset()[0])
+    assert not policy.predict(env.reset()[0], action_masks=np.array([1, 0, 1, 0]))[0].any()
+
+
+@pytest.mark.parametrize("view", ["standard", "general"])
+@pytest.mark.parametrize("env_id", [LOOP, HOLDING])
+def test_on_a_timetable_a_raw_model_plays_and_a_scaled_one_needs_its_statistics(env_id, view):
+    env = vec(env_id, scenario="branches", view=view)
+    saved(env)
+    assert busenv.make_policy("model.zip", env).form.statistics is None
+    saved(scaled(env))
+    refused("model.zip", "not trained on the env's raw observations", scenario="branches")
+    assert busenv.make_policy("model.zip:stats=stats.pkl", env).form.statistics
+
+
+@pytest.mark.parametrize(
+    ("env_id", "scenario"),
+    [(HOLDING, "paper-mixed"), (LOOP, "branches"), (HOLDING, ["campus", "branches"])],
+)
+def test_raw_and_scaled_observations_are_told_apart_wherever_training_stops(env_id, scenario):
+    env = scaled(busenv.sb3_env(env_id, 8, scenario=scenario))
+    env.seed(0), env.reset(), env.action_space.seed(0)
+    for _ in range(1000):
+        assert not looks_raw(env.step(np.array([env.action_space.sample()] * 8))[0][:1])
+        assert looks_raw(env.get_original_obs())
+
+
+@pytest.mark.parametrize("env_id", [LOOP, HOLDING])
+@pytest.mark.parametrize(("wrap", "text"), [(same, ""), (scaled, ":stats=stats.pkl")])
+def test_a_model_from_generated_routes_plays_on_others(env_id, wrap, text):
+    generated = partial(busenv.sb3_env, env_id, 2, scenario="generated", view="general")
+    model = saved(wrap(generated()))
+    # A list that is nearly all campus has the spaces of the generated routes.
+    campus = vec(env_id, scenario=["generated", *["campus"] * 99], view="general")
+    campus = VecNormalize.load("stats.pkl", campus) if text else campus
+    assert costs(f"model.zip{text}", "campus") == true_costs(model, campus)
+    assert costs(model, "campus") == true_costs(model, campus)
+    env = generated()
+    assert_plays_as(busenv.make_policy(f"model.zip{text}", env), env, model, model.get_env())
+
+
+def test_in_a_mix_of_routes_a_model_gets_its_numbers_masks_and_frames():
+    def mix():
+        routes = {"scenario": ["paper-mixed", "campus"], "view": "general", "horizon": 200}
+        return busenv.DiscreteHolds(busenv.sb3_env(LOOP, 3, **routes))
+
+    model, env = saved(VecFrameStack(mix(), 2), algorithm=MaskablePPO), mix()
+    assert_plays_as(busenv.make_policy("model.zip:frames=2", env), env, model, model.get_env())
+
+
+def test_a_general_model_that_does_not_fit_is_told_what_to_do():
+    saved(vec(LOOP, view="general"))
+    refused("model.zip", "at most 2 buses", scenario="campus")
+    saved(VecFrameStack(vec(LOOP, view="general"), 3))
+    refused("model.zip", "add frames=3")
+    env = busenv.DiscreteHolds(vec(LOOP, view="general"))
+    model = saved(env)
+    refused("model.zip", "env=loop.*frames=2")
+    assert costs("model.zip:env=loop") == true_costs(model, env)
+
+
+def test_a_standard_observation_as_long_as_the_general_one_is_told_apart():
+    route = busenv.Scenario.paper(n_buses=1, regular_rate=[0.001] * 17, spike_size=10)
+    env = vec(LOOP, scenario=route)
+    assert env.observation_space.shape == (len(busenv.GeneralFeature),)
+    model = saved(env)
+    assert costs("model.zip", route) == true_costs(model, env)
+
+
+def test_a_function_gets_the_view_that_it_asks_for():
+    Path("viewer_of.py").write_text("def f(view):\n    return [-1.0 if len(view) == 43 else 0.0]")
+    assert costs("viewer_of.py:f:env=holding,view=general") == costs(lambda _: [0, 0])
+    assert costs("viewer_of.py:f:env=holding") != costs(lambda _: [0, 0])
+    with pytest.raises(busenv.BusEnvError, match="this env has the standard view"):
+        busenv.make_policy("viewer_of.py:f:view=general", make())
+
+
+@pytest.mark.parametrize("scenario", ["generated", ["campus", "branches"]])
+def test_a_zoo_folder_brings_its_view(scenario):
+    env = vec(scenario=scenario, view="general", max_hold=30)
+    model = zoo_folder(env, {}, scenario=scenario, view="general", max_hold=30)
+    assert costs("run") == true_costs(model, vec(view="general", max_hold=30))
+
+
+def test_the_spec_of_a_mix_survives_json():
+    env = make(LOOP, scenario=("generated", "campus", busenv.Scenario.paper(3)), view="general")
+    copy = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    names = set()
+    for seed in range(8):
+        np.testing.assert_array_equal(copy.reset(seed=seed)[0], env.reset(seed=seed)[0])
+        names.add(copy.unwrapped.scenario.name.partition(":")[0])
+    assert len(names) == 3
 
 
 def test_a_model_in_memory_or_in_a_module_brings_its_statistics():
