@@ -53,7 +53,7 @@ def _price(scale: float, task: Task) -> Pricing:
 
 
 def _reluctance(routes: Routes) -> float:
-    """A fresh agent's logit against holding. With many control stops, even odds would jam a route."""
+    """A fresh agent's logit against holding. Even odds at many control stops would jam a route."""
     if not routes.single:
         return 1.5
     stops_for_a_bus = len(routes.first.control_stops) / routes.first.n_buses

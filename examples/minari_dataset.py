@@ -38,4 +38,4 @@ for name, scenario in scenarios.items():
     recovered.reset(seed=0)
     rewards = [recovered.step(action)[1] for action in episode.actions]
     assert rewards == episode.rewards.tolist()
-    print(f"{dataset_id}: {dataset.total_steps} steps. Episode 0 replays, with return {sum(rewards):.1f}")
+    print(f"{dataset_id}: {dataset.total_steps} steps; the first return is {sum(rewards):.1f}")

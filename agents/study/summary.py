@@ -62,15 +62,47 @@ def _shares(values: list[float]) -> str:
     return f"{median(values):.1%} (from {min(values):.1%} to {max(values):.1%})"
 
 
+def _gathers(row: Row) -> bool:
+    return row["behaviour"] in (PAPER_B, GATHER)
+
+
+def _beats_c(cells: list[list[Row]], policy: str) -> list[bool]:
+    """For each run of a policy in these cells."""
+    return [
+        row["cost"] < cost_of(rows, LETTERS["C"]) for rows in cells for row in rows_of(rows, policy)
+    ]
+
+
+def _in_real_life(results: Results) -> list[str]:
+    """A line for each number of berths and compliance that differs from the paper's."""
+    groups: dict[tuple[int | None, float], list[list[Row]]] = {}
+    for cell, rows in results.items():
+        if cell.berths or cell.compliance < 1:
+            groups.setdefault((cell.berths, cell.compliance), []).append(rows)
+    lines = []
+    for (berths, compliance), cells in groups.items():
+        wins, runs = _beats_c(cells, LETTERS["B"]), _beats_c(cells, "ppo")
+        gathering = sum(_gathers(row) for rows in cells for row in rows_of(rows, "ppo"))
+        room = f"{berths} berth{'s' * (berths > 1)}" if berths else "any number of berths"
+        lines.append(
+            f"With {room} and {compliance:.0%} compliance, B beats C in "
+            f"{sum(wins)} of {len(cells)} cells. PPO beats C in "
+            f"{sum(runs)} of {len(runs)} runs, and gathers the whole fleet in {gathering}."
+        )
+    return lines
+
+
 def headlines(results: Results) -> list[str]:
+    return _as_in_paper(results) + _in_real_life(results)
+
+
+def _as_in_paper(results: Results) -> list[str]:
     """Medians and ranges over the deterministic cells, with PPO at its median seed in each."""
     exact = [rows for cell, rows in results.items() if cell.as_in_paper]
     if not exact:
         return []
     runs = [row["behaviour"] for rows in exact for row in rows_of(rows, "ppo")]
-    gathering = [
-        [row["behaviour"] in (PAPER_B, GATHER) for row in rows_of(rows, "ppo")] for rows in exact
-    ]
+    gathering = [list(map(_gathers, rows_of(rows, "ppo"))) for rows in exact]
     lines = [
         f"The whole fleet meets the train in {sum(map(sum, gathering))} of {len(runs)} PPO runs, "
         f"and in every seed in {sum(map(all, gathering))} of {len(exact)} deterministic cells. "

@@ -46,25 +46,23 @@ class _RepairingCache(FunctionCache):  # type: ignore[misc]
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    """Says that an entry is being compiled; once, if that compiles other entries too."""
+    """Says that an entry is being compiled, once in a process."""
 
     def __init__(self) -> None:
         self.entries: set[Any] = set()
-        self._depth = 0
+        self.given = False
 
     def on_start(self, compiling: Any) -> None:
         dispatcher = compiling.data["dispatcher"]
-        if dispatcher in self.entries:
-            self._depth += 1
-            if self._depth == 1:
-                advice = "later runs reuse the result"
-                if dispatcher.stats.cache_path is None:
-                    advice = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-                with contextlib.suppress(OSError, ValueError):  # stderr may be closed
-                    print(f"busenv: compiling, which takes a while; {advice}", file=sys.stderr)
+        if dispatcher in self.entries and not self.given:
+            self.given, advice = True, "later runs reuse the result"
+            if dispatcher.stats.cache_path is None:
+                advice = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+            with contextlib.suppress(OSError, ValueError):  # stderr may be closed
+                print(f"busenv: compiling, which takes a while; {advice}", file=sys.stderr)
 
     def on_end(self, compiling: Any) -> None:
-        self._depth -= compiling.data["dispatcher"] in self.entries
+        """Numba requires this method."""
 
 
 _NOTICE = _Notice()

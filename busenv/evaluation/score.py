@@ -116,12 +116,25 @@ class Score:
         return self.figures.get(name, math.nan)
 
 
+def _planned_queues(task: Task) -> np.ndarray:
+    """What gathers at each stop in the longest gap that a timetable plans there."""
+    longest = np.zeros(len(task.scenario.stops))
+    if task.scenario.timetabled:
+        calls = task.scenario.service.calls
+        calls = calls[~calls["last"]]
+        for stop in range(len(longest)):
+            times = np.minimum(calls["departure"][calls["stop"] == stop], task.horizon)
+            longest[stop] = np.diff(np.unique([0, task.horizon, *times])).max()
+    return np.asarray(task.demand.rates * longest)
+
+
 def _keeps_growing(episodes: list[Measures], task: Task) -> bool:
     """Whether a backlog rose in every quarter of the window, by more than its usual size in all."""
     backlog = np.mean([episode.backlog for episode in episodes], axis=0)
-    usual = np.append(task.units.queues, task.units.waiting)
+    usual = np.append(np.maximum(task.units.queues, _planned_queues(task)), task.units.waiting)
+    chance = 3 * np.sqrt(usual / len(episodes)) * (task.scenario.arrivals == "poisson")
     rises = np.diff(backlog, axis=0)
-    return bool(((rises > 0.1 * usual).all(axis=0) & (rises.sum(axis=0) > usual)).any())
+    return bool(((rises > 0.1 * usual).all(axis=0) & (rises.sum(axis=0) > usual + chance)).any())
 
 
 Measured = tuple[list[Measures], Trace | None]  # some episodes, and the first one's trace

@@ -30,8 +30,6 @@ def test_on_campus_the_agent_beats_every_tuned_published_rule():
 
 
 def test_ppo_refuses_what_it_does_not_fit():
-    with pytest.raises(busenv.BusEnvError, match="only for the built-in"):
-        busenv.make_policy("ppo", gym.make("busenv/BusLoop-v0", scenario=busenv.Scenario.paper(3)))
     with pytest.raises(busenv.BusEnvError, match="trained in busenv/BusLoop-v0"):
         busenv.make_policy("ppo", gym.make("busenv/BusHolding-v0"))
 

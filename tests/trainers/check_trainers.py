@@ -8,11 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from test_docs import BLOCK, ROOT
 
 from busenv.evaluation.episodes import task_for
 from busenv.evaluation.score import Protocol, score
 from busenv.policies.lookup import find_policy
-from test_docs import BLOCK, ROOT
 
 PAGE = (ROOT / "docs" / "trainers.md").read_text("utf-8")
 SECTIONS = dict(re.findall(r"(?ms)^## (.+?)\n(.*?)(?=^## |\Z)", PAGE))

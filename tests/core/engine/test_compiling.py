@@ -32,6 +32,7 @@ def fresh(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
     def define():
+        monkeypatch.setattr("busenv.engine.jit._NOTICE.given", False)
         sys.modules.pop("tiny_entries", None)
         return __import__("tiny_entries")
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from busenv import Scenario, Stop
+from busenv import Pattern, Scenario, Stop, Trip
 from busenv.evaluation.episodes import run_episodes
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.measures import cost, measure
@@ -53,6 +53,22 @@ def test_growing_queues_are_flagged_and_steady_ones_are_not():
     with pytest.warns(UserWarning, match="overloaded"):
         crowded = Protocol.make(Scenario.paper(capacity=10), episodes=2)
     assert score("A", crowded).unbounded
+
+
+@pytest.mark.parametrize("arrivals", ["steady", "poisson"])
+def test_a_long_planned_gap_is_not_a_growing_queue(arrivals):
+    def line(*starts):
+        return Scenario(
+            stops=(Stop(name="a", rate=0.01), Stop(name="b")),
+            patterns=(Pattern(name="out", stops=(0, 1)),),
+            trips=tuple(Trip(pattern="out", times=(start, start + 600)) for start in starts),
+            horizon=7200,
+            arrivals=arrivals,
+        )
+
+    assert not score("A", Protocol.make(line(-600, 0, 7300), episodes=2)).unbounded
+    frequent = Protocol.make(line(*range(-600, 8000, 600)).vary(capacity=1), episodes=2)
+    assert score("A", frequent).unbounded
 
 
 def test_an_episode_does_not_depend_on_the_others():
