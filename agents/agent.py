@@ -15,7 +15,8 @@ import numpy as np
 from busenv.errors import BusEnvError, check_format
 from busenv.features import N_FEATURES, N_GENERAL
 from busenv.output import PathLike, atomic
-from busenv.policies.base import PolicySetup
+from busenv.policies.base import PolicySetup, at_events
+from busenv.scenario import Scenario
 from busenv.scenario.files import from_toml, to_toml
 from busenv.task import Task
 
@@ -84,13 +85,15 @@ class SavedAgent:
                 "from one"
             ) from None
 
-    def setup(self, name: str = "the agent") -> PolicySetup:
+    def setup(self, name: str = "the agent", scenario: Scenario | None = None) -> PolicySetup:
+        """It plays as it trained. On a given scenario, a general one is asked as the rules are."""
         if self.task is None:
-            return PolicySetup(partial(GeneralAgent, weights=self.weights), share=_SHARE)
+            settings = at_events(scenario) if scenario else {}
+            return PolicySetup(partial(GeneralAgent, weights=self.weights), settings, share=_SHARE)
         build = partial(Specialist, weights=self.weights, trained=self.task, name=name)
         return PolicySetup(build, self._settings("horizon"), share=_SHARE)
 
 
-def setup_from(path: Path) -> PolicySetup:
+def setup_from(path: Path, scenario: Scenario) -> PolicySetup:
     """The setup for a run folder or an agent's file."""
-    return SavedAgent.load(path).setup(f"the agent in {path}")
+    return SavedAgent.load(path).setup(f"the agent in {path}", scenario)

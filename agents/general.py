@@ -15,6 +15,7 @@ from busenv.policies.base import BuiltInPolicy, batch_of
 from .weights import Array, Weights
 
 _AHEAD = np.append(np.arange(8) / 40, np.geomspace(0.2, GENERAL_BOUND, 24))  # in headways
+_SHORTEST, _LOOK_AGAIN = 0.004, 0.15  # holds, likewise: no dithering, and no acting on old news
 
 
 class GeneralAgent(BuiltInPolicy):
@@ -58,6 +59,11 @@ class GeneralAgent(BuiltInPolicy):
         headways = self.task.decision_interval / np.maximum(rows[:, G.STEP], 1e-9)
         now, holds = rows.copy(), np.zeros(len(rows))
         now[:, G.STEP] = 0
+        longest = np.full(len(rows), _LOOK_AGAIN if self.task.ask_again else np.inf)
+        if not self.task.ask_again:  # a hold for a train must allow for its delay, and then end
+            there, spread = rows[:, G.AT_STATION] > 0.5, rows[:, G.TRAIN_SPREAD]
+            comes = np.maximum(rows[:, G.TRAIN_SLACK] + 1.5 * spread, spread)[there]
+            now[there, G.TRAIN_SLACK], longest[there] = comes, comes + 0.02
         stays = self._keenness(now) > 0
         later = np.clip(now[stays, None] + np.outer(_AHEAD, DRIFT), -GENERAL_BOUND, GENERAL_BOUND)
         keen = self._keenness(later.reshape(-1, N_GENERAL).astype(np.float32))
@@ -66,9 +72,7 @@ class GeneralAgent(BuiltInPolicy):
         row, leaves = np.arange(len(keen)), (keen <= 0).argmax(axis=1)
         before, after = keen[row, leaves - 1], keen[row, leaves]
         holds[stays] = _AHEAD[leaves - 1] + np.diff(_AHEAD)[leaves - 1] * before / (before - after)
-        if self.task.ask_again:  # look again before much can change, and do not dither
-            holds = np.minimum(holds, 0.15) * (holds > 0.004)
-        return np.asarray(holds * headways)
+        return np.asarray(np.minimum(holds, longest) * (holds > _SHORTEST) * headways)
 
     def act(self, observations: Array) -> Array:
         views = self._generalised(observations).reshape(len(observations), -1, N_GENERAL)

@@ -28,7 +28,7 @@ class Generalist:
 
     @classmethod
     def setup(cls, scenario: Scenario) -> PolicySetup:
-        return shipped(GENERALIST).setup()
+        return shipped(GENERALIST).setup(scenario=scenario)
 
     @classmethod
     def details(cls) -> list[str]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from busenv.engine.reading import SEEN, read_views, scales_of
 from busenv.errors import BusEnvError, number
 from busenv.features import Feature
-from busenv.policies.base import BuiltInPolicy, PolicySetup
+from busenv.policies.base import BuiltInPolicy, PolicySetup, at_events
 from busenv.policies.parameters import Parameters
 from busenv.scenario import Scenario
 from busenv.task import Task
@@ -86,11 +86,9 @@ class Rule(BuiltInPolicy):
 
     @classmethod
     def setup(cls, scenario: Scenario, /, **parameters: Any) -> PolicySetup:
-        """A rule is asked at each event that concerns it, so no step length affects its score."""
-        controlled = scenario.control_stops
         return PolicySetup(
             partial(cls, **parameters),
-            {"env": "holding", "ask_again": True} if controlled else {},
+            at_events(scenario),
             together=cls.together,
             parameters=cls.complete(scenario, parameters),
             share=cls.share,

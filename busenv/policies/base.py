@@ -13,6 +13,7 @@ from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError
 from busenv.policies.step_check import StepCheck
 from busenv.policies.wrapping import batches_of
+from busenv.scenario import Scenario
 
 
 @runtime_checkable
@@ -51,6 +52,11 @@ class PolicySetup:
     tuned: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     share: int = 0
+
+
+def at_events(scenario: Scenario) -> dict[str, Any]:
+    """The settings under which a policy is asked at each event, so no step length affects it."""
+    return {"env": "holding", "ask_again": True} if scenario.control_stops else {}
 
 
 def batch_of(env: Any) -> Batch:

@@ -40,7 +40,7 @@ def _saved(path: Path, scenario: Scenario, given: Settings, env: Any) -> PolicyS
     is_zip = path.suffix.lower() == ".zip" and not path.is_dir()
     files = zoo_folder.files_in(path.parent if is_zip else path)
     if not is_zip and files is None:
-        setup = saved_agent(path)
+        setup = saved_agent(path, scenario)
         if given:
             raise BusEnvError(f"{path} records its own settings; leave out {', '.join(given)}")
         return setup

@@ -70,7 +70,7 @@ def builtin_setup(
     return setup
 
 
-def saved_agent(path: Path) -> PolicySetup:
+def saved_agent(path: Path, scenario: Scenario) -> PolicySetup:
     """The agent in a run folder or an agent file."""
-    setup: PolicySetup = pkgutil.resolve_name(_AGENT_READER)(path)
+    setup: PolicySetup = pkgutil.resolve_name(_AGENT_READER)(path, scenario)
     return setup
