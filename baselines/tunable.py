@@ -19,7 +19,7 @@ PLACES = ("every", STOPS)  # two ways to say where a rule holds; one replaces th
 
 @cache
 def _shipped() -> Tuned:
-    """What `busenv tune` found for the built-in scenarios."""
+    """What `busenv tune` found for the scenarios of the suite."""
     return read_tuned(SHIPPED)
 
 

@@ -11,7 +11,7 @@ import time
 from busenv.envs.batch import Batch
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.episodes import run_to_end, task_for
-from busenv.evaluation.intervals import mean_and_ci95
+from busenv.evaluation.headline import against
 from busenv.evaluation.score import Protocol
 from busenv.output import markdown_table
 from busenv.policies.base import PolicySetup
@@ -30,8 +30,7 @@ def row(name: str, episodes: int) -> list[str]:
     protocol = Protocol.make(name, episodes)
     setups = [find_policy(policy, protocol.scenario) for policy in ("train-aware", "lookahead")]
     rule, ahead = (episode_costs(setup, protocol) for setup in setups)
-    mean, half_width = mean_and_ci95(((ahead - rule) / rule.mean()).tolist())
-    costs = f"{rule.mean():.1f}", f"{ahead.mean():.1f}", f"{mean:+.1%} ± {half_width:.1%}"
+    costs = f"{rule.mean():.1f}", f"{ahead.mean():.1f}", against(ahead, rule)
     return [name, *costs, f"{1000 * seconds_to_decide(setups[1], protocol):.0f} ms"]
 
 

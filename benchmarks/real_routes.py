@@ -25,7 +25,7 @@ from records_accuracy import LINES
 
 from busenv import BusEnvError, Scenario
 from busenv.evaluation.costs import episode_costs
-from busenv.evaluation.intervals import mean_and_ci95
+from busenv.evaluation.headline import against
 from busenv.evaluation.score import Protocol
 from busenv.gtfs import import_gtfs, list_routes
 from busenv.output import markdown_table
@@ -101,8 +101,8 @@ def score(args: argparse.Namespace) -> None:
         )
         costs = (f"{own.mean():.1f}" for own in (plain, rules[best], agent))
         excesses.append(agent.mean() / rules[best].mean() - 1)
-        against = (_relative(agent, other) for other in (rules[best], plain))
-        rows.append([file.stem, *_size(scenario), best, *costs, *against])
+        excess = (against(agent, other) for other in (rules[best], plain))
+        rows.append([file.stem, *_size(scenario), best, *costs, *excess])
     header = (
         "route",
         "service",
@@ -115,11 +115,6 @@ def score(args: argparse.Namespace) -> None:
     )
     print(markdown_table([*header, "agent to rule", "agent to no control"], rows))
     print(f"Against the best rule: median {np.median(excesses):+.1%}, worst {max(excesses):+.1%}")
-
-
-def _relative(costs: np.ndarray, others: np.ndarray) -> str:
-    mean, half_width = mean_and_ci95(((costs - others) / others.mean()).tolist())
-    return f"{mean:+.1%} ± {half_width:.1%}"
 
 
 def main() -> None:

@@ -6,16 +6,22 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.intervals import mean_and_ci95
+from busenv.evaluation.score import Score
 
-TITLE = "Over the whole suite"
-METHOD = (
-    "Each figure is a policy's over that of the scenario's best tuned rule, less 1, so below zero "
-    "is better. Cost and p95, the 95th-percentile wait, are means over the scenarios, with a 95% "
-    "interval for their spread. Worst is the highest cost in any one scenario. Policies that play "
-    "only some of the scenarios come last, and cannot be compared with the others."
-)
+_LEADERS = 5  # the policies that are shown scenario by scenario
+
+
+class Section(NamedTuple):
+    """A table that sums up a suite."""
+
+    title: str
+    method: str
+    header: list[str]
+    rows: list[list[str]]
 
 
 class Headline(NamedTuple):
@@ -33,11 +39,15 @@ class Headline(NamedTuple):
         return {name: None if value != value else value for name, value in self._asdict().items()}
 
 
+def _score_of(policy: str, bench: Bench) -> Score | None:
+    return next((own for own in bench.ranked if own.policy == policy), None)
+
+
 def headlines(benches: Sequence[Bench]) -> list[Headline]:
     """Best first. It is empty unless the benches have a `yardstick`."""
     ratios: dict[str, list[tuple[float, float]]] = {}
     for bench in benches:
-        rule = next((own for own in bench.ranked if own.policy == bench.yardstick), None)
+        rule = _score_of(bench.yardstick, bench)
         for result in bench.ranked if rule else ():
             assert rule is not None
             cost, wait = (
@@ -56,7 +66,7 @@ def _shown(mean: float, half_width: float) -> str:
     return f"{mean:+.1%}" + ("" if math.isnan(half_width) else f" ± {half_width:.1%}")
 
 
-def grid(benches: Sequence[Bench]) -> tuple[list[str], list[list[str]]]:
+def _overall(found: list[Headline]) -> Section:
     rows = [
         [
             row.policy,
@@ -65,6 +75,44 @@ def grid(benches: Sequence[Bench]) -> tuple[list[str], list[list[str]]]:
             _shown(row.wait_p95, row.wait_p95_ci95),
             f"{row.worst:+.1%}",
         ]
-        for row in headlines(benches)
+        for row in found
     ]
-    return ["policy", "scenarios", "cost", "p95", "worst"], rows
+    method = (
+        "Each figure says how far a policy is above the scenario's best tuned rule, so below zero "
+        "is better. Cost and p95, the 95th-percentile wait, are means over the scenarios, with a "
+        "95% interval for their spread. Worst is the highest cost in any one scenario. Policies "
+        "that play only some of the scenarios come last, and cannot be compared with the others."
+    )
+    header = ["policy", "scenarios", "cost", "p95", "worst"]
+    return Section("Over the whole suite", method, header, rows)
+
+
+def against(costs: Sequence[float], others: Sequence[float]) -> str:
+    """How far some episodes' costs are above others' in the same episodes, with the interval."""
+    shares = np.subtract(costs, others) / (np.mean(others) or math.nan)
+    return _shown(*mean_and_ci95(shares.tolist()))
+
+
+def _by_scenario(found: list[Headline], benches: Sequence[Bench]) -> Section:
+    leaders = [row.policy for row in sorted(found, key=lambda row: row.cost)[:_LEADERS]]
+    rows = []
+    for bench in benches:
+        if rule := _score_of(bench.yardstick, bench):
+            scores = (_score_of(policy, bench) for policy in leaders)
+            cells = (
+                "best rule" if own is rule else against(own.costs, rule.costs) if own else "-"
+                for own in scores
+            )
+            rows.append([bench.protocol.scenario.name, rule.policy, f"{rule['cost']:.1f}", *cells])
+    method = (
+        "The cost of each leading policy above that of the best tuned rule, with a 95% interval "
+        "over paired episodes."
+    )
+    header = ["scenario", "best rule", "its cost", *leaders]
+    return Section("Scenario by scenario", method, header, rows)
+
+
+def sections(benches: Sequence[Bench]) -> list[Section]:
+    """None unless the benches have a `yardstick`."""
+    found = headlines(benches)
+    return [_overall(found), _by_scenario(found, benches)] if found else []

@@ -130,8 +130,8 @@ def as_text(benches: Sequence[Bench]) -> str:
         parts = title, text_table(*grid(bench)), lines and text_table(header, lines, left=2), notes
         blocks.append("\n\n".join(part for part in parts if part))
     blocks.append(textwrap.fill(legend(benches), 100))
-    if (overall := headline.grid(benches))[1]:
-        blocks += [headline.TITLE, text_table(*overall), textwrap.fill(headline.METHOD, 100)]
+    for title, about, header, rows in reversed(headline.sections(benches)):
+        blocks += [title, text_table(header, rows), textwrap.fill(about, 100)]
     return "\n\n".join(blocks) + "\n"
 
 
@@ -150,10 +150,10 @@ def as_markdown(benches: Sequence[Bench]) -> str:
         "on time",
         "berth",
     )
-    blocks = []
-    if (overall := headline.grid(benches))[1]:
-        about = textwrap.fill(headline.METHOD, 100)
-        blocks.append(f"## {headline.TITLE}\n\n{about}\n\n{markdown_table(*overall)}")
+    blocks = [
+        f"## {title}\n\n{textwrap.fill(about, 100)}\n\n{markdown_table(header, rows)}"
+        for title, about, header, rows in headline.sections(benches)
+    ]
     for bench in benches:
         name, how = markdown_text(bench.protocol.scenario.name), markdown_text(method(bench))
         notes = "".join(f"- {markdown_text(line)}\n" for line in remarks(bench))

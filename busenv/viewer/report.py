@@ -130,7 +130,7 @@ def as_html(benches: Sequence[Bench]) -> str:
         f"busenv {__version__}. Every policy met the same passengers. The cheapest comes first, "
         'and <a href="#columns">the end of the page</a> explains each column.'
     )
-    if (overall := headline.grid(benches))[1]:
-        opening += f"<h2>{headline.TITLE}</h2>{page.table(*overall)}{_note(headline.METHOD)}"
+    for title, about, header, rows in headline.sections(benches):
+        opening += f"<h2>{title}</h2>{page.table(header, rows)}{_note(about)}"
     closing = f'<h2 id="columns">What the columns mean</h2>{columns.meanings(benches)}'
     return page.whole("busenv benchmark", [opening, *map(_section, benches), closing])

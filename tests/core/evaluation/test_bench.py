@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import statistics
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from busenv import Scenario
+from busenv import BusEnvError, Scenario
+from busenv.baselines.tunable import SHIPPED
 from busenv.evaluation import suite
 
 SHORT = ("--episodes", 4, "--horizon", 2400, "--warmup", 1500)
@@ -100,17 +102,44 @@ def test_reports_keep_text_as_text_and_overwrite_nothing(command):
     assert command(*words, "--force")[0] == 0
 
 
-def test_the_suites_scenarios_have_not_changed():
-    entries = suite.SUITES["v1"]
-    assert [p.scenario.fingerprint for p in suite.protocols("v1")] == [
-        e.fingerprint for e in entries
-    ]
+def test_the_suites_scenarios_have_not_changed(monkeypatch):
+    assert [len(suite.protocols(version)) for version in ("v1", "v2")] == [7, 29]
+    monkeypatch.setitem(suite.SUITES, "v1", (suite.SUITES["v1"][0]._replace(scenario="campus"),))
+    with pytest.raises(BusEnvError, match="not the scenario that suite v1 fixes"):
+        suite.protocols("v1")
+
+
+def test_each_best_rule_is_the_one_that_did_best_in_tuning():
+    shipped = {e["fingerprint"]: e["rules"] for e in json.loads(SHIPPED.read_text())["scenarios"]}
+    for entry in suite.SUITES["v2"]:
+        rules = shipped[entry.fingerprint]
+        assert rules[entry.best_rule]["cost"] == min(rule["cost"] for rule in rules.values())
+
+
+def test_the_headline_is_the_mean_ratio_to_each_best_rule(command, monkeypatch):
+    short = tuple(entry._replace(episodes=3) for entry in suite.SUITES["v2"][9:12])
+    monkeypatch.setitem(suite.SUITES, "v2", short)
+    files = ("--out", "s.md", "--out", "s.html", "--out", "s.txt")
+    whole = json.loads(command("bench", "--suite", "--policy", "A", "--json", *files)[1])
+    pairs = [part["results"] for part in whole["scenarios"]]
+    assert [rule["policy"] for _, rule in pairs] == [entry.best_rule for entry in short]
+    headline = next(row for row in whole["headline"] if row["policy"] == "A")
+    for name in ("cost", "wait_p95"):
+        ratios = [own[name] / rule[name] - 1 for own, rule in pairs]
+        assert headline[name] == pytest.approx(statistics.mean(ratios))
+        assert headline[f"{name}_ci95"] == pytest.approx(
+            4.30265 * statistics.stdev(ratios) / 3**0.5, rel=1e-4
+        )
+    for file in files[1::2]:
+        assert f"{headline['cost']:+.1%}" in Path(file).read_text("utf-8")
 
 
 def test_a_suite_runs_every_entry(command, monkeypatch):
     short = tuple(entry._replace(episodes=2) for entry in suite.SUITES["v1"][3:5])
     monkeypatch.setitem(suite.SUITES, "v1", short)
-    status, out, _ = command("bench", "--suite", *policies("A", "ppo"), "--json", "--out", "s.md")
+    status, out, _ = command(
+        "bench", "--suite=v1", *policies("A", "ppo"), "--json", "--out", "s.md"
+    )
     assert status == 0
     assert [part["scenario"] for part in json.loads(out)["scenarios"]] == [
         "paper-regular",
