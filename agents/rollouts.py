@@ -52,7 +52,7 @@ class Buffer(RolloutBuffer):
             *(self.log_probs, self.advantages, self.returns),
         )
         tensors = [torch.from_numpy(array).flatten(0, 1) for array in arrays]
-        for rows in torch.randperm(size).split(batch_size or size):
+        for rows in torch.split(torch.randperm(size), batch_size or size):
             yield RolloutBufferSamples(*(t.index_select(0, rows).to(self.device) for t in tensors))
 
 
@@ -108,7 +108,7 @@ class BatchPPO(PPO):
 
     @torch.no_grad()
     def _values(self, observations: Array) -> Array:
-        chunks = torch.from_numpy(observations).split(_CHUNK)
+        chunks = torch.split(torch.from_numpy(observations), _CHUNK)
         values = [self.policy.predict_values(chunk.to(self.device)) for chunk in chunks]
         return torch.cat(values).cpu().numpy().ravel()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Lookahead(BuiltInPolicy):
         about = described(base.parameters, base.tuned)
         return replace(
             base,
-            build=partial(cls, **values | {BASE: base}),
+            build=partial(cls, **{**values, BASE: cast(Any, base)}),
             parameters={k: v for k, v in values.items() if not isinstance(v, PolicySetup)},
             tuned=None,
             share=min(base.share, 1),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,12 +43,12 @@ class Known(NamedTuple):
 
 def known_of(scenario: Scenario, parameters: Parameters) -> Known:
     plan = plan_of(scenario)
-    turn = np.zeros(plan.count)
+    turn = np.zeros(plan.places)
     if parameters.trips:
         calls = parameters.trips.calls[0]
         ends = calls[calls["last"] & (calls["next"] != NOBODY)]
         turn[ends["next"]] = ends["turn"]
-    return Known(np.ascontiguousarray(plan.staying[: plan.count]), turn)
+    return Known(np.ascontiguousarray(plan.staying[: plan.places]), turn)
 
 
 @part
@@ -99,7 +99,7 @@ def _ahead_on_a_loop(world: World, bus: Record, further: int) -> tuple[int, int,
 
 
 @part
-def _ahead_on_a_trip(world: World, bus: Record, further: int) -> tuple[int, int, bool]:
+def _ahead_on_a_trip(world: World, bus: Record, further: int) -> tuple[int, Any, bool]:
     call = world.trips.calls[bus.call + further]
     return bus.call + further, np.int64(call.place), call.last
 

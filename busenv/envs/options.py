@@ -98,7 +98,7 @@ def draw_task(task: Task, ranges: Ranges, seed: int, episode: int) -> Task:
     """A task with each parameter drawn uniformly from its range."""
     generator = np.random.default_rng([seed, episode])
     values: dict[str, Any] = {
-        name: int(generator.integers(low, high + 1))
+        name: int(generator.integers(int(low), int(high) + 1))
         if name in WHOLE
         else generator.uniform(low, high)
         for name, (low, high) in ranges.items()

@@ -97,7 +97,8 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self.action_spaces[agent]
 
     def _share(self, info: ByAgent) -> tuple[ByAgent, ByAgent]:
-        views, size = self._state, self.task.view_size
+        views: Any = self._state
+        size = self.task.view_size
         if not self.batch.observation:
             views = views[: len(self.agents) * size].reshape(-1, size)
         seen = {agent: np.array(view) for agent, view in zip(self.agents, views, strict=False)}

@@ -150,7 +150,7 @@ def find_places(scenario: Scenario) -> tuple[Records, NDArray[np.float32]]:
     records = np.zeros(len(plan.stop), PLACE)
     for name, values in columns.items():
         records[name] = values
-    return records[: plan.count], views[: plan.count]
+    return records[: plan.places], views[: plan.places]
 
 
 def busyness(scenario: Scenario, episode: float) -> Floats:
@@ -163,4 +163,4 @@ def busyness(scenario: Scenario, episode: float) -> Floats:
     for stop in scenario.stops:
         steps = rate_steps(stop, scenario.demand_profile)
         rate += (integral(*steps, times + lap) - integral(*steps, times)) / lap
-    return np.maximum(rate / demand.rates.sum(), 0.1)
+    return np.asarray(np.maximum(rate / demand.rates.sum(), 0.1))

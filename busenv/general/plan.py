@@ -17,7 +17,7 @@ Ints = NDArray[np.int64]
 class Plan(NamedTuple):
     """Arrays by call. A loop's calls are its stops for two laps, of which the first counts."""
 
-    count: int
+    places: int  # the calls that count
     stop: Ints
     end: Ints  # the trip's last call, or the same stop a lap later
     time: Floats  # of the planned departure
@@ -42,7 +42,7 @@ def _loop_plan(scenario: Scenario) -> Plan:
         loads.append(loads[-1] * demand.staying[index] + demand.rates[index] * demand.headway)
     rate, none = demand.rates[stop], np.zeros(2 * size)
     return Plan(
-        count=size,
+        places=size,
         stop=stop,
         end=np.minimum(np.arange(2 * size) + size, 2 * size - 1),
         time=np.cumsum((demand.dwells + np.roll(drive, 1))[stop]),
@@ -98,7 +98,7 @@ def _trip_plan(scenario: Scenario) -> Plan:
     arriving = load + calls["alighting"] - calls["boarding"]
     share, rate, shared, gap_ahead, gap_behind = _served(scenario)
     return Plan(
-        count=len(calls),
+        places=len(calls),
         stop=calls["stop"],
         end=starts[calls["trip"] + 1] - 1,
         time=calls["departure"],

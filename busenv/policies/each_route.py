@@ -49,5 +49,6 @@ class EachRoute:
         )
         for number, row in enumerate(batch.latest.observations):
             own = self._policy(number).predict(row[: batch.task_of(number).observation_size])[0]
-            actions[(number, *map(slice, np.shape(own)))] = own
+            index: Any = (number, *map(slice, np.shape(own)))
+            actions[index] = own
         return (actions[0] if np.ndim(observation) == 1 else actions), state

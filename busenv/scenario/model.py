@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Union
+from typing import Any, Union
 
 from busenv.errors import BusEnvError, whole
 from busenv.output import PathLike
@@ -75,12 +75,13 @@ class Scenario(ScenarioData):
     def generate(cls, seed: int) -> Scenario:
         """An illustrative random route: a loop for an even seed, and a timetable for an odd one."""
         number = whole("seed", seed, least=0, most=2**63)
-        labels = {
+        labels: dict[str, Any] = {
             "name": f"{generator.GENERATED}:{number}",
             "description": "Illustrative: a route that was generated at random.",
         }
         drafts = (generator.draft(number, attempt) for attempt in itertools.count())
-        return next(filter(_can_cope, (cls(**data.as_keywords() | labels) for data in drafts)))
+        routes = (cls(**data.as_keywords() | labels) for data in drafts)
+        return next(route for route in routes if _can_cope(route))
 
     @classmethod
     def load(cls, source: ScenarioLike) -> Scenario:

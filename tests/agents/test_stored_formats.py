@@ -1,4 +1,4 @@
-"""What users stored with format 1 must open in every later release."""
+"""What users stored must open in every later release."""
 
 import json
 import shutil
@@ -36,3 +36,12 @@ def test_tuned_parameters_apply(command):
         command, "campus", "--policy", "min-headway", "--tuned", DATA / "tuned_version1.json"
     )
     assert tuned == cost(command, "campus", "--policy", "min-headway:fraction=1.05,every=12")
+
+
+@pytest.mark.slow
+def test_a_run_on_several_routes_plays_and_resumes(command):
+    shutil.copytree(DATA / "run_version2", "run")
+    assert cost(command, "campus", "--policy", "run", "--env", "loop") == pytest.approx(178.9908)
+    status, out, _ = command("train", "--resume", "run", "--steps", 126976, "--quiet")
+    assert status == 0
+    assert "Trained for 126,976 steps" in out

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 from busenv.agents.behaviour import behaviour
-from busenv.agents.study.plan import PRESETS
+from busenv.agents.study.plan import PRESETS, Cell
+from busenv.agents.study.summary import headlines
 from busenv.evaluation.score import Protocol, score
 
 TINY = "study --buses 1 2 --spike-sizes 40 --noises none late-trains"
@@ -48,6 +49,19 @@ def test_the_published_table_is_the_full_preset():
         (cell.n_buses, cell.spike_size, cell.noise, seed)
         for cell in cells
         for seed in range(effort.seeds)
+    ]
+
+
+def test_berths_and_compliance_reach_the_scenario_and_the_summary():
+    cell = Cell(2, 80, 0.1, berths=1, compliance=0.5)
+    scenario = cell.scenario()
+    assert ([stop.berths for stop in scenario.stops], scenario.compliance) == ([1, 1], 0.5)
+    runs = [("synchronised", 9, "B"), ("staggered", 8, "staggered")]
+    runs += [("ppo", 5, "gather"), ("ppo", 6, "part"), ("ppo", 8.5, "adrift")]
+    rows = [dict(zip(("policy", "cost", "behaviour"), run, strict=True)) for run in runs]
+    assert headlines({cell: rows}) == [
+        "With 1 berth and 50% compliance, B beats C in 0 of 1 cells. PPO beats C in 2 of 3 runs, "
+        "and gathers the whole fleet in 1."
     ]
 
 
