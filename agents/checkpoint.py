@@ -14,7 +14,7 @@ from busenv.errors import BusEnvError
 from busenv.output import atomic
 
 from .agent import AGENT_FILE, SavedAgent
-from .run_folder import Point, RunFolder
+from .run_folder import Point, RunFolder, kept
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def recover_agent(folder: RunFolder, checkpoint: Checkpoint, last: SavedAgent) -
         )
     if found and (present := folder.agent.read_bytes()) == (wanted or present):
         return present
-    best = min(reversed(checkpoint.curve), key=lambda point: point.cost)
+    best = kept(checkpoint.curve, folder.routes)
     fault = "is damaged" if folder.agent.exists() else "is missing"
     if not wanted and best is not checkpoint.curve[-1]:
         raise BusEnvError(

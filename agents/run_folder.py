@@ -6,6 +6,7 @@ import itertools
 import json
 import platform
 import shlex
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -32,6 +33,18 @@ class Point(NamedTuple):
     seconds: float
     training_cost: float  # minus the mean return of recent episodes, with exploration
     cost: float  # of the deterministic policy, on the selection episodes
+
+
+def kept(curve: Sequence[Point], routes: Routes) -> Point:
+    """The point whose agent a run keeps: the last that was as good as every one before it.
+
+    Each of several routes has only a few episodes, so there a small difference is taken for luck.
+    """
+    margin, least, found = 1.0 if routes.single else 1.005, curve[0].cost, curve[0]
+    for point in curve:
+        if point.cost <= margin * least:
+            least, found = min(least, point.cost), point
+    return found
 
 
 class Start(NamedTuple):

@@ -22,7 +22,7 @@ from .agent import SavedAgent
 from .checkpoint import Checkpoint, packed, recover_agent, unusable
 from .ppo import build_model, checked_device
 from .rollouts import BatchPPO
-from .run_folder import Point, RunFolder
+from .run_folder import Point, RunFolder, kept
 from .selection import Selection
 from .settings import Settings
 from .starting import find_start, settings_for
@@ -74,18 +74,19 @@ class _Run(BaseCallback):
         folder, steps = self.folder, self.ppo.num_timesteps
         agent = _agent(self.ppo, folder)
         now = self.selection(agent)
-        if improved := all(now <= point.cost for point in self.curve):
-            self.best = packed(agent)
         returns = [episode["r"] for episode in self.ppo.ep_info_buffer or ()]
         exploring = -float(np.mean(returns)) if returns else math.nan
         self.curve.append(Point(steps, time.perf_counter() - self.began, exploring, now))
+        best = kept(self.curve, folder.routes)
+        if improved := best is self.curve[-1]:
+            self.best = packed(agent)
         network, optimizer = self.policy.state_dict(), self.policy.optimizer.state_dict()
         Checkpoint(network, optimizer, self.curve, self.best).save(folder)
         if improved:
             folder.write_agent(self.best)
         folder.write_curve(self.curve)
         self.logger.record("selection/cost", now)
-        self.bar.set_postfix_str(f"best cost {min(point.cost for point in self.curve):.5g}", False)
+        self.bar.set_postfix_str(f"best cost {best.cost:.5g}", False)
 
 
 def _begin(folder: RunFolder, device: str) -> _Progress:
@@ -152,7 +153,7 @@ def train(
     """Train PPO into a new run folder, which then works as a policy, and return the curve.
 
     The folder's agent is the checkpoint that did best on the selection episodes, which share no
-    seed with training or with `busenv bench`.
+    seed with training or with `busenv bench`. On several routes, a later one within 0.5% wins.
 
     Args:
         scenario: One, a list of them, or "generated". Several are trained with the general view.

@@ -1,13 +1,13 @@
 """`generalist` on real routes, against the best rule that is tuned for each.
 
-    python benchmarks/real_routes.py choose FEEDS WORK GENEVA CHICAGO
+    python benchmarks/real_routes.py choose FEEDS WORK [--records GENEVA CHICAGO] [--besides OTHER]
     python benchmarks/real_routes.py tune WORK
     python benchmarks/real_routes.py score WORK [--policy P]
 
 FEEDS is a folder of GTFS zips, and GENEVA and CHICAGO are folders of TIDES tables. `choose` writes
 the scenarios into the folder WORK, and looks at no policy's cost. It takes the feeds in turn, and
 from each the next route in a seeded shuffle that has four or more buses an hour, until it has six
-loops and six timetables.
+loops and six timetables. It passes over the routes of the earlier folder OTHER.
 """
 
 from __future__ import annotations
@@ -57,15 +57,16 @@ def frequent_routes(feed: Path, service: str) -> Iterator[tuple[str, Scenario]]:
 
 def choose(args: argparse.Namespace) -> None:
     chosen: dict[str, Scenario] = {}
+    used = {file.stem for file in args.besides.glob("*.toml")} if args.besides else set()
     for service in ("loop", "timetable"):
         wanted = len(chosen) + OF_EACH_KIND
         feeds = [frequent_routes(feed, service) for feed in sorted(args.feeds.glob("*.zip"))]
         while feeds and len(chosen) < wanted:
             routes = feeds.pop(0)
-            if found := next((route for route in routes if route[0] not in chosen), None):
+            if found := next((route for route in routes if route[0] not in {*chosen, *used}), None):
                 chosen[found[0]] = found[1]
                 feeds.append(routes)
-    for name, folder, route in (("geneva", args.geneva, "3"), ("chicago", args.chicago, "20")):
+    for folder, name, route in zip(args.records, ("geneva", "chicago"), ("3", "20"), strict=False):
         dates, _, end, *_ = LINES[route]
         chosen[f"{name}-{route}"] = calibrate(folder, route, dates, "06:00", end).scenario
     args.work.mkdir(parents=True, exist_ok=True)
@@ -123,8 +124,11 @@ def main() -> None:
     for step in (choose, tune, score):
         own = steps.add_parser(step.__name__)
         own.set_defaults(step=step)
-        for name in ("feeds", "work", "geneva", "chicago") if step is choose else ("work",):
-            own.add_argument(name, type=Path)
+        if step is choose:
+            own.add_argument("feeds", type=Path)
+            own.add_argument("--records", type=Path, nargs=2, default=())
+            own.add_argument("--besides", type=Path)
+        own.add_argument("work", type=Path)
     own.add_argument("--policy", default="generalist")
     args = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -63,7 +63,7 @@ class GeneralFeature(IntEnum):
     SINCE_BUS = 9  # this and the next are the same for any line, at its stop
     NEXT_BUS = 10
     LEADER = 11  # on a loop, the way to the bus ahead; with trips, the time since its line left
-    LATENESS = 12  # then, against its trip's planned departure; 0 on a loop
+    LATENESS = 12  # then, against its planned departure; on a loop, at most 1 either way
     RANK = 13  # buses at its stop ahead of it
     COMPANY = 14  # other buses that stand there
     MET_TRAIN = 15  # a train has come to its stop for which it is the first bus with room
@@ -91,7 +91,7 @@ class GeneralFeature(IntEnum):
     COMPLIANCE = 35
     RECOVERY = 36  # the share of its lateness that it makes up over the links ahead
     MAX_HOLD = 37
-    AT_STATION = 38  # trains feed its stop
+    AT_STATION = 38  # trains feed its stop; tiny or very frequent ones count as walk-ups
     TO_STATION = 39  # the planned time to the next station
     TRAIN_SIZE = 40  # of a train there; 0 if there is none
     TRAIN_DWELL = 41  # the time to board that

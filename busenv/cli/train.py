@@ -10,7 +10,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from busenv.agents.run_folder import RunFolder
+from busenv.agents.run_folder import RunFolder, kept
 from busenv.agents.settings import Settings
 from busenv.agents.starting import find_start, settings_for
 from busenv.cli import options
@@ -131,7 +131,7 @@ def run(args: argparse.Namespace) -> int:
             f"Go on from the last checkpoint with: busenv train --resume {where}", file=sys.stderr
         )
         raise
-    best = min(curve, key=lambda point: point.cost)
+    best = kept(curve, routes)
     cost = f"{best.cost:.2f}" if routes.single else f"{best.cost:.3f} times no control's"
     scenario = shlex.quote(str(Path(out, "scenario.toml"))) if routes.single else "SCENARIO"
     print(

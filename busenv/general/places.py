@@ -22,6 +22,8 @@ PLACE = record_type(
     gap_behind="f8",
     shared="f8",
     departure="f8",  # planned; NaN on a loop
+    link="f8",  # on a loop, the way to the next stop
+    drive="f8",  # the planned time for that
     free_at="f8",
     door_time="f8",
     layover="f8",  # the least stay
@@ -34,6 +36,8 @@ PLACE = record_type(
     control="?",
 )
 SPANS = 64  # of an episode, each with its own level of demand
+# Trains are worth timing if they bring this share of a crowd, and are this many headways apart.
+LEAST_TRAIN, LEAST_TRAIN_GAP = 0.02, 0.125
 
 
 def _next(marked: NDArray[np.bool_], plan: Plan, first: int = 1) -> Ints:
@@ -77,11 +81,7 @@ def find_places(scenario: Scenario) -> tuple[Records, NDArray[np.float32]]:
     goes_on = (plan.end != np.arange(len(plan.stop))) | (not scenario.timetabled)
     control = of_stop(stop.control for stop in stops) & goes_on
     ends = of_stop(stop.all_alight for stop in stops) | (plan.stop == 0) * (not scenario.timetabled)
-    train = of_stop(stop.trains.size if stop.trains else 0.0 for stop in stops)
-    is_station = of_stop(stop.trains is not None for stop in stops) & goes_on
     next_control, terminal = _next(control, plan), _next(ends, plan)
-    station = _next(is_station, plan, first=0)
-    train_ahead = (train * plan.share * is_station)[station]
 
     rate = np.maximum(_summed(plan.rate, plan.end), 1e-6 * scenario.demand.rates.sum() + 1e-12)
     ahead, behind, shared = (
@@ -90,6 +90,13 @@ def find_places(scenario: Scenario) -> tuple[Records, NDArray[np.float32]]:
     )
     headway = np.clip((ahead + behind) / 2, usual / 4, 4 * usual)
     crowd, places = rate * headway, scenario.capacity or np.inf
+
+    train = of_stop(stop.trains.size if stop.trains else 0.0 for stop in stops) * plan.share
+    train_gap = of_stop(_train_gap(stop, scenario.horizon) for stop in stops) * goes_on
+    station = _next(train_gap > 0, plan, first=0)  # the one whose train the standard view shows
+    is_station = (train > LEAST_TRAIN * crowd) & (train_gap >= LEAST_TRAIN_GAP * headway)
+    train_ahead = (train * is_station)[station]
+
     most, least = _extremes(plan, control, headway)
     spread = of_stop(scenario.link_cv if s.link_cv is None else s.link_cv for s in stops)
     variance = _summed((spread * plan.drive) ** 2, plan.end)
@@ -136,15 +143,17 @@ def find_places(scenario: Scenario) -> tuple[Records, NDArray[np.float32]]:
         "gap_behind": behind,
         "shared": shared,
         "departure": plan.time if scenario.timetabled else np.nan,
+        "link": np.nan if scenario.timetabled else of_stop(scenario.link_times),
+        "drive": plan.drive,
         "free_at": plan.free_at,
         "door_time": scenario.door_time,
         "layover": 0.0 if scenario.timetabled else of_stop(stop.layover for stop in stops),
         "staying": plan.staying,
-        "walk_ups": np.maximum(plan.rate - by_train, 0),
-        "train_riders": train * plan.share,
+        "walk_ups": np.maximum(plan.rate - by_train * is_station, 0),
+        "train_riders": train * is_station,
         "places": places,
         "to_station": plan.time[station] - plan.time,
-        "train_gap": (of_stop(_train_gap(s, scenario.horizon) for s in stops) * goes_on)[station],
+        "train_gap": (train_gap * is_station)[station],
         "control": control,
     }
     records = np.zeros(len(plan.stop), PLACE)

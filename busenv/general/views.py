@@ -47,20 +47,40 @@ def _since(bus: Record, then: float, on_its_link: bool) -> float:
 
 
 @part
+def _follower_leaves(view: Records, tables: Tables, bus: Record) -> float:
+    """On a loop, when the bus behind should leave this one's stop, given the stays on its way."""
+    unit, places, at = tables.scales.units[0], tables.places, bus.call
+    gap = min(view[Feature.GAP_BEHIND.value] / unit.buses, 1.0) * unit.loop_time
+    way, near = min(bus.drive, unit.loop_time) + gap, 1e-5 * unit.loop_time
+    leaves = bus.ready - bus.drive  # the gap is the one from when this bus was first ready
+    while way > near:
+        leaves += tables.scales.dwells[at]
+        at = (at if at else len(places)) - 1
+        leaves += min(way / places[at].link, 1.0) * places[at].drive
+        way -= places[at].link
+    return float(leaves + (way > -near) * tables.scales.dwells[at] / 2)
+
+
+@part
 def _see_gaps(view: Records, tables: Tables, seen: Records, then: float, out: Records) -> None:
     anyone, line = seen[0], seen[1]
     place, company = tables.places[anyone.call], view[Feature.COMPANY.value]
     on_a_loop, per_headway = len(tables.scales.gaps) == 0, 1.0 / place.headway
     follows = on_a_loop and not anyone.standing and view[Feature.RANK.value] > company
     since, since_own = _since(anyone, then, follows), _since(line, then, follows)
-    until = anyone.ready + anyone.headway_behind - then
-    until_own = line.ready + line.headway_behind - then
+    if on_a_loop:
+        until = until_own = _follower_leaves(view, tables, anyone) - then
+        late = (anyone.now + then - anyone.timetable - anyone.planned_dwell) * per_headway
+        late = max(min(late, 1.0), -1.0)  # a loop drifts from its timetable without bound
+    else:
+        until = anyone.ready + anyone.headway_behind - then
+        until_own = line.ready + line.headway_behind - then
+        late = (anyone.now + then - place.departure) * per_headway
     ahead = place.shared * (since - anyone.planned_headway) * (anyone.planned_headway > 0.0)
     ahead += (1.0 - place.shared) * (since_own - line.planned_headway) * (line.planned_headway > 0)
     behind = place.shared * (until - anyone.planned_behind)
     behind += (1.0 - place.shared) * (until_own - line.planned_behind)
     leader = view[Feature.GAP_AHEAD.value] if on_a_loop else since_own * per_headway
-    late = 0.0 if on_a_loop else (anyone.now + then - place.departure) * per_headway
     out[G.GAP_AHEAD.value] = _clip((place.gap_ahead + ahead) * per_headway)
     out[G.GAP_BEHIND.value] = _clip((place.gap_behind + behind) * per_headway)
     out[G.SINCE_BUS.value] = _clip(since * per_headway)
@@ -86,7 +106,7 @@ def _see_load(tables: Tables, bus: Record, out: Records) -> None:
 
 @part
 def _see_trains(place: Record, bus: Record, then: float, out: Records) -> None:
-    out[G.MET_TRAIN.value] = bus.met_train
+    out[G.MET_TRAIN.value] = bus.met_train and place.train_riders > 0.0
     if place.train_gap > 0.0:
         slack = bus.train_in - then - place.to_station
         if place.to_station > 0.0 and slack < 0.0:  # it will be too late for that train

@@ -137,18 +137,21 @@ def _loop(dice: _Dice) -> ScenarioData:
     shuttle = dice.chance(1 / 7)
     fleet = round(dice.scale(1.2, 5) if shuttle else dice.scale(2.5, LARGEST_FLEET))
     headway = min(dice.scale(150, 1000), 12_000 / fleet)
-    lap = 0.85 * fleet * headway
-    count = dice.pick((2, 3, 4, 6)) if shuttle else min(round(lap / dice.scale(45, 200)) + 3, 90)
+    cycle = 0.85 * fleet * headway
+    rest = dice.pick((0, 0, 0.1, 0.3, 0.5)) * dice.between(0.3, 1) * cycle  # at the terminals
+    lap = cycle - rest
+    count = dice.pick((2, 3, 4, 6)) if shuttle else min(round(lap / dice.scale(35, 200)) + 3, 90)
     line = _line(dice, headway, lap / count)
     turn = count // 2 if dice.chance(0.6) else 0
     ends = [index in (0, turn) for index in range(count)]
     stops = _stops(dice, line, ends, line.riders / headway / count * (0.4 if shuttle else 1))
     if shuttle:
         stops[0]["trains"] = _trains(dice, line, line.riders * dice.scale(0.3, 2))
-    rest = dice.maybe(0.5, 0, 0.08) * lap
+    share = dice.between(0.1, 0.9) if turn else 1.0
     for stop, end, weight in zip(stops, ends, dice.weights(count, 2), strict=True):
         stop |= {"link_time": round(line.link * weight) + 1, "all_alight": end}
-        stop["layover"] = round(rest * end)
+    stops[turn]["layover"] = round(rest * (1 - share))
+    stops[0]["layover"] = round(rest * share)
     return ScenarioData(stops=tuple(Stop(**stop) for stop in stops), n_buses=fleet, **line.settings)
 
 

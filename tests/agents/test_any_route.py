@@ -10,7 +10,9 @@ import pytest
 
 import busenv
 from busenv.agents.agent import SavedAgent
+from busenv.agents.run_folder import Point, kept
 from busenv.agents.shipped import shipped
+from busenv.envs.routes import Routes
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol
 from busenv.policies.lookup import find_policy
@@ -131,3 +133,9 @@ def test_a_run_starts_as_the_agent_that_it_is_given(command, start, scenario):
 def test_a_bad_run_is_refused_before_anything_is_written(command, words, message):
     status, _, error = command("train", *words.split(), "--out", "run")
     assert (status, message in error, Path("run").exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(("routes", "steps"), [("campus", 1), ("generated", 2)])
+def test_on_several_routes_a_later_checkpoint_wins_a_near_tie(routes, steps):
+    curve = [Point(n, 0, 0, cost) for n, cost in enumerate([1, 0.8, 0.803, 0.806])]
+    assert kept(curve, Routes.of(routes)).steps == steps

@@ -41,7 +41,7 @@ def test_tuned_parameters_apply(command):
 @pytest.mark.slow
 def test_a_run_on_several_routes_plays_and_resumes(command):
     shutil.copytree(DATA / "run_version2", "run")
-    assert cost(command, "campus", "--policy", "run", "--env", "loop") == pytest.approx(178.9908)
+    assert cost(command, "campus", "--policy", "run", "--env", "loop") == pytest.approx(191.7454)
     status, out, _ = command("train", "--resume", "run", "--steps", 126976, "--quiet")
     assert status == 0
     assert "Trained for 126,976 steps" in out

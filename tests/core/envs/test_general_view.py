@@ -53,11 +53,51 @@ def test_an_even_loop_without_dwell_has_gaps_of_one_headway():
     for _ in range(64):
         view, *_, info = env.step([-1])
     assert view[[G.GAP_AHEAD, G.GAP_BEHIND, G.SINCE_BUS, G.LEADER]] == pytest.approx(1, abs=1e-4)
-    assert view[[G.SAY, G.READY, G.READY_IN, G.LATENESS]] == pytest.approx([1, 1, 0, 0])
+    assert view[[G.SAY, G.READY, G.READY_IN, G.LATENESS]] == pytest.approx([1, 1, 0, 0], abs=1e-4)
     assert view[[G.DEMAND_HERE, G.TO_CONTROL, G.CYCLE_SHARE]] == pytest.approx(
         [1 / 8, 1 / 2, 1 / 4], abs=1e-4
     )
     assert view[G.LOAD] == pytest.approx(view[G.USUAL_LOAD], abs=1e-4)
+
+
+def resting(layover):
+    """An even loop of four buses, which rest at the first of eight stops."""
+    stop = Stop(name="S", link_time=100, rate=0.01)
+    stops = [replace(stop, layover=layover), *[stop] * 7]
+    return Scenario(stops=stops, n_buses=4, horizon=8000, boarding_rate=1e6)
+
+
+@pytest.mark.parametrize("layover", [0, 80, 400])
+def test_the_next_bus_is_expected_when_it_comes_despite_a_layover(layover):
+    env = gym.make(HOLDING, scenario=resting(layover), view="general")
+    view, info = env.reset(seed=0)
+    headway, expected, errors = (800 + layover) / 4, {}, []
+    while info["time"] < 6000:
+        if info["stop"] in expected and info["time"] > 2000:
+            errors.append(abs(info["time"] - expected[info["stop"]]))
+        expected[info["stop"]] = info["time"] + view[G.NEXT_BUS] * headway
+        view, *_, info = env.step([-1])
+    assert max(errors) <= layover / 2 + 0.1  # the view does not tell how long a bus has rested
+    assert np.median(errors) < 0.1
+
+
+def test_a_held_bus_on_a_loop_is_late_by_one_headway_at_most():
+    env = gym.make(HOLDING, scenario=resting(0), view="general")
+    view, info = env.reset(seed=0)
+    late = []
+    for _ in range(60):
+        view, *_, info = env.step(env.unwrapped.task.action_for(50))
+        late.append(view[G.LATENESS])
+    assert sorted({round(float(value), 3) for value in late}) == [0, 0.25, 0.5, 0.75, 1]
+
+
+@pytest.mark.parametrize("trains", [Trains(size=0.1, period=700), Trains(size=5, period=10)])
+def test_trains_that_are_not_worth_timing_count_as_walk_ups(trains):
+    route = ring()
+    route = replace(route, stops=(replace(route.stops[0], trains=trains), *route.stops[1:]))
+    features = [G.AT_STATION, G.TRAIN_SIZE, G.MET_TRAIN]
+    assert not rows(LOOP, route)[:, features].any()
+    assert rows(LOOP, ring())[:, features].any(axis=0).all()
 
 
 def test_an_uneven_timetable_shows_its_planned_gaps():
