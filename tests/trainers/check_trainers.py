@@ -10,9 +10,7 @@ from pathlib import Path
 import pytest
 from test_docs import BLOCK, ROOT
 
-from busenv.evaluation.episodes import task_for
 from busenv.evaluation.score import Protocol, score
-from busenv.policies.lookup import find_policy
 
 PAGE = (ROOT / "docs" / "trainers.md").read_text("utf-8")
 SECTIONS = dict(re.findall(r"(?ms)^## (.+?)\n(.*?)(?=^## |\Z)", PAGE))
@@ -28,7 +26,7 @@ def test_the_table_lists_each_script_with_the_installed_version():
 
 @pytest.mark.filterwarnings("ignore:.*runs code from the file")
 @pytest.mark.parametrize("title", SCRIPTS)
-def test_the_script_learns_to_beat_random_actions(title, tmp_path, monkeypatch, capsys):
+def test_the_script_learns_to_beat_no_control(title, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     names = {"__name__": "__main__"}
@@ -41,12 +39,8 @@ def test_the_script_learns_to_beat_random_actions(title, tmp_path, monkeypatch, 
             done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
 
-    protocol = Protocol.make("campus", episodes=5)
-    setup = find_policy(names["policy"], protocol.scenario)
-    actions = task_for(setup, protocol.scenario).action_space()
-    actions.seed(0)
-    random = score(lambda _: actions.sample(), protocol, **setup.settings)["cost"]
-    cost = score(setup, protocol)["cost"]
+    protocol = Protocol.make("paper-mixed", episodes=20)
+    cost, plain = (score(policy, protocol)["cost"] for policy in (names["policy"], "bunched"))
     capsys.readouterr()  # the libraries' progress bars
-    print(f"{title}: cost {cost:.0f}, against {random:.0f} with random actions")
-    assert cost < 0.75 * random
+    print(f"{title}: cost {cost:.0f}, against {plain:.0f} with no control")
+    assert cost < 0.75 * plain
