@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -83,6 +84,7 @@ def build_model(
     routes = Routes.of(scenario)
     sample = _sample(_batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * routes.generated)))
     batch = _batch(routes, settings, settings.envs, settings.copies)
+    warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # the last is short
     model = BatchPPO(
         batch,
         settings,

@@ -10,6 +10,7 @@ import numpy as np
 
 from busenv.engine.kernel import Outcome
 from busenv.envs.batch import Batch
+from busenv.envs.options import as_dict, start_from
 from busenv.envs.single import env_for
 from busenv.errors import BusEnvError
 from busenv.policies.base import PolicySetup
@@ -62,6 +63,12 @@ def batch_size(setup: PolicySetup, task: Task) -> int:
     return int(np.clip(_EVENTS_PER_BATCH / task.demand.events, 1, setup.share or _LARGEST_BATCH))
 
 
+def _options_of(start: Mapping[str, Any], episodes: int | slice) -> dict[str, Any]:
+    """Some episodes' part of a start that is the same for all, or is given for each."""
+    shared = {"positions": 1, "first_spike": 0}
+    return {name: v if v.ndim == shared[name] else v[episodes] for name, v in start.items()}
+
+
 def _run_batch(
     setup: PolicySetup, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
 ) -> list[Trace]:
@@ -79,8 +86,8 @@ def _run_singly(
     policy = setup.build(env)
     accepted = inspect.signature(policy.predict).parameters
     takes_any = any(value.kind is value.VAR_KEYWORD for value in accepted.values())
-    for seed in seeds:
-        observation, _ = env.reset(seed=seed, options=dict(options))
+    for number, seed in enumerate(seeds):
+        observation, _ = env.reset(seed=seed, options=_options_of(options, number))
         extras = {"state": None, "episode_start": np.array([True]), "deterministic": True}
         over = False
         while not over:
@@ -104,15 +111,13 @@ def run_episodes(
         policy: Anything that `make_policy` takes.
         scenario: A scenario, a built-in name or a file.
         seeds: The episodes.
-        options: `reset`'s options, the same for all of them.
+        options: `reset`'s options, the same for all of them or with a row for each.
         **settings: `horizon`, or any other argument of `Task.make`.
     """
     scenario = Scenario.load(scenario)
     setup = find_policy(policy, scenario)
-    task, options = (
-        task_for(setup, scenario, **settings),
-        start_options(setup, scenario) | dict(options or {}),
-    )
+    task = task_for(setup, scenario, **settings)
+    options = start_from(start_options(setup, scenario) | as_dict(options), task, len(seeds))
     if task.demand.events > _MOST_EVENTS:
         raise BusEnvError(
             f"an episode would hold about {task.demand.events:.2g} events, and at most "
@@ -123,7 +128,8 @@ def run_episodes(
         return
     size = batch_size(setup, task)
     for first in range(0, len(seeds), size):
-        yield from _run_batch(setup, task, list(seeds[first : first + size]), options)
+        some = slice(first, first + size)
+        yield from _run_batch(setup, task, list(seeds[some]), _options_of(options, some))
 
 
 play = run_episodes  # its released name

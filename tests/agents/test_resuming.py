@@ -22,7 +22,7 @@ RESUME = ("train", "--resume", "run", "--quiet")
 def finished(tmp_path_factory):
     """A run that was asked for 1,000 steps, and so took 1,024."""
     path = tmp_path_factory.mktemp("finished")
-    train("paper-mixed", path, Settings(steps=1000, envs=16, minibatch=256), extras=False)
+    train("paper-mixed", path, Settings(steps=1000, envs=16, rollout=32), extras=False)
     return path
 
 

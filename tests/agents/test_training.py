@@ -104,7 +104,7 @@ def test_an_agent_keeps_its_custom_scenario_and_is_not_silent_on_another(tmp_pat
     assert SavedAgent.load(tmp_path).task.scenario == custom
     env = gym.make("busenv/BusLoop-v0", scenario=tmp_path / "scenario.toml")
     assert env.action_space.contains(busenv.make_policy(tmp_path, env).predict(env.reset()[0])[0])
-    with pytest.raises(busenv.BusEnvError, match="does not fit 'paper-mixed'"):
-        busenv.make_policy(tmp_path, gym.make("busenv/BusLoop-v0"))
+    with pytest.raises(busenv.BusEnvError, match="does not fit 'campus'"):
+        busenv.make_policy(tmp_path, gym.make("busenv/BusLoop-v0", scenario="campus"))
     with pytest.warns(UserWarning, match="trained on another scenario"):
         busenv.make_policy(tmp_path, gym.make("busenv/BusLoop-v0", scenario=custom.vary(demand=2)))

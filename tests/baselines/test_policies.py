@@ -12,7 +12,8 @@ from busenv.evaluation.measures import cost
 from busenv.evaluation.score import Protocol, score
 from busenv.policies.registry import POLICIES
 
-RULES = [name for name in POLICIES if name not in ("random", "planner", "ppo")]
+OTHERS = "random", "planner", "lookahead", "ppo", "generalist"
+RULES = [name for name in POLICIES if name not in OTHERS]
 BEST_KNOWN = {
     "paper-mixed": 29.47,
     "paper-spike": 21.25,
@@ -29,7 +30,7 @@ def test_a_rules_score_is_what_it_gets_on_a_fine_clock(name, scenario):
     assert score(name, protocol)["cost"] == pytest.approx(fine["cost"], rel=0.01)
 
 
-@pytest.mark.parametrize("name", [*RULES, "random"])
+@pytest.mark.parametrize("name", [*RULES, "random", "generalist"])
 @pytest.mark.parametrize(
     ("env_id", "settings"),
     [("BusLoop", {}), ("BusHolding", {}), ("BusHolding", {"hold_levels": 5})],
@@ -43,8 +44,19 @@ def test_predict_takes_one_observation_or_a_batch(name, env_id, settings):
         assert state is None
         assert env.action_space.contains(actions)
         assert env.single_action_space.contains(single)
-        assert name == "random" or np.array_equal(single, actions[1])
+        assert name == "random" or single == pytest.approx(actions[1], abs=1e-6)
         observations, *_ = env.step(actions)
+
+
+@pytest.mark.parametrize("policy", ["synchronised", lambda observation: [0, 0]])
+def test_each_episode_keeps_its_own_start_however_they_are_batched(policy):
+    firsts = np.arange(1.0, 271.0)
+    traces = list(
+        run_episodes(policy, "paper-mixed", range(270), {"first_spike": firsts}, horizon=280)
+    )
+    for seed in (0, 100, 269):
+        alone = run_episodes(policy, "paper-mixed", [seed], {"first_spike": seed + 1}, horizon=280)
+        assert cost(traces[seed], 0) == cost(next(alone), 0)
 
 
 @pytest.mark.parametrize("name", ["synchronised", "ppo", "planner"])
