@@ -70,9 +70,9 @@ def release(world: World, index: int) -> None:
     before, here = NOBODY, stop.first_here
     while here > NOBODY:
         bus = world.buses[here]
-        if bus.status == HELD and leaves_at(world, site, bus) > soon:  # the rest changes nothing
+        if bus.status == HELD and bus.docked and leaves_at(world, site, bus) > soon:
             boarders, before, here = boarders + (bus.room > 0.0), here, bus.next
-            continue
+            continue  # the rest would change nothing
         if not (bus.docked or bus.passing) and stop.docked < site.berths:
             dock(world, stop, here)
         bus.open, leaving, newly_ready = bus.opens_at <= soon, False, False
@@ -204,7 +204,8 @@ def hold(world: World, index: int, until: float) -> None:
     bus, now = world.buses[index], world.env.time
     bus.hold_until = until
     if bus.status == HELD:
-        leaves = max(leaves_at(world, world.sites[bus.stop], bus), now)
+        # One that was passing must now either stop or go on.
+        leaves = now if bus.passing else max(leaves_at(world, world.sites[bus.stop], bus), now)
         if leaves < due_at(world.agenda, bus.stop):
             schedule(world.agenda, bus.stop, leaves)
         if leaves > now + world.route.tie:

@@ -23,7 +23,7 @@ def odometer(bus: Record, now: float) -> float:
 def gap_behind(world: World, bus: Record, now: float) -> float:
     """The driving time to a bus from the one that follows it."""
     buses, at_rear = world.buses, bus.place == 0
-    follower = buses[buses[bus.place - 1 + at_rear * len(buses)].holder]
+    follower = buses[buses[bus.place + at_rear * len(buses) - 1].holder]
     gap = odometer(bus, now) - odometer(follower, now)
     return float(max(gap + at_rear * world.route.loop_time, 0.0))
 

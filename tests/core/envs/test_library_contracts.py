@@ -26,7 +26,7 @@ single_and_batch = pytest.mark.parametrize(
     "make", [gym.make, partial(gym.make_vec, num_envs=3)], ids=["single", "batch"]
 )
 COMMON = {"scenario", "horizon", "held_weight", "render_mode", "reward", "observation"}
-COMMON |= {"observation_space", "scenario_ranges", "record", "threads"}
+COMMON |= {"observation_space", "scenario_ranges", "record", "threads", "view"}
 CLOCKED = COMMON | {"decision_interval"}
 ASKED = COMMON | {"max_hold", "hold_levels", "ask_again"}
 BATCHED = {"num_envs", "max_episode_steps"}

@@ -48,9 +48,12 @@ def test_a_diagram_that_jumps_holds_still_in_between_and_ends_like_one_that_glid
     past.w //= 3
 
     def seen(stage, time):
-        return pygame.surfarray.array3d(stage.draw([timeline], time).subsurface(past)).tobytes()
+        return pygame.surfarray.array3d(stage.draw([timeline], time).subsurface(past))
 
-    assert seen(jumps, 850) == seen(jumps, 900) == seen(glides, 900) != seen(glides, 850)
+    frames = [seen(jumps, 850), seen(jumps, 900), seen(glides, 900), seen(glides, 850)]
+    changed = np.diff(frames, axis=0).any(axis=3).sum(axis=(1, 2))
+    assert changed[0] <= 2 and changed[1] <= 2  # smoothing can differ in a pixel at the edge
+    assert changed[2] > 1000
 
 
 def test_an_mp4_takes_any_size_and_name(paper):
