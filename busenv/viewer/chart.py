@@ -19,6 +19,14 @@ _MOST_SHIFTED = 4  # the lines of a fleet up to this size lie side by side when 
 _MOST_MARKS = 200
 
 
+def _smooth_line(surface: Surface, colour: Color | str, points: list[list[float]]) -> None:
+    # Given two points, pygame's aalines reads a third from stray memory, and its pixels vary.
+    if len(points) == 2:
+        draw.aaline(surface, colour, points[0], points[1])
+    else:
+        draw.aalines(surface, colour, False, points)
+
+
 class Chart:
     """Draws diagrams of one size, each over `span` of time."""
 
@@ -107,7 +115,7 @@ class Chart:
                     self._y(points[:, 1]) - self.plot.y,
                 )
                 colour = Color(self.network.planned_colour(call))
-                draw.aalines(layer, colour, False, np.column_stack([x, y]).tolist())
+                _smooth_line(layer, colour, np.column_stack([x, y]).tolist())
             self._timetable = start, layer
         return self._timetable[1]
 
@@ -129,7 +137,7 @@ class Chart:
         for bus, call, line in pieces.lines():
             ink = Color(self.network.bus_colour(bus, call))
             for points in (line + (shift[bus] + self._passes)).tolist():
-                draw.aalines(surface, ink, False, points)
+                _smooth_line(surface, ink, points)
         x, heights = self._x(now.time, start), heights_of(self.axis, now.buses, now.time)
         ys, calls = (self._y(heights) + shift).tolist(), now.buses["call"].tolist()
         for bus in np.flatnonzero(~np.isnan(heights)).tolist():
@@ -141,7 +149,7 @@ class Chart:
         x, y = self._x(crowd[:, 0], start), strip.bottom - crowd[:, 1] * ((strip.h - 2) / most)
         points = np.column_stack([x, y]).tolist()
         draw.polygon(surface, style.CROWD, [*points, (x[-1], strip.bottom), (x[0], strip.bottom)])
-        draw.aalines(surface, style.PASSENGER, False, points)
+        _smooth_line(surface, style.PASSENGER, points)
         count = f"{crowd[-1, 1]:,.0f} waiting"
         corner = text.write(surface, count, font, style.PASSENGER, True, bottomleft=strip.topleft)
         note = "  area = total wait"

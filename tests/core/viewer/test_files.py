@@ -52,8 +52,16 @@ def test_a_diagram_that_jumps_holds_still_in_between_and_ends_like_one_that_glid
 
     frames = [seen(jumps, 850), seen(jumps, 900), seen(glides, 900), seen(glides, 850)]
     changed = np.diff(frames, axis=0).any(axis=3).sum(axis=(1, 2))
-    assert changed[0] <= 2 and changed[1] <= 2  # smoothing can differ in a pixel at the edge
+    assert changed[0] == changed[1] == 0
     assert changed[2] > 1000
+
+
+def test_no_line_of_two_points_goes_to_aalines_which_would_read_a_third(paper, monkeypatch):
+    lengths = []
+    monkeypatch.setattr(pygame.draw, "aalines", lambda *given: lengths.append(len(given[-1])))
+    timeline = Timeline.of(paper["A"])
+    Stage(timeline.scenario, [""], (640, 400)).draw([timeline], 900)
+    assert min(lengths) > 2
 
 
 def test_an_mp4_takes_any_size_and_name(paper):
