@@ -14,6 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
+from busenv import drawing
 from busenv.envs.routes import Routes, ScenarioArgument
 from busenv.errors import BusEnvError
 from busenv.output import PathLike
@@ -134,9 +135,9 @@ def _learn(folder: RunFolder, start: _Progress, progress: bool, extras: bool) ->
         bar.close()
         model.logger.close()
         if curve and extras:
-            from .curve import plot_curve
-
-            plot_curve(folder, curve)
+            routes, path = folder.routes, folder.path / "learning_curve.png"
+            about = dict(name=routes.name, unit=routes.first.time_unit, single=routes.single)
+            drawing.learning_curve(path, curve, seed=folder.settings.seed, **about)
     return curve
 
 

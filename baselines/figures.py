@@ -10,7 +10,7 @@ import numpy as np
 
 from busenv.output import PathLike, atomic
 from busenv.scenario import Scenario
-from busenv.viewer.style import GRID, INK, PALETTE
+from busenv.viewer.look.style import GRID, INK, PALETTE
 
 from .formula_checks import (
     CAPACITIES,

@@ -16,7 +16,7 @@ from busenv.baselines.parameter_search import Tuner, tunable_rules
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import Protocol, score
 from busenv.records import calibrate
-from busenv.viewer.style import BLUE, INK, MUTED
+from busenv.viewer.look.style import BLUE, INK, MUTED
 
 RULES = ("schedule", "even-headway", "load-aware")
 EPISODES, TUNING_EPISODES = 100, 32

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from busenv import drawing
 from busenv.engine.layout import AWAY, BOARDING_ROW, DRIVING, Records
 from busenv.output import PathLike, csv_text, write_text
 from busenv.scenario import Scenario
@@ -147,14 +148,10 @@ class Trace:
 
     def plot(self, path: PathLike | None = None, **settings: Any) -> Any:
         """Draw the time-space diagram, save it if given a path, and return the figure."""
-        from busenv.viewer.diagram import plot
-
-        return plot({"": self}, path, **settings)
+        return drawing.diagram(self, path, **settings)
 
     def _repr_png_(self) -> bytes | None:
-        from busenv.viewer.notebook import trace_png
-
-        return trace_png(self)
+        return drawing.trace_png(self)
 
 
 def traces_of(simulation: Simulation, scenarios: Sequence[Scenario]) -> list[Trace]:

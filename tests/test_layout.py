@@ -8,19 +8,14 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = [  # each may import only itself and those before it
     "interrupts",
+    "drawing",
     *("version", "errors", "output", "features", "scenario", "ridership"),
     *("task", "engine", "general", "trace", "envs", "gtfs"),
-    *("policies", "registry", "evaluation", "viewer", "records"),
+    *("policies", "registry", "evaluation", "records"),
+    *("viewer", "reports"),
     *("baselines", "agents", "cli"),
 ]
-# `env.render()`, `trace.plot()` and a notebook's hooks draw. They import the viewer when called.
-DRAWING = {
-    ("busenv.envs.batch", "busenv.viewer.renderer"),
-    ("busenv.trace", "busenv.viewer.diagram"),
-    ("busenv.trace", "busenv.viewer.notebook"),
-    ("busenv.scenario.model", "busenv.viewer.notebook"),
-    ("busenv.evaluation.bench", "busenv.viewer.notebook"),
-}
+DOOR = "busenv.drawing"  # the one way from what computes to what draws
 
 
 def name_of(path):
@@ -47,7 +42,7 @@ def imported_by(module):
                 yield inner if (inner := f"{source}.{alias.name}") in FILES else source
 
 
-IMPORTS = {a: {b for b in imported_by(a) if (a, b) not in DRAWING} for a in FILES}
+IMPORTS = {module: set() if module == DOOR else set(imported_by(module)) for module in FILES}
 
 
 def test_imports_point_one_way():
@@ -57,6 +52,21 @@ def test_imports_point_one_way():
     inner = {a: targets for a, targets in IMPORTS.items() if not re.match(r"busenv($|\.__)", a)}
     assert "busenv.engine.kernel" in inner["busenv.envs.batch"]
     assert [(a, b) for a in inner for b in inner[a] if layer(b) > layer(a)] == []
+
+
+def test_nothing_that_computes_imports_what_draws():
+    """The paper's figures and the study's map stand beside their data. Only commands use them."""
+    library = re.compile(r"^\s*(from|import) (matplotlib|pygame|PIL)\b", re.MULTILINE)
+    draws = {name for name, path in FILES.items() if library.search(path.read_text("utf-8"))}
+    draws = draws - {DOOR} | {n for n in FILES if re.match(r"busenv\.(viewer|reports)", n)}
+    users = {name for name in FILES if draws & set(imported_by(name))} - draws
+    assert {name for name in users if not name.startswith("busenv.cli.")} == {DOOR}
+
+
+def test_every_page_is_in_reports():
+    tag = re.compile(r"</(html|div|table|p|h\d)>")
+    found = {name for name, path in FILES.items() if tag.search(path.read_text("utf-8"))}
+    assert {name.split(".")[1] for name in found} == {"reports"}
 
 
 def test_imports_form_no_circle():

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from busenv.output import PathLike, atomic
 from busenv.policies.registry import LETTERS
-from busenv.viewer.style import PALETTE
+from busenv.viewer.look.style import PALETTE
 
 from ..behaviour import ADRIFT, GATHER, MEANINGS, PAPER_B, PART, STAGGERED
 from .cell import BEST_RULE, Row

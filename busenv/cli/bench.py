@@ -88,7 +88,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _as_html(benches: Sequence[Bench]) -> str:
-    from busenv.viewer.report import as_html
+    from busenv.reports.bench import as_html
 
     return as_html(benches)
 

@@ -147,7 +147,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         result.scenario.save(args.out, args.force)
     if args.report:
-        from busenv.records.report import as_html
+        from busenv.reports.calibration import as_html
 
         write_text(args.report, as_html(result), args.force)
     print(_summary(result), end="\n\n")

@@ -16,8 +16,8 @@ from busenv.evaluation.tables import figure, with_interval
 from busenv.output import fresh_folder, text_table
 from busenv.policies.registry import LETTERS
 from busenv.scenario.builtin import DEFAULT
-from busenv.viewer import captions
-from busenv.viewer.library import require_pygame_ce
+from busenv.viewer.look import captions
+from busenv.viewer.look.library import require_pygame_ce
 
 STEPS = 400_000
 _ANSWERS = {

@@ -8,12 +8,12 @@ from functools import partial
 from busenv.cli import viewing
 from busenv.errors import BusEnvError, number
 from busenv.scenario import Scenario
-from busenv.viewer import window
-from busenv.viewer.game import USUAL_SPEED, Game, usual_horizon
-from busenv.viewer.network import check_line
-from busenv.viewer.playback import FASTEST
-from busenv.viewer.stage import checked_size
-from busenv.viewer.standings import try_out, usual_rivals
+from busenv.viewer.frames.stage import checked_size
+from busenv.viewer.layout.network import check_line
+from busenv.viewer.windows import window
+from busenv.viewer.windows.game import USUAL_SPEED, Game, usual_horizon
+from busenv.viewer.windows.playback import FASTEST
+from busenv.viewer.windows.standings import try_out, usual_rivals
 
 _SIZE = (1120, 700)
 

@@ -15,7 +15,7 @@ from busenv.policies.parameters import described
 from busenv.scenario import Scenario
 from busenv.task import Task
 from busenv.trace import Trace
-from busenv.viewer import captions
+from busenv.viewer.look import captions
 
 
 def add_episode(parser: argparse.ArgumentParser, policy: str, horizon: str) -> None:

@@ -8,14 +8,14 @@ from pathlib import Path
 from busenv.cli import options, viewing
 from busenv.errors import BusEnvError, number
 from busenv.scenario import Scenario
-from busenv.viewer import window
-from busenv.viewer.network import check_line
+from busenv.viewer.frames.stage import check_panels, checked_size, default_size
+from busenv.viewer.layout.network import check_line
+from busenv.viewer.layout.paths import checked_span
 from busenv.viewer.pace import pace
-from busenv.viewer.paths import checked_span
-from busenv.viewer.playback import FASTEST, Playback
 from busenv.viewer.recording import check_target, record
-from busenv.viewer.stage import check_panels, checked_size, default_size
 from busenv.viewer.timeline import Timeline
+from busenv.viewer.windows import window
+from busenv.viewer.windows.playback import FASTEST, Playback
 
 # Unless told otherwise, a GIF is short and small enough for a README.
 _GIF_SECONDS, _GIF_SPEED, _GIF_SCALE = 20, 1.5, 0.8

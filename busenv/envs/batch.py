@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from busenv import drawing
 from busenv.engine.kernel import REWARD, Outcome
 from busenv.engine.layout import Parameters, Records, State
 from busenv.engine.simulation import Simulation
@@ -324,9 +325,7 @@ class Batch:
             return None
         self.check_started()
         if number not in self._renderers:
-            from busenv.viewer.renderer import Renderer
-
-            self._renderers[number] = Renderer(self.render_mode, METADATA["render_fps"])
+            self._renderers[number] = drawing.renderer(self.render_mode, METADATA["render_fps"])
         return self._renderers[number].render(*self.recording_of(number))
 
     def close(self) -> None:

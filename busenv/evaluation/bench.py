@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from busenv import drawing
 from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError, OverloadWarning, UnknownName, whole
 from busenv.evaluation.cores import started
@@ -83,9 +84,7 @@ class Bench:
         }
 
     def _repr_html_(self) -> str:
-        from busenv.viewer.notebook import bench_html
-
-        return bench_html(self)
+        return drawing.bench_html(self)
 
     def as_dict(self) -> dict[str, Any]:
         protocol, scenario = self.protocol, self.protocol.scenario

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, Union
 
+from busenv import drawing
 from busenv.errors import BusEnvError, whole
 from busenv.output import PathLike
 from busenv.scenario import builtin, generator
@@ -147,9 +148,7 @@ class Scenario(ScenarioData):
         return next(same, None)
 
     def _repr_html_(self) -> str:
-        from busenv.viewer.notebook import scenario_html
-
-        return scenario_html(self)
+        return drawing.scenario_html(self)
 
 
 def _can_cope(scenario: Scenario) -> bool:

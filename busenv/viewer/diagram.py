@@ -16,10 +16,10 @@ from busenv.engine.layout import HELD, QUEUEING
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, atomic, check_free
 from busenv.trace import Trace
-from busenv.viewer import captions, fonts, style
-from busenv.viewer.axis import Axis
-from busenv.viewer.network import Network
-from busenv.viewer.paths import checked_span, paths, planned_paths
+from busenv.viewer.layout.axis import Axis
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.paths import checked_span, paths, planned_paths
+from busenv.viewer.look import captions, fonts, style
 
 FORMATS = (".png", ".svg", ".pdf")
 _WIDTH = 10.0  # inches
@@ -36,7 +36,7 @@ def _short(text: str, most: int, tail: int = 0) -> str:
     return text if len(text) <= most else cut
 
 
-def _panel_height(network: Network, alone: bool) -> float:
+def _panel_height(network: PatternNetwork, alone: bool) -> float:
     stops = len(network.served)
     height = 2.8 + min(stops, 40) / 16 if alone else float(np.clip(0.25 * stops, 1.5, 2.6))
     if network.closed:
@@ -93,7 +93,7 @@ def _draw_trains(axes: Axes, trace: Trace, axis: Axis, start: float, end: float)
     return keys
 
 
-def _legend(figure: Figure, networks: list[Network], needed: set[str]) -> None:
+def _legend(figure: Figure, networks: list[PatternNetwork], needed: set[str]) -> None:
     lines = {
         (_short(captions.line_name(network.scenario, line), _LONGEST_NAME // 2, 6), colour): None
         for network in networks
@@ -164,7 +164,7 @@ def plot(
                 f"cannot draw a diagram as {path}; end the name in .png, .svg or .pdf"
             )
         check_free(path, overwrite)
-    networks = [Network(trace.scenario, line) for trace in traces.values()]
+    networks = [PatternNetwork(trace.scenario, line) for trace in traces.values()]
     height = max(_panel_height(network, len(traces) == 1) for network in networks)
     figure = Figure(figsize=(_WIDTH, (height + 0.5) * len(traces) + 0.6), layout="constrained")
     panels = figure.subplots(len(traces), squeeze=False)[:, 0]

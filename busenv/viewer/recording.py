@@ -12,9 +12,9 @@ from busenv.errors import BusEnvError, number
 from busenv.output import PathLike, atomic, check_free
 from busenv.scenario import Scenario
 from busenv.trace import Trace
+from busenv.viewer.frames.stage import Size, Stage, checked_size, default_size, shared_scenario
+from busenv.viewer.layout.paths import checked_span
 from busenv.viewer.pace import memory, pace
-from busenv.viewer.paths import checked_span
-from busenv.viewer.stage import Size, Stage, checked_size, default_size, shared_scenario
 from busenv.viewer.timeline import Timeline
 from busenv.viewer.video import write_gif, write_mp4
 

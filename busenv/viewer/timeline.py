@@ -11,7 +11,7 @@ from busenv.engine.layout import BUS_ROW, COUNTED_AS_HELD, STOP_ROW, Records
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
-from busenv.viewer.paths import STATUSES
+from busenv.viewer.layout.paths import STATUSES
 
 Line = Callable[[Records], tuple[Any, Any]]  # a quantity at each row's time, and its slope after
 _IS_HELD = np.bincount(COUNTED_AS_HELD, minlength=STATUSES) > 0

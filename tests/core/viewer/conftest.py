@@ -90,7 +90,7 @@ def paper():
 @pytest.fixture
 def screen(monkeypatch):
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
-    monkeypatch.setattr("busenv.viewer.window.FPS", 0)
+    monkeypatch.setattr("busenv.viewer.windows.window.FPS", 0)
     yield
     pygame.display.quit()
 

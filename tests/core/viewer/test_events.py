@@ -6,12 +6,12 @@ from busenv.cli.main import main
 from busenv.engine.layout import HELD
 from busenv.policies.lookup import find_policy
 from busenv.scenario import Scenario
-from busenv.viewer.game import Game
 from busenv.viewer.pace import pace
-from busenv.viewer.playback import FASTEST, STEP, Playback
-from busenv.viewer.standings import YOU, usual_rivals
 from busenv.viewer.timeline import Timeline
-from busenv.viewer.window import Window, start_display
+from busenv.viewer.windows.game import Game
+from busenv.viewer.windows.playback import FASTEST, STEP, Playback
+from busenv.viewer.windows.standings import YOU, usual_rivals
+from busenv.viewer.windows.window import DisplayWindow, start_display
 
 SIZE = (800, 500)
 
@@ -73,7 +73,7 @@ def test_resizing_and_pointing_at_a_stop(show):
 
 def test_a_tiny_window_shrinks_the_frame_and_scales_clicks(screen):
     start_display("")
-    window = Window("", (320, 200))
+    window = DisplayWindow("", (320, 200))
     assert window.size == (640, 400)
     pygame.event.post(Event(pygame.MOUSEBUTTONDOWN, button=1, pos=(100, 50)))
     assert [e.pos for e in window.events() if e.type == pygame.MOUSEBUTTONDOWN] == [(200, 100)]
@@ -126,13 +126,16 @@ def test_rivals_are_those_with_a_meaning():
     ],
 )
 def test_the_commands_run_until_q(screen, monkeypatch, capsys, command, said):
-    keys, events = iter([pygame.K_SPACE, pygame.K_1, pygame.K_RIGHT, pygame.K_q]), Window.events
+    keys, events = (
+        iter([pygame.K_SPACE, pygame.K_1, pygame.K_RIGHT, pygame.K_q]),
+        DisplayWindow.events,
+    )
 
     def typed(window):
         pygame.event.post(Event(pygame.KEYDOWN, key=next(keys)))
         return events(window)
 
-    monkeypatch.setattr(Window, "events", typed)
+    monkeypatch.setattr(DisplayWindow, "events", typed)
     assert main(command.split()) == 0
     assert next(keys, None) is None and said in capsys.readouterr().out
     assert not pygame.display.get_init() and not pygame.mixer.get_init()

@@ -11,8 +11,8 @@ from busenv.cli.main import main
 from busenv.errors import BusEnvError
 from busenv.evaluation.episodes import run_episodes
 from busenv.viewer.diagram import plot
+from busenv.viewer.frames.stage import Stage
 from busenv.viewer.recording import record
-from busenv.viewer.stage import Stage
 from busenv.viewer.timeline import Timeline
 
 CLIP = {"start": 300, "end": 500, "seconds": 0.5, "size": (641, 401)}

@@ -7,17 +7,17 @@ import pytest
 
 from busenv.scenario.stops import Trains
 from busenv.scenario.trips import Trip
-from busenv.viewer import style
-from busenv.viewer.axis import Axis
-from busenv.viewer.network import Network
-from busenv.viewer.plan import Plan
-from busenv.viewer.route import Shape
-from busenv.viewer.schematic import schematic
+from busenv.viewer.layout.axis import Axis
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.plan import MapPlan
+from busenv.viewer.layout.route import Shape
+from busenv.viewer.layout.schematic import schematic
+from busenv.viewer.look import style
 
 
 def picture(scenario):
     """A line diagram as rows of letters."""
-    places = schematic(Network(scenario))
+    places = schematic(PatternNetwork(scenario))
     columns, rows = np.rint(places - places.min(axis=0)).astype(int).T
     grid = np.full((rows.max() + 1, columns.max() + 1), ".")
     grid[rows, columns] = [stop.name for stop in scenario.stops]
@@ -52,21 +52,21 @@ def bands(axis):
 def test_the_rows_and_bands_of_each_kind_of_route(lettered, routes, rows, stacked):
     scenario = lettered(*routes.split())
     assert picture(scenario) == rows
-    assert " ".join(map("".join, bands(Axis(Network(scenario), 100)))) == stacked
+    assert " ".join(map("".join, bands(Axis(PatternNetwork(scenario), 100)))) == stacked
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_in_any_tangle_stops_stay_apart_and_every_link_climbs(lettered, seed):
     rng = np.random.default_rng(seed)
     routes = {"".join(rng.choice(list("ABCDEFGHIJKL"), rng.integers(2, 12))) for _ in range(5)}
-    network = Network(lettered(*sorted(routes)))
+    network = PatternNetwork(lettered(*sorted(routes)))
     places, axis, links = schematic(network), Axis(network, 1e4), network.drive > 0
     assert np.isfinite(places).all() and len(np.unique(places.round(6), axis=0)) == len(places)
     assert axis.complete and (axis.reaching[links] > axis.leaving[links]).all()
 
 
 def test_the_corridor_is_one_band_between_its_feeders_and_its_tails(scenarios):
-    ends = [(band[0], band[-1]) for band in bands(Axis(Network(scenarios["corridor"]), 40))]
+    ends = [(band[0], band[-1]) for band in bands(Axis(PatternNetwork(scenarios["corridor"]), 40))]
     assert ends == [
         ("Green West 1", "Corridor 1"),
         ("Blue West 1", "Corridor 1"),
@@ -77,7 +77,7 @@ def test_the_corridor_is_one_band_between_its_feeders_and_its_tails(scenarios):
 
 
 def test_a_short_axis_keeps_the_busiest_stretch_and_its_names_apart(scenarios):
-    axis = Axis(Network(scenarios["town"]), 12)
+    axis = Axis(PatternNetwork(scenarios["town"]), 12)
     assert not axis.complete and len(axis.bands) < 5
     assert any("Street 3" in band for band in bands(axis))
     assert np.diff([mark.height for mark in axis.named()]).min() >= 1 / 12
@@ -86,7 +86,7 @@ def test_a_short_axis_keeps_the_busiest_stretch_and_its_names_apart(scenarios):
 def test_a_band_with_too_many_buses_is_cut_to_its_busiest_part(lettered):
     scenario = lettered("ABCDEFGH", "DEF")
     trips = [Trip(pattern=p.name, start=at) for p in scenario.patterns for at in range(0, 900, 10)]
-    axis = Axis(Network(replace(scenario, trips=trips)), 8)
+    axis = Axis(PatternNetwork(replace(scenario, trips=trips)), 8)
     assert bands(axis) == [["D", "E", "F"]] and not axis.complete
 
 
@@ -94,29 +94,29 @@ def test_a_timetable_shows_the_trains_of_its_two_busiest_stations(lettered):
     scenario = lettered("ABCDE")
     sizes = zip(scenario.stops, (5, 30, 10, 20, 1), strict=True)
     stops = [replace(stop, trains=Trains(size=size, period=600)) for stop, size in sizes]
-    assert sorted(Axis(Network(replace(scenario, stops=stops)), 20).platforms()) == [1, 3]
+    assert sorted(Axis(PatternNetwork(replace(scenario, stops=stops)), 20).platforms()) == [1, 3]
 
 
 def test_a_pattern_whose_trips_are_over_is_left_out(lettered):
     scenario = lettered("ABC", "XY")
     trips = Trip(pattern="ABC", start=0), Trip(pattern="XY", start=-500)
-    network = Network(replace(scenario, trips=trips))
+    network = PatternNetwork(replace(scenario, trips=trips))
     assert sorted(network.served) == [0, 1, 2] and not network.colours
 
 
 def test_coordinates_give_a_map_and_ring_gives_a_line_diagram(scenarios):
-    network = Network(scenarios["town"])
-    real, rows = (Plan(network, (600, 500), Shape.of(network, ring)) for ring in (False, True))
+    network = PatternNetwork(scenarios["town"])
+    real, rows = (MapPlan(network, (600, 500), Shape.of(network, ring)) for ring in (False, True))
     assert real.real and not real.in_rows and rows.in_rows
     (_, south), (_, north) = real.route.stops[[0, 5]]
     assert north < south and len(set(rows.route.stops[:6, 1])) == 1
 
 
 def test_a_tangle_becomes_a_titled_strip_for_each_pattern(scenarios):
-    assert {Shape.of(Network(scenarios[name])).kind for name in ("corridor", "branches")} == {
-        "rows"
-    }
-    plan = Plan(Network(scenarios["tangle"]), (600, 400))
+    assert {
+        Shape.of(PatternNetwork(scenarios[name])).kind for name in ("corridor", "branches")
+    } == {"rows"}
+    plan = MapPlan(PatternNetwork(scenarios["tangle"]), (600, 400))
     assert list(plan.titles.values()) == [
         f"{p.line} to {p.line[-1]}" for p in scenarios["tangle"].patterns
     ]
@@ -125,7 +125,7 @@ def test_a_tangle_becomes_a_titled_strip_for_each_pattern(scenarios):
 
 
 def test_a_shared_stretch_gets_more_room_than_a_branch(lettered):
-    gaps = np.diff(Shape.of(Network(lettered("ABCD", "XBCY"))).places[:4, 0])
+    gaps = np.diff(Shape.of(PatternNetwork(lettered("ABCD", "XBCY"))).places[:4, 0])
     assert gaps[1] == pytest.approx(2 * gaps[0]) == 2 * gaps[2]
 
 

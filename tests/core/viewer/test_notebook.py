@@ -7,7 +7,7 @@ from PIL import Image
 
 from busenv.evaluation.bench import bench
 from busenv.evaluation.score import Protocol
-from busenv.viewer.notebook import bench_html
+from busenv.reports.notebook import bench_html
 
 MARKUP = "<script>alert(1)</script>"
 

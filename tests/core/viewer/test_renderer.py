@@ -10,9 +10,9 @@ import pygame
 import pytest
 
 from busenv.task import ENV_IDS
-from busenv.viewer.renderer import Renderer
 from busenv.viewer.timeline import Timeline
-from busenv.viewer.window import Window
+from busenv.viewer.windows.renderer import Renderer
+from busenv.viewer.windows.window import DisplayWindow
 
 IDS = list(ENV_IDS.values())
 
@@ -101,7 +101,9 @@ def test_rendering_survives_any_close(screen, mode):
 @pytest.mark.parametrize(("scenario", "step"), [("paper-mixed", 20), ("branches", 90)])
 def test_a_window_animates_a_step_and_can_be_dismissed(screen, monkeypatch, scenario, step):
     frames = []
-    monkeypatch.setattr(Window, "show", lambda _, frame, fps: frames.append(frame.get_buffer().raw))
+    monkeypatch.setattr(
+        DisplayWindow, "show", lambda _, frame, fps: frames.append(frame.get_buffer().raw)
+    )
     env = started(mode="human", scenario=scenario, decision_interval=step, steps=1)
     assert len(set(frames)) > 10
     pygame.event.post(pygame.Event(pygame.QUIT))

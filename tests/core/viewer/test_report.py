@@ -6,8 +6,8 @@ from matplotlib.colors import to_hex
 from busenv.evaluation import tables
 from busenv.evaluation.bench import bench
 from busenv.evaluation.score import Protocol
-from busenv.viewer import style
-from busenv.viewer.report import as_html, cost_figure
+from busenv.reports.bench import as_html, cost_figure
+from busenv.viewer.look import style
 
 
 @pytest.mark.parametrize("name", ["campus", "corridor"])

@@ -14,9 +14,9 @@ from PIL import ImageFont
 
 from busenv.evaluation.episodes import run_episodes
 from busenv.scenario import Scenario
-from busenv.viewer import fonts, text
-from busenv.viewer.bidi import visual
-from busenv.viewer.stage import Stage
+from busenv.viewer.frames.stage import Stage
+from busenv.viewer.look import fonts, text
+from busenv.viewer.look.bidi import visual
 
 
 def forget():

@@ -7,12 +7,12 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from busenv.evaluation.episodes import run_episodes
-from busenv.viewer import captions, style, text
-from busenv.viewer.network import Network
-from busenv.viewer.plan import Plan
-from busenv.viewer.platoon import setbacks
-from busenv.viewer.route import Shape
-from busenv.viewer.stage import SMALLEST, Stage, default_size
+from busenv.viewer.frames.stage import SMALLEST, Stage, default_size
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.plan import MapPlan
+from busenv.viewer.layout.platoon import setbacks
+from busenv.viewer.layout.route import Shape
+from busenv.viewer.look import captions, style, text
 from busenv.viewer.timeline import Timeline
 
 NAMES = "paper-mixed,campus,city,one stop,sixty,thousand,out and back,date line,straight"
@@ -48,15 +48,15 @@ def test_a_short_route_has_every_name_in_full(scenarios, name, panels):
 
 
 def test_a_real_shape_has_north_up_even_across_the_date_line(scenarios):
-    network = Network(scenarios["date line"])
-    north_west, north_east, south_east, _ = Plan(network, (500, 500)).route.stops
+    network = PatternNetwork(scenarios["date line"])
+    north_west, north_east, south_east, _ = MapPlan(network, (500, 500)).route.stops
     across, down = north_east - north_west, south_east - north_east
     assert across[0] == pytest.approx(down[1], rel=0.1) and across[0] > 200
-    assert not Plan(network, (500, 500), Shape.of(network, ring=True)).real
+    assert not MapPlan(network, (500, 500), Shape.of(network, ring=True)).real
 
 
 def test_the_two_directions_of_a_street_are_apart(scenarios):
-    plan = Plan(Network(scenarios["out and back"]), (600, 600))
+    plan = MapPlan(PatternNetwork(scenarios["out and back"]), (600, 600))
     gaps = np.hypot(*(plan.route.stops - plan.route.stops[::-1]).T)
     assert gaps[1:9].min() > plan.road
 

@@ -7,14 +7,14 @@ import pytest
 from busenv.engine.layout import COUNTED_AS_HELD, DRIVING, HELD
 from busenv.evaluation.episodes import run_episodes
 from busenv.scenario import Scenario
-from busenv.viewer.axis import Axis
-from busenv.viewer.network import Network
-from busenv.viewer.paths import heights_of, paths
+from busenv.viewer.layout.axis import Axis
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.paths import heights_of, paths
 from busenv.viewer.timeline import Timeline
 
 
 def axis_of(scenario):
-    return Axis(Network(scenario), 20)
+    return Axis(PatternNetwork(scenario), 20)
 
 
 @pytest.mark.parametrize(

@@ -13,16 +13,16 @@ from busenv.cli.main import main
 from busenv.engine.layout import AWAY, QUEUEING
 from busenv.evaluation.episodes import run_episodes
 from busenv.policies.lookup import find_policy
-from busenv.viewer import style, text
-from busenv.viewer.axis import Axis
-from busenv.viewer.game import Game
-from busenv.viewer.legend import legend_rows
-from busenv.viewer.network import Network
-from busenv.viewer.paths import paths, planned_paths
-from busenv.viewer.playback import Playback
-from busenv.viewer.stage import Stage
-from busenv.viewer.standings import YOU
+from busenv.viewer.frames.legend import legend_rows
+from busenv.viewer.frames.stage import Stage
+from busenv.viewer.layout.axis import Axis
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.paths import paths, planned_paths
+from busenv.viewer.look import style, text
 from busenv.viewer.timeline import Timeline
+from busenv.viewer.windows.game import Game
+from busenv.viewer.windows.playback import Playback
+from busenv.viewer.windows.standings import YOU
 
 SIZE = (960, 544)
 
@@ -99,7 +99,7 @@ def test_a_queue_for_a_berth_stands_behind_the_bus_that_has_it(scenarios, name):
 def test_undisturbed_buses_lie_on_the_timetables_lines(scenarios):
     scenario = scenarios["awkward"]
     scenario = replace(scenario, stops=[replace(s, rate=0) for s in scenario.stops], pull_in=0)
-    trace, axis = next(run_episodes("A", scenario)), Axis(Network(scenario), 100)
+    trace, axis = next(run_episodes("A", scenario)), Axis(PatternNetwork(scenario), 100)
     driven = {call: line for _, call, line in paths(axis, trace.bus_rows, 0, trace.end).lines()}
     planned = dict(planned_paths(axis))
     assert driven.keys() == planned.keys() and len(planned) == len(scenario.trips)
@@ -110,7 +110,7 @@ def test_undisturbed_buses_lie_on_the_timetables_lines(scenarios):
 def test_the_diagram_colours_each_line_and_its_timetable(corridor):
     figure = corridor.plot()
     *_, buses, timetable = figure.axes[0].collections
-    colours = Network(corridor.scenario).colours
+    colours = PatternNetwork(corridor.scenario).colours
     assert {to_hex(c).upper() for c in buses.get_colors()} == set(colours.values())
     assert len({to_hex(c) for c in timetable.get_colors()}) == 3
     assert timetable.get_colors()[:, :3].min() > 0.7
@@ -153,7 +153,11 @@ def test_l_shows_each_line_in_turn(corridor, press):
 
 def test_the_legend_counts_the_lines_that_do_not_fit(scenarios):
     wide, narrow = (
-        [name for row in legend_rows(Network(scenarios["town"]), 1, width, 12) for _, name in row]
+        [
+            name
+            for row in legend_rows(PatternNetwork(scenarios["town"]), 1, width, 12)
+            for _, name in row
+        ]
         for width in (900, 300)
     )
     assert wide[:21] == [*map(str, range(20)), "timetable"]

@@ -12,12 +12,12 @@ from busenv.envs.batch import Batch
 from busenv.policies.base import PolicySetup
 from busenv.scenario import Scenario
 from busenv.task import Task
-from busenv.viewer import captions, sprites, style, text
+from busenv.viewer.frames.stage import Size, Stage
+from busenv.viewer.look import captions, sprites, style, text
 from busenv.viewer.pace import pace
-from busenv.viewer.playback import Playback
-from busenv.viewer.stage import Size, Stage
-from busenv.viewer.standings import YOU, Standing, draw_standings, standings, table, verdict
 from busenv.viewer.timeline import Timeline
+from busenv.viewer.windows.playback import Playback
+from busenv.viewer.windows.standings import YOU, Standing, draw_standings, standings, table, verdict
 
 USUAL_SPEED = 0.5
 _USUAL_SECONDS = 120  # of a round, unless the episode is shorter

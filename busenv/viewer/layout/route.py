@@ -11,8 +11,8 @@ from pygame import FRect
 
 from busenv.scenario.rates import Floats
 from busenv.scenario.service import Ints
-from busenv.viewer.network import Network
-from busenv.viewer.schematic import is_tangled, schematic, strips, widened
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.schematic import is_tangled, schematic, strips, widened
 
 _RING_VERTICES = 181
 _FLATTEST_RING = 1.7  # the longer axis over the shorter
@@ -21,7 +21,7 @@ _ROOMY_ROW = 95  # pixels; a narrow one may still take this much, for its queues
 _MOST_SAMPLES = 4000
 
 
-def geography(network: Network) -> Floats | None:
+def geography(network: PatternNetwork) -> Floats | None:
     """The stops on a flat map with north up, or None if they do not all have a place on one."""
     served, stops = sorted(network.served), network.scenario.stops
     if any(stops[index].lat is None for index in served):
@@ -45,7 +45,7 @@ class Shape(NamedTuple):
     places: Floats
 
     @classmethod
-    def of(cls, network: Network, ring: bool = False) -> Shape:
+    def of(cls, network: PatternNetwork, ring: bool = False) -> Shape:
         """The real shape, unless there is none or `ring` turns it down."""
         if not ring and (places := geography(network)) is not None:
             return cls("map", places)
@@ -77,7 +77,7 @@ def _arcs(points: Floats) -> Floats:
     return np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
 
 
-class Route:
+class Roads:
     """A network in a box.
 
     Args:
@@ -92,7 +92,7 @@ class Route:
         spacing: The length of a typical piece.
     """
 
-    def __init__(self, network: Network, box: FRect, shape: Shape, road: float) -> None:
+    def __init__(self, network: PatternNetwork, box: FRect, shape: Shape, road: float) -> None:
         self.network, self._reach, real = network, 2 * road, shape.kind == "map"
         self._in_rows = shape.kind in ("rows", "strips")
         self._node = np.arange(len(network.stop)) if shape.kind == "strips" else network.stop

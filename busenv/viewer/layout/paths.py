@@ -11,7 +11,7 @@ from busenv.engine.layout import AWAY, BOARDING, DRIVING, EARLY, HELD, QUEUEING,
 from busenv.errors import BusEnvError, number
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
-from busenv.viewer.axis import Axis
+from busenv.viewer.layout.axis import Axis
 
 STATUSES = EARLY + 1  # how many there are
 _JOINED = 1e-7  # of the axis: pieces that are closer than this belong to one line

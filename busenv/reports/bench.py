@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from busenv.evaluation import headline, tables
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
+from busenv.reports import columns, page
 from busenv.scenario.rates import Floats
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
-from busenv.viewer import captions, columns, diagram, page, style
+from busenv.viewer import diagram
+from busenv.viewer.look import captions, style
 from busenv.viewer.pace import memory
 
 _DIAGRAMS = 4

@@ -14,7 +14,7 @@ from busenv.errors import BusEnvError, unknown
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.scenario.service import Ints
-from busenv.viewer import style
+from busenv.viewer.look import style
 
 Link = tuple[int, int]  # from one stop to another
 _MOST_STATIONS = 2
@@ -46,7 +46,7 @@ def check_line(scenario: Scenario, line: str | None) -> None:
         )
 
 
-class Network:
+class PatternNetwork:
     """The patterns of a scenario, or of its `only` line. A *waypoint* is one place in one of them.
 
     Attributes:

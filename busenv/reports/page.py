@@ -9,7 +9,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from busenv.viewer.fonts import dress
+from busenv.viewer.look.fonts import dress
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; max-width: 68rem; margin: 2rem auto;

@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 
 from busenv.records.calibration import Calibration
 from busenv.records.comparison import HEADER, Comparison, Side
+from busenv.reports import page
 from busenv.scenario.text import clock
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
-from busenv.viewer import captions, page
-from busenv.viewer.style import BLUE, GRID, INK
+from busenv.viewer.look import captions
+from busenv.viewer.look.style import BLUE, GRID, INK
 
 Panel = Callable[[Axes, Comparison, int], None]
 _DIRECTIONS = 4  # that are drawn

@@ -13,14 +13,14 @@ from pygame import Rect, Surface, draw
 from busenv.errors import BusEnvError, whole
 from busenv.scenario import Scenario
 from busenv.task import Task
-from busenv.viewer import captions, fonts, sprites, style, text
-from busenv.viewer.chart import Chart
-from busenv.viewer.legend import draw_legend, legend_rows, legend_shape
-from busenv.viewer.map_view import MapView
-from busenv.viewer.network import Network
+from busenv.viewer.frames.chart import Chart
+from busenv.viewer.frames.legend import draw_legend, legend_rows, legend_shape
+from busenv.viewer.frames.map_view import MapView
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.plan import MapPlan
+from busenv.viewer.layout.route import Shape
+from busenv.viewer.look import captions, fonts, sprites, style, text
 from busenv.viewer.pace import memory, pace
-from busenv.viewer.plan import Plan
-from busenv.viewer.route import Shape
 from busenv.viewer.timeline import Moment, Timeline
 
 MOST_PANELS = 4
@@ -126,7 +126,7 @@ class Stage:
         page = self.surface.get_rect().inflate(-font * 4 // 3, -font // 2)
         self.top = Rect(page.topleft, (page.w, 2 * font))
         self.foot = Rect(page.left, 0, page.w, foot * 1.6 * font).move_to(bottom=page.bottom)
-        self.network = network = Network(scenario, line)
+        self.network = network = PatternNetwork(scenario, line)
         rows, key_font = legend_shape(network, page.w, font - 1)
         legend = Rect(page.left, 0, page.w, (0.6 + 1.4 * rows) * font)
         legend.bottom = self.foot.top
@@ -134,7 +134,7 @@ class Stage:
         shape = Shape.of(network, ring)
         self.panels, self.parts = _grid(area, len(titles), font, network.closed, shape.aspect)
         self.units = Task.make(scenario).units
-        self.plan = Plan(network, self.parts.map.size, shape)
+        self.plan = MapPlan(network, self.parts.map.size, shape)
         self.map = MapView(self.plan, self.units.load, _FLASH * pace(scenario))
         self.origin, end = window or (0.0, memory(scenario))
         small = max(10, min(font - 2, self.parts.chart.w // 24, self.parts.chart.h // 20))

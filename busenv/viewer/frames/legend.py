@@ -5,8 +5,8 @@ from __future__ import annotations
 from pygame import Rect, Surface
 
 from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING
-from busenv.viewer import captions, sprites, style, text
-from busenv.viewer.network import Network
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.look import captions, sprites, style, text
 
 Entry = tuple[Surface, str]
 _MOST_ROWS = 3  # with a timetable; a loop has one
@@ -33,7 +33,7 @@ def _rows(entries: list[Entry], width: int, font: int) -> list[list[Entry]]:
     return rows
 
 
-def _symbols(network: Network, per_dot: int, font: int, loads: bool) -> list[Entry]:
+def _symbols(network: PatternNetwork, per_dot: int, font: int, loads: bool) -> list[Entry]:
     """The most needed first."""
     stops = [network.scenario.stops[index] for index in network.served]
     people = "a passenger" if per_dot == 1 else f"{per_dot:,} passengers"
@@ -59,7 +59,7 @@ def _symbols(network: Network, per_dot: int, font: int, loads: bool) -> list[Ent
 
 
 def legend_rows(
-    network: Network, per_dot: int, width: int, font: int, loads: bool = True
+    network: PatternNetwork, per_dot: int, width: int, font: int, loads: bool = True
 ) -> list[list[Entry]]:
     """The lines and then the symbols, as far as they fit. Lines that do not fit are counted."""
     lines = [
@@ -78,7 +78,7 @@ def legend_rows(
     return rows[: 1 if network.closed else _MOST_ROWS]
 
 
-def legend_shape(network: Network, width: int, font: int) -> tuple[int, int]:
+def legend_shape(network: PatternNetwork, width: int, font: int) -> tuple[int, int]:
     """How many rows the legend takes, and in what type: a smaller one if that saves a row."""
     sizes = range(font, max(font - 4, 9), -1)
     shapes = ((len(legend_rows(network, 100, width, size)), size) for size in sizes)

@@ -9,14 +9,16 @@ import pygame
 
 from busenv.evaluation import tables
 from busenv.evaluation.bench import Bench
+from busenv.reports import columns, page
 from busenv.scenario import Scenario
 from busenv.scenario.summary import describe
 from busenv.trace import Trace
-from busenv.viewer import columns, diagram, fonts, page, sprites, text
-from busenv.viewer.map_view import MapView
-from busenv.viewer.network import Network
+from busenv.viewer import diagram
+from busenv.viewer.frames.map_view import MapView
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.plan import MapPlan
+from busenv.viewer.look import fonts, sprites, text
 from busenv.viewer.pace import memory
-from busenv.viewer.plan import Plan
 
 _MAP_SIZE = (720, 400)
 _MOST_SCREENS = 5  # of the live diagram, past which a trace's lines would merge
@@ -29,8 +31,8 @@ def _output(*parts: str) -> str:
 
 def _map(scenario: Scenario) -> str:
     """The roads and the stops, over a key to the lines."""
-    network, picture = Network(scenario), io.BytesIO()
-    plan = Plan(network, _MAP_SIZE)
+    network, picture = PatternNetwork(scenario), io.BytesIO()
+    plan = MapPlan(network, _MAP_SIZE)
     roads, train = MapView(plan, 1, 1).backdrop, sprites.train(plan.font)
     for card in (plan.places[index].box for index in network.stations & set(plan.places)):
         text.put(roads, train, midbottom=(card.centerx, card.bottom - plan.font // 3))

@@ -7,7 +7,7 @@ from html import escape
 
 from busenv.evaluation import tables
 from busenv.evaluation.bench import Bench
-from busenv.viewer import page
+from busenv.reports import page
 
 _TIME = "time"  # stands for the scenario's unit
 _COLUMNS = {

@@ -8,11 +8,20 @@ import numpy as np
 from pygame import FRect, Rect, Vector2
 
 from busenv.scenario.rates import Floats
-from busenv.viewer import captions, text
-from busenv.viewer.labels import AROUND, CLOSE, IN_TIERS, NEAR, Place, Room, Spots, beside
-from busenv.viewer.network import Network
-from busenv.viewer.route import Route, Shape
-from busenv.viewer.sprites import BUS_ASPECT, DISC, SMALLEST_BODY, SMALLEST_NUMBERED
+from busenv.viewer.layout.labels import (
+    AROUND,
+    CLOSE,
+    IN_TIERS,
+    NEAR,
+    NamePlace,
+    Room,
+    Spots,
+    beside,
+)
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.route import Roads, Shape
+from busenv.viewer.look import captions, text
+from busenv.viewer.look.sprites import BUS_ASPECT, DISC, SMALLEST_BODY, SMALLEST_NUMBERED
 
 _MOST_STATIONS = 12
 _SHORTEST_PART = 14  # characters
@@ -28,7 +37,7 @@ def _round_up(value: float) -> int:
     return int(next(power * factor for factor in (1, 2, 5, 10) if power * factor >= value))
 
 
-class Plan:
+class MapPlan:
     """Where everything goes on a map of `size` pixels.
 
     Attributes:
@@ -44,7 +53,9 @@ class Plan:
         places: Where the names that found room are.
     """
 
-    def __init__(self, network: Network, size: tuple[int, int], shape: Shape | None = None) -> None:
+    def __init__(
+        self, network: PatternNetwork, size: tuple[int, int], shape: Shape | None = None
+    ) -> None:
         self.network, self.scenario, self.size = network, network.scenario, size
         self.shape = shape = shape or Shape.of(network)
         self.real, self.in_rows = shape.kind == "map", shape.kind in ("rows", "strips")
@@ -52,7 +63,7 @@ class Plan:
         type_size = 9 if self.real else 11 if stops > 4 else 14
         self.font = round(np.clip(zoom * type_size, 10, 30))
         self.line = text.line_height(self.font)
-        rough = Route(network, FRect((0, 0), size).scale_by(0.85), shape, 3)
+        rough = Roads(network, FRect((0, 0), size).scale_by(0.85), shape, 3)
         self.dense = not network.closed and rough.spacing < _LEAST_SPACING
         self.dense |= shape.kind == "strips"
         self.bus = self._bus_width(rough, zoom)
@@ -73,7 +84,7 @@ class Plan:
         self.per_dot = self._passengers_per_dot()
         self.places = self._place_names()
 
-    def _bus_width(self, route: Route, zoom: float) -> int:
+    def _bus_width(self, route: Roads, zoom: float) -> int:
         """Large enough for a number if possible, but leaving most of the road in sight."""
         fleet = max(self.network.busiest_fleet, 1)
         wanted = np.clip(zoom * (18 if self.real else 25) / fleet**0.3, SMALLEST_BODY, 48)
@@ -156,7 +167,7 @@ class Plan:
         network, rows = self.network, len(self.network.patterns)
         gutter, pitch = 0.3 * self.size[0], min(self.size[1] / (rows + 1), 4 * self.line)
         box = FRect(gutter + self.bus, 0, self.size[0] - gutter - 2 * self.bus, pitch * (rows - 1))
-        self.route = Route(network, box.move_to(centery=self.size[1] / 2), self.shape, self.road)
+        self.route = Roads(network, box.move_to(centery=self.size[1] / 2), self.shape, self.road)
         self.kerb, last = self.road / 2, -math.inf
         self.queues = {index: self._queue(index, 0) for index in network.served}
         for pattern in sorted(network.patterns, key=lambda p: self.shape.places[p.start, 1]):
@@ -177,7 +188,7 @@ class Plan:
             allowed = np.array(self.size) * ((0.16, 0.5) if self.in_rows else (0.27, 0.13))
         for attempt in range(5):
             box = FRect(tuple(margins[0]), tuple(whole.size - margins.sum(axis=0)))
-            self.route = route = Route(self.network, box, self.shape, self.road)
+            self.route = route = Roads(self.network, box, self.shape, self.road)
             last = attempt == 4
             self.queues = {
                 index: self._queue(index, route.length / stops)
@@ -241,11 +252,11 @@ class Plan:
         junctions = [index for index in self.names if self.in_rows and index in network.landmarks]
         return [*attempts, *((index, AROUND) for index in junctions)]
 
-    def _place_names(self) -> dict[int, Place]:
+    def _place_names(self) -> dict[int, NamePlace]:
         route, room = self.route, Room(self.size, self.line)
         room.block(route.samples(self.bus / 3), self.kerb - 0.08 * self.bus - 1)
         room.block(np.concatenate(list(self.queues.values())), self.pitch / 2)
-        places: dict[int, Place] = {}
+        places: dict[int, NamePlace] = {}
         named: dict[str, Vector2] = {}
         for index, spots in self._attempts():
             if index in places:

@@ -7,11 +7,11 @@ from collections.abc import Collection, Mapping
 import pygame
 from pygame.event import Event
 
-from busenv.viewer import style, text
-from busenv.viewer.network import Network, line_names
+from busenv.viewer.frames.stage import Size, Stage, shared_scenario
+from busenv.viewer.layout.network import PatternNetwork, line_names
+from busenv.viewer.layout.route import geography
+from busenv.viewer.look import style, text
 from busenv.viewer.pace import pace
-from busenv.viewer.route import geography
-from busenv.viewer.stage import Size, Stage, shared_scenario
 from busenv.viewer.timeline import Timeline
 
 SLOWEST, FASTEST = 1 / 64, 256.0
@@ -40,7 +40,7 @@ class Playback:
         self.start, self.end, self.time = start, end, start
         self.speed, self.ring, self.line = speed, ring, line
         self.lines = line_names(self.scenario)
-        self._has_map = geography(Network(self.scenario)) is not None
+        self._has_map = geography(PatternNetwork(self.scenario)) is not None
         self.open, self.paused = True, False
         self.stage: Stage | None = None
         self._pointer = (-1, -1)

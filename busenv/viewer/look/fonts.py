@@ -17,7 +17,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
 
 from busenv.output import printable
-from busenv.viewer.bidi import visual
+from busenv.viewer.look.bidi import visual
 
 _FOLDER = Path(matplotlib.get_data_path(), "fonts", "ttf")
 REGULAR, BOLD = str(_FOLDER / "DejaVuSans.ttf"), str(_FOLDER / "DejaVuSans-Bold.ttf")

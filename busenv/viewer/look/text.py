@@ -15,8 +15,8 @@ import pygame
 from PIL import Image, ImageDraw, ImageFont
 
 from busenv.output import printable
-from busenv.viewer import bidi, fonts, style
-from busenv.viewer.library import require_pygame_ce
+from busenv.viewer.look import bidi, fonts, style
+from busenv.viewer.look.library import require_pygame_ce
 
 require_pygame_ce()  # every view imports this module before any name that only pygame-ce has
 

@@ -29,7 +29,7 @@ CLOSE = _spots(_DISTANCES[:4], _ALL_TURNS)  # a long leader over a network looks
 IN_TIERS = ((0, 0), (1.15, 0), (0, 180), (2.3, 0), (1.15, 180), (2.3, 180))  # below, or above
 
 
-class Place(NamedTuple):
+class NamePlace(NamedTuple):
     box: Rect
     leader: Vector2  # where a line from the stop meets the label
     moved: bool  # it is not right beside its stop
@@ -70,7 +70,7 @@ class Room:
 
     def place(
         self, stop: Vector2, outward: Vector2, clear: float, size: tuple[int, int], spots: Spots
-    ) -> Place | None:
+    ) -> NamePlace | None:
         """Take the first of these spots that is free, beyond `clear` from a stop."""
         for distance, turn in spots:
             direction = outward.rotate(turn)
@@ -87,5 +87,5 @@ class Room:
             self._leaders.append((stop, point))
             self._taken[self._cells(box.inflate(self.line // 2, 0))] = True
             self.block(np.linspace(tuple(stop), tuple(point), 30), 1)
-            return Place(box, point, bool(distance or turn))
+            return NamePlace(box, point, bool(distance or turn))
         return None

@@ -15,7 +15,7 @@ from busenv.policies.lookup import find_policy
 from busenv.policies.registry import POLICIES
 from busenv.scenario import Scenario
 from busenv.trace import Trace
-from busenv.viewer import captions, style, text
+from busenv.viewer.look import captions, style, text
 from busenv.viewer.timeline import Timeline
 
 YOU = "You"

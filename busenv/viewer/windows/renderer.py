@@ -10,10 +10,10 @@ import pygame
 from numpy.typing import NDArray
 
 from busenv.engine.layout import Records
+from busenv.viewer.frames.stage import Size, Stage, default_size
 from busenv.viewer.pace import pace
-from busenv.viewer.stage import Size, Stage, default_size
 from busenv.viewer.timeline import Timeline
-from busenv.viewer.window import NoDisplay, Window, start_display
+from busenv.viewer.windows.window import DisplayWindow, NoDisplay, start_display
 
 if TYPE_CHECKING:
     from busenv.envs.batch import Batch
@@ -64,7 +64,7 @@ class Renderer:
         self.render_mode, self.fps = render_mode, fps
         self._reader: _Reader | None = None
         self._stage: Stage | None = None
-        self._window: Window | None = None
+        self._window: DisplayWindow | None = None
         self._dismissed = False  # the user closed the window, or there can be none
 
     def render(self, batch: Batch, number: int) -> NDArray[np.uint8] | None:
@@ -100,7 +100,7 @@ class Renderer:
                 self._dismissed = True
                 warnings.warn(str(error), stacklevel=2)
                 return
-            self._window = Window("busenv", default_size(1))
+            self._window = DisplayWindow("busenv", default_size(1))
         window = self._window
         seconds = min((now - since) / pace(timeline.scenario), _LONGEST_STEP)
         for time in np.linspace(since, now, max(round(seconds * self.fps), 1) + 1)[1:].tolist():

@@ -9,10 +9,10 @@ from pygame import Color, Rect, Surface, draw
 
 from busenv.engine.layout import HELD, QUEUEING
 from busenv.scenario.rates import Floats
-from busenv.viewer import captions, sprites, style, text
-from busenv.viewer.axis import Axis
-from busenv.viewer.network import Network
-from busenv.viewer.paths import heights_of, paths, planned_paths
+from busenv.viewer.layout.axis import Axis
+from busenv.viewer.layout.network import PatternNetwork
+from busenv.viewer.layout.paths import heights_of, paths, planned_paths
+from busenv.viewer.look import captions, sprites, style, text
 from busenv.viewer.timeline import Moment, Timeline
 
 _MOST_SHIFTED = 4  # the lines of a fleet up to this size lie side by side when it bunches
@@ -30,7 +30,9 @@ def _smooth_line(surface: Surface, colour: Color | str, points: list[list[float]
 class Chart:
     """Draws diagrams of one size, each over `span` of time."""
 
-    def __init__(self, network: Network, size: tuple[int, int], font: int, span: float) -> None:
+    def __init__(
+        self, network: PatternNetwork, size: tuple[int, int], font: int, span: float
+    ) -> None:
         scenario = network.scenario
         self.network, self.scenario, self.font, self.span = network, scenario, font, span
         self.line = line = text.line_height(font)

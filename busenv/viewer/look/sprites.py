@@ -8,7 +8,7 @@ import pygame
 from pygame import Rect, Surface, draw
 
 from busenv.engine.layout import EARLY, HELD, QUEUEING
-from busenv.viewer import style
+from busenv.viewer.look import style
 
 BUS_ASPECT = 2.5  # length over width
 CAB = 0.27  # how far the number is ahead of the middle, in bus lengths

@@ -11,10 +11,10 @@ from pygame import Rect, Surface, draw
 
 from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING, UNLOADING
 from busenv.scenario.rates import Floats
-from busenv.viewer import captions, sprites, style, text
-from busenv.viewer.plan import Plan
-from busenv.viewer.platoon import setbacks
-from busenv.viewer.route import unit
+from busenv.viewer.layout.plan import MapPlan
+from busenv.viewer.layout.platoon import setbacks
+from busenv.viewer.layout.route import unit
+from busenv.viewer.look import captions, sprites, style, text
 from busenv.viewer.timeline import Moment, Timeline
 
 _GLOWS = {HELD: style.HOLD, QUEUEING: style.BERTH_QUEUE}
@@ -32,7 +32,7 @@ def _stroke(surface: Surface, colour: str, ends: Floats, radius: float) -> None:
 class MapView:
     """Draws maps from one plan. `full_load` is the load at which a bus is drawn full."""
 
-    def __init__(self, plan: Plan, full_load: float, flash: float) -> None:
+    def __init__(self, plan: MapPlan, full_load: float, flash: float) -> None:
         self.plan, self.full_load, self.flash = plan, full_load, flash
         self.backdrop = self._backdrop()
         dot = sprites.person(plan.pitch)

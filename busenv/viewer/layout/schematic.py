@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from busenv.scenario.rates import Floats
-from busenv.viewer.network import Network
+from busenv.viewer.layout.network import PatternNetwork
 
 _MOST_CROSSINGS = 2
 
@@ -87,7 +87,7 @@ class _Grid:
         return next(row for row in choices if row not in taken)
 
 
-def schematic(network: Network) -> Floats:
+def schematic(network: PatternNetwork) -> Floats:
     """[stop, column or row]. The busiest pattern is straight. A stop with no bus has NaN."""
     grid = _Grid(len(network.scenario.stops))
     for pattern in network.patterns:
@@ -97,7 +97,7 @@ def schematic(network: Network) -> Floats:
     return grid.places
 
 
-def widened(network: Network, places: Floats) -> Floats:
+def widened(network: PatternNetwork, places: Floats) -> Floats:
     """The same diagram with its busy stretches longer, which gives their buses room."""
     columns = np.unique(places[network.served, 0])
     trips = np.ones(len(columns))
@@ -109,7 +109,7 @@ def widened(network: Network, places: Floats) -> Floats:
     return np.column_stack([x, places[:, 1]])
 
 
-def is_tangled(network: Network, places: Floats) -> bool:
+def is_tangled(network: PatternNetwork, places: Floats) -> bool:
     """Whether the roads between these places cross too often for the eye to follow one."""
     ends = places[np.unique(np.sort(list(network.traffic)), axis=0)] @ np.array([1, 1j])
     crossings, (c, d) = 0, ends.T
@@ -124,7 +124,7 @@ def is_tangled(network: Network, places: Floats) -> bool:
     return False
 
 
-def strips(network: Network) -> Floats:
+def strips(network: PatternNetwork) -> Floats:
     """[waypoint, column or row]. Each pattern has a row of its own, line by line."""
     places = np.zeros((len(network.stop), 2))
     for row, pattern in enumerate(sorted(network.patterns, key=lambda p: network.line[p.start])):

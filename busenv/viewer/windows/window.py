@@ -10,7 +10,7 @@ import pygame
 from pygame.event import Event
 
 from busenv.errors import BusEnvError
-from busenv.viewer.stage import SMALLEST, Size
+from busenv.viewer.frames.stage import SMALLEST, Size
 
 FPS = 60
 _LONGEST_FRAME = 0.1  # seconds; after a stall, time goes on from where it was
@@ -38,7 +38,7 @@ def start_display(remedy: str) -> None:
         raise missing
 
 
-class Window:
+class DisplayWindow:
     """pygame's one window. It opens again if other code has closed it."""
 
     def __init__(self, title: str, size: Size) -> None:
@@ -98,7 +98,7 @@ class Show(Protocol):
 
 def run(show: Show, title: str, size: Size) -> None:
     """Run a show until it closes. Call `start_display` first."""
-    window = Window(title, size)
+    window = DisplayWindow(title, size)
     try:
         while show.open:
             seconds = window.show(show.draw(window.size), FPS)

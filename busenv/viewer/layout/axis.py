@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busenv.scenario.rates import Floats
-from busenv.viewer.network import Link, Network
+from busenv.viewer.layout.network import Link, PatternNetwork
 
 _LONGEST_DETOUR = 4  # links; a way round that is no longer is drawn over the stretch that it avoids
 _MOST_STRETCH = 3.0  # and it takes at most this many times as long, or as short
@@ -65,7 +65,7 @@ class _Stretch(NamedTuple):
 class _Stacker:
     """Lays patterns on bands, one after another. `bands` runs from the bottom up."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: PatternNetwork) -> None:
         self.network, self.bands = network, list[_Band]()
         self.stretches: dict[Link, _Stretch] = {}
         self._seen: dict[int, list[tuple[_Band, float]]] = defaultdict(list)
@@ -120,7 +120,7 @@ class _Stacker:
             self._seen[stop].append((band, time))
 
 
-def _fitting(bands: list[_Band], rows: float, network: Network) -> list[_Band]:
+def _fitting(bands: list[_Band], rows: float, network: PatternNetwork) -> list[_Band]:
     """The busiest bands that there is room for. Even the first is cut short if it is too full."""
     busiest, *others = sorted(bands, key=lambda band: -sum(band.trips))
     per_row = _BUSES_PER_ROW * sum(band.driving for band in bands) / network.busiest_fleet
@@ -166,7 +166,7 @@ class Axis:
         standing: For each waypoint, the height of a bus that stands there.
     """
 
-    def __init__(self, network: Network, rows: float) -> None:
+    def __init__(self, network: PatternNetwork, rows: float) -> None:
         self.network, self.rows, stacker = network, rows, _Stacker(network)
         for pattern in network.patterns:
             stacker.add(pattern)

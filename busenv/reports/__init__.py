@@ -1,0 +1,1 @@
+"""Every HTML page, and what a notebook shows. `page.py` has the parts that they share."""

@@ -1,0 +1,1 @@
+"""Where things go: roads, stops and names on a map, and lines in a time-space diagram."""

@@ -1,0 +1,1 @@
+"""How things look: colours, fonts, words and the small pictures."""

@@ -1,0 +1,1 @@
+"""Frames on a screen: playback, the game, and an environment's `render`."""
