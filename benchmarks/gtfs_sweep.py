@@ -24,10 +24,10 @@ import numpy as np
 from busenv import BusEnvError, Scenario
 from busenv.evaluation.episodes import run_episodes
 from busenv.gtfs import import_gtfs, list_routes
-from busenv.gtfs.calendar import Calendar
-from busenv.gtfs.feed import Feed
 from busenv.gtfs.importer import SERVICES
-from busenv.gtfs.trips import read_frequencies
+from busenv.gtfs.reading.calendar import Calendar
+from busenv.gtfs.reading.feed import Feed
+from busenv.gtfs.reading.trips import read_frequencies
 from busenv.output import printable, text_table
 from busenv.scenario.text import parse_clock
 

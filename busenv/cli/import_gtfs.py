@@ -10,8 +10,8 @@ from collections import defaultdict
 from busenv.cli import options
 from busenv.errors import BusEnvError
 from busenv.gtfs import Assumed, Ridership, import_gtfs, list_routes
-from busenv.gtfs.calendar import spell
 from busenv.gtfs.importer import DEFAULT_WALK, SERVICES
+from busenv.gtfs.reading.calendar import spell
 from busenv.gtfs.settings import RIDERS_A_LAP
 from busenv.output import check_free, printable, text_table
 from busenv.scenario.limits import MAX_BUSES

@@ -7,20 +7,25 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.blocks import borrowed, successive
-from busenv.gtfs.counted import Counted, match_counts
-from busenv.gtfs.draft import Draft
-from busenv.gtfs.frequency import (
+from busenv.gtfs.calls import (
     TOLERANCE,
     Frequencies,
     compare,
     scheduled_calls,
 )
-from busenv.gtfs.passengers import add_trains, add_walkers, with_counted_totals, with_destinations
-from busenv.gtfs.patterns import draft_timetable
-from busenv.gtfs.ring import draft_loop, without_dwell
+from busenv.gtfs.day.blocks import borrowed, successive
+from busenv.gtfs.day.sources import Sources
+from busenv.gtfs.demand.counted import Counted, match_counts
+from busenv.gtfs.demand.passengers import (
+    add_trains,
+    add_walkers,
+    with_counted_totals,
+    with_destinations,
+)
+from busenv.gtfs.drafts.draft import ScenarioDraft
+from busenv.gtfs.drafts.patterns import draft_timetable
+from busenv.gtfs.drafts.ring import draft_loop, without_dwell
 from busenv.gtfs.settings import Assumed
-from busenv.gtfs.sources import Sources
 from busenv.ridership.counts import Counts
 from busenv.scenario import Scenario
 from busenv.scenario.text import located
@@ -32,7 +37,7 @@ class Result(NamedTuple):
     """A scenario, what it was made from, and how its calls compare with the feed's."""
 
     scenario: Scenario
-    draft: Draft
+    draft: ScenarioDraft
     counted: Counted | None
     frequencies: Frequencies
 
@@ -50,7 +55,7 @@ class Builder:
     n_buses: int | None
     subtract_dwell: bool
 
-    def _complete(self, draft: Draft) -> Result:
+    def _complete(self, draft: ScenarioDraft) -> Result:
         timetable, assumed, counted = self.sources.timetable, self.assumed, None
         horizon = timetable.window.length
         if not draft.boarding:
@@ -94,7 +99,7 @@ class Builder:
         draft = draft_timetable(timetable, runs, self.sources.routes, self.assumed.layover)
         return self._complete(draft)
 
-    def _loop_draft(self) -> Draft:
+    def _loop_draft(self) -> ScenarioDraft:
         return draft_loop(self.sources.timetable, self.sources.runs, self.direction, self.n_buses)
 
     def loop(self) -> Result:

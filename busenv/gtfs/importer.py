@@ -6,14 +6,15 @@ import datetime
 from collections.abc import Callable, Iterable, Sequence
 
 from busenv.errors import BusEnvError, number
-from busenv.gtfs import cells, limits
+from busenv.gtfs import limits
 from busenv.gtfs.builder import Builder
-from busenv.gtfs.calendar import spell
-from busenv.gtfs.counted import load_counts
+from busenv.gtfs.day.schedule import TimeWindow
+from busenv.gtfs.day.sources import Sources
+from busenv.gtfs.demand.counted import load_counts
+from busenv.gtfs.reading import cells
+from busenv.gtfs.reading.calendar import spell
 from busenv.gtfs.report import summary, warn_of_doubts
 from busenv.gtfs.settings import TIMETABLE_ONLY, Assumed
-from busenv.gtfs.sources import Sources
-from busenv.gtfs.timetable import Window
 from busenv.output import PathLike
 from busenv.ridership import Ridership
 from busenv.scenario import Scenario, fields
@@ -23,8 +24,8 @@ SERVICES = ("auto", "timetable", "loop")
 DEFAULT_WALK = 250.0
 
 
-def _window(start: str, end: str) -> Window:
-    window = Window(cells.time("--from", str(start)), cells.time("--to", str(end)))
+def _window(start: str, end: str) -> TimeWindow:
+    window = TimeWindow(cells.time("--from", str(start)), cells.time("--to", str(end)))
     check_window(str(window), window.start, window.end)
     return window
 

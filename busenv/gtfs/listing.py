@@ -6,11 +6,11 @@ import datetime
 from collections import Counter
 from typing import NamedTuple
 
-from busenv.gtfs import cells
-from busenv.gtfs.calendar import Calendar, typical_day
-from busenv.gtfs.feed import Feed
-from busenv.gtfs.network import read_routes
-from busenv.gtfs.trips import count_trips, trips_by_service
+from busenv.gtfs.reading import cells
+from busenv.gtfs.reading.calendar import Calendar, typical_day
+from busenv.gtfs.reading.feed import Feed
+from busenv.gtfs.reading.network import read_routes
+from busenv.gtfs.reading.trips import count_trips, trips_by_service
 from busenv.output import PathLike
 
 

@@ -7,11 +7,11 @@ import warnings
 
 from busenv.errors import OverloadWarning
 from busenv.gtfs.builder import Result
-from busenv.gtfs.frequency import (
+from busenv.gtfs.calls import (
     TOLERANCE,
     warn_of_long_gaps,
 )
-from busenv.gtfs.sources import Sources
+from busenv.gtfs.day.sources import Sources
 from busenv.output import printable
 from busenv.scenario.writing import WIDTH
 

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.network import Place
-from busenv.gtfs.stop_times import BLANK, NO_DROP_OFF, NO_PICKUP
-from busenv.gtfs.timetable import Run, Timetable
+from busenv.gtfs.day.runs import Run, ServiceDay
+from busenv.gtfs.reading.network import FeedStop
+from busenv.gtfs.reading.stop_times import BLANK, NO_DROP_OFF, NO_PICKUP
 from busenv.scenario.geography import EMPTY_SPEED
 from busenv.scenario.limits import MAX_STOPS
 from busenv.scenario.rates import Floats
@@ -35,7 +35,7 @@ class Leg:
     """
 
     runs: list[Run]
-    places: list[Place]
+    places: list[FeedStop]
     link_times: list[float]
     boards: list[bool]
     alights: list[bool]
@@ -49,7 +49,7 @@ def _spread(links: Floats, lengths: Floats) -> Floats:
     return np.asarray(lengths * (np.bincount(group, links) / np.bincount(group, lengths))[group])
 
 
-def _leg(timetable: Timetable, runs: list[Run]) -> Leg:
+def _leg(timetable: ServiceDay, runs: list[Run]) -> Leg:
     first = runs[0]
     if len(timetable.stops(first)) > MAX_STOPS + 1:
         raise BusEnvError(f"trip {first.trip.id!r} is past the limit of {MAX_STOPS:,} stops")
@@ -73,7 +73,7 @@ def _leg(timetable: Timetable, runs: list[Run]) -> Leg:
     )
 
 
-def _patterns(timetable: Timetable, runs: Sequence[Run]) -> list[list[Run]]:
+def _patterns(timetable: ServiceDay, runs: Sequence[Run]) -> list[list[Run]]:
     """Runs grouped by their stops: the commonest first, and of those the longest, the earliest."""
     groups = defaultdict(list)
     for run in runs:
@@ -81,7 +81,7 @@ def _patterns(timetable: Timetable, runs: Sequence[Run]) -> list[list[Run]]:
     return sorted(groups.values(), key=lambda same: (-len(same), -len(timetable.stops(same[0]))))
 
 
-def _way_back(timetable: Timetable, out: Run, patterns: list[list[Run]]) -> list[Run] | None:
+def _way_back(timetable: ServiceDay, out: Run, patterns: list[list[Run]]) -> list[Run] | None:
     """The commonest pattern that returns; one that joins both ends of `out` comes first."""
     origin, terminus = timetable.ends(out)
     returning = []
@@ -95,7 +95,7 @@ def _way_back(timetable: Timetable, out: Run, patterns: list[list[Run]]) -> list
     return min(returning, key=lambda entry: entry[0])[1] if returning else None
 
 
-def find_legs(timetable: Timetable, runs: Sequence[Run], direction: int | None) -> list[Leg]:
+def find_legs(timetable: ServiceDay, runs: Sequence[Run], direction: int | None) -> list[Leg]:
     """One leg for a loop, or two for an out-and-back line, from the runs that start in the window.
 
     `direction` chooses the first leg; it is needed only for a loop that runs both ways.
@@ -129,7 +129,7 @@ def turn_time(leg: Leg, following: Leg) -> float:
     return float(max(SHORTEST_TURN, round(metres / EMPTY_SPEED)))
 
 
-def runs_along(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg]) -> list[Run]:
+def runs_along(timetable: ServiceDay, runs: Sequence[Run], legs: Sequence[Leg]) -> list[Run]:
     """The runs that drive mostly on the ring: short turns do; branches and the other way do not."""
     ring = {link for leg in legs for link in pairwise(timetable.stops(leg.runs[0]).tolist())}
     along = []

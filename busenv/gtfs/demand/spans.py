@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.draft import Draft
-from busenv.gtfs.timetable import Run, Timetable, Window
+from busenv.gtfs.day.runs import Run, ServiceDay, TimeWindow
+from busenv.gtfs.drafts.draft import ScenarioDraft
 from busenv.ridership.counts import Count, Counts
 from busenv.ridership.selection import plain
 from busenv.ridership.settings import SPAN_CHOICES
@@ -19,7 +19,9 @@ from busenv.ridership.settings import SPAN_CHOICES
 class Shares:
     """What part of each count falls in the window."""
 
-    def __init__(self, counts: Counts, timetable: Timetable, draft: Draft, source: str) -> None:
+    def __init__(
+        self, counts: Counts, timetable: ServiceDay, draft: ScenarioDraft, source: str
+    ) -> None:
         self.timetable, self.draft, self.source = timetable, draft, source
         self.routes = {run.trip.route for run in draft.runs}
         self.span, self.window = counts.span, timetable.window
@@ -49,7 +51,7 @@ class Shares:
         """For counts over a stretch of time: the share, and that time in words."""
         window, span = self.window, self.span
         if isinstance(span, tuple):
-            covered = Window(*span)
+            covered = TimeWindow(*span)
             if not any(
                 covered.start + shift <= window.start and window.end <= covered.end + shift
                 for shift in (-86400, 0, 86400)

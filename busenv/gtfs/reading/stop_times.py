@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
-from busenv.gtfs import cells, limits
-from busenv.gtfs.feed import Feed
-from busenv.gtfs.neighbours import Neighbours
+from busenv.gtfs import limits
+from busenv.gtfs.reading import cells
+from busenv.gtfs.reading.feed import Feed
+from busenv.gtfs.reading.neighbours import Neighbours
 
 BLANK = -1
 NO_PICKUP, NO_DROP_OFF = 1, 2

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.draft import Draft
-from busenv.gtfs.network import Place, Route
-from busenv.gtfs.spans import Shares
-from busenv.gtfs.timetable import Timetable, Window
+from busenv.gtfs.day.runs import ServiceDay, TimeWindow
+from busenv.gtfs.demand.spans import Shares
+from busenv.gtfs.drafts.draft import ScenarioDraft
+from busenv.gtfs.reading.network import FeedRoute, FeedStop
 from busenv.ridership.counts import Counts, read_counts
 from busenv.ridership.selection import plain
 from busenv.ridership.settings import Ridership
@@ -56,18 +56,18 @@ def _added(one: Steps, other: Steps, share: float) -> Steps:
 
 def load_counts(
     table: Ridership,
-    routes: Sequence[Route],
+    routes: Sequence[FeedRoute],
     day: datetime.date,
-    window: Window,
+    window: TimeWindow,
     encoding: str | None,
 ) -> Counts:
     names = {route.id: {route.short_name, route.long_name, route.name} - {""} for route in routes}
     return read_counts(table, names, day, Timing("s", window.start, window.length), encoding)
 
 
-def _match(counts: Counts, places: Sequence[Place]) -> tuple[int, dict[str, list[int]]]:
+def _match(counts: Counts, places: Sequence[FeedStop]) -> tuple[int, dict[str, list[int]]]:
     """The stop column that fits the feed best, ids first, and the stops for each of its labels."""
-    ways: list[Callable[[Place], tuple[str, ...]]] = [
+    ways: list[Callable[[FeedStop], tuple[str, ...]]] = [
         lambda place: (place.id, place.parent),
         lambda place: (place.code,),
         lambda place: (place.name,),
@@ -98,7 +98,7 @@ def _warn_of_unmatched(shares: Shares, missed: Mapping[str, float], total: float
 
 
 def _visits(
-    counts: Counts, labels: Sequence[str], stops: Sequence[list[int]], draft: Draft
+    counts: Counts, labels: Sequence[str], stops: Sequence[list[int]], draft: ScenarioDraft
 ) -> list[list[int]]:
     """The stops for each row. A label that is listed once for each of its stops goes in order."""
     listings = defaultdict(list)
@@ -121,7 +121,9 @@ def _visits(
     return chosen
 
 
-def match_counts(counts: Counts, timetable: Timetable, draft: Draft, source: str) -> Counted:
+def match_counts(
+    counts: Counts, timetable: ServiceDay, draft: ScenarioDraft, source: str
+) -> Counted:
     """Give each stop its passengers in the window, and warn of those who have no stop."""
     shares, horizon = Shares(counts, timetable, draft, source), timetable.window.length
     column, found = _match(counts, draft.places)

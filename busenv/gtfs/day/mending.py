@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.gtfs.cells import DAY
-from busenv.gtfs.stop_times import BLANK, Ints, StopTimes
+from busenv.gtfs.reading.cells import DAY
+from busenv.gtfs.reading.stop_times import BLANK, Ints, StopTimes
 from busenv.scenario.geography import EMPTY_SPEED
 from busenv.scenario.rates import Floats
 

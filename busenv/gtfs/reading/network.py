@@ -10,8 +10,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from busenv.errors import BusEnvError
-from busenv.gtfs import cells
-from busenv.gtfs.feed import Feed
+from busenv.gtfs.reading import cells
+from busenv.gtfs.reading.feed import Feed
 from busenv.scenario import fields
 from busenv.scenario.geography import metres_between
 from busenv.scenario.text import fold
@@ -23,7 +23,7 @@ _MODES |= {500: "metro", 600: "metro", 700: "bus", 800: "bus", 900: "tram", 1000
 
 
 @dataclass(frozen=True, slots=True)
-class Route:
+class FeedRoute:
     id: str
     short_name: str
     long_name: str
@@ -40,7 +40,7 @@ class Route:
 
 
 @dataclass(frozen=True, slots=True)
-class Place:
+class FeedStop:
     """A row of stops.txt: a bus stop, a platform or a station."""
 
     id: str
@@ -50,7 +50,7 @@ class Place:
     parent: str
     code: str = ""
 
-    def metres_to(self, other: Place) -> float:
+    def metres_to(self, other: FeedStop) -> float:
         """The great-circle distance; infinite where a position is missing."""
         if self == other:
             return 0.0
@@ -61,7 +61,7 @@ def _name(cell: str) -> str:
     return unicodedata.normalize("NFC", " ".join(cell.split()))
 
 
-def read_routes(feed: Feed) -> dict[str, Route]:
+def read_routes(feed: Feed) -> dict[str, FeedRoute]:
     with feed.rows("agency.txt", ["agency_name"], ["agency_id"]) as rows:
         agencies = {agency.strip(): _name(name) for name, agency in rows}
     only_agency = next(iter(agencies.values())) if len(agencies) == 1 else ""
@@ -70,7 +70,7 @@ def read_routes(feed: Feed) -> dict[str, Route]:
     with feed.rows("routes.txt", ["route_id", "route_type"], names) as rows:
         for route, kind, short_name, long_name, agency in rows:
             code = cells.integer("route_type", kind)
-            routes[route.strip()] = Route(
+            routes[route.strip()] = FeedRoute(
                 id=route.strip(),
                 short_name=_name(short_name),
                 long_name=_name(long_name),
@@ -82,7 +82,7 @@ def read_routes(feed: Feed) -> dict[str, Route]:
     return routes
 
 
-def find_route(feed: Feed, routes: dict[str, Route], wanted: str) -> Route:
+def find_route(feed: Feed, routes: dict[str, FeedRoute], wanted: str) -> FeedRoute:
     """The route with this id or, failing that, this short or long name."""
     if wanted in routes:
         return routes[wanted]
@@ -123,9 +123,11 @@ def clock_lead(feed: Feed, other: Feed, day: datetime.date) -> int:
     return round(theirs.timestamp() - ours.timestamp())
 
 
-def read_places(feed: Feed, wanted: Collection[str], entrances: bool = False) -> dict[str, Place]:
+def read_places(
+    feed: Feed, wanted: Collection[str], entrances: bool = False
+) -> dict[str, FeedStop]:
     """Those of the `wanted` stops that the feed has and, if asked, their entrances."""
-    places: dict[str, Place] = {}
+    places: dict[str, FeedStop] = {}
     details = ["stop_name", "stop_lat", "stop_lon", "parent_station", "stop_code", "location_type"]
     with feed.rows("stops.txt", ["stop_id"], details) as rows:
         for stop, name, north, east, parent, code, kind in rows:
@@ -139,7 +141,7 @@ def read_places(feed: Feed, wanted: Collection[str], entrances: bool = False) ->
                 lon = fields.degrees(180)("stop_lon", cells.decimal("stop_lon", east))
             if lat == lon == 0:  # what exporters write for "unknown"
                 lat = lon = None
-            place = Place(stop, _name(name) or stop, lat, lon, parent, code.strip())
+            place = FeedStop(stop, _name(name) or stop, lat, lon, parent, code.strip())
             if places.setdefault(stop, place) != place:
                 raise BusEnvError(f"stop_id {stop!r} is given twice with other values; keep one")
     return places

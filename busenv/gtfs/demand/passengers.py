@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from busenv.gtfs.counted import Counted, passengers
-from busenv.gtfs.draft import Draft
+from busenv.gtfs.day.stations import Station
+from busenv.gtfs.demand.counted import Counted, passengers
+from busenv.gtfs.demand.walk_ups import LONGEST_WAIT
+from busenv.gtfs.drafts.draft import ScenarioDraft
 from busenv.gtfs.settings import (
     LARGEST_TRAIN,
     PLATFORM_TIME,
@@ -20,8 +22,6 @@ from busenv.gtfs.settings import (
     Assumed,
     rounded,
 )
-from busenv.gtfs.stations import Station
-from busenv.gtfs.walk_ups import LONGEST_WAIT
 from busenv.scenario import Scenario, Stop, Trains
 from busenv.scenario.demand import destination_shares
 from busenv.scenario.destinations import fit_destinations
@@ -36,7 +36,7 @@ def _scaled(rates: Steps, factor: float) -> Steps:
 
 
 def add_walkers(
-    draft: Draft, horizon: float, per_hour: float | None, counted: Counted | None
+    draft: ScenarioDraft, horizon: float, per_hour: float | None, counted: Counted | None
 ) -> None:
     """Give the draft's stops their rates."""
     for index, rates in draft.rates.items():
@@ -60,7 +60,9 @@ def add_walkers(
         )
 
 
-def _worth_meeting(draft: Draft, index: int, times: list[float], walk_time: float) -> list[float]:
+def _worth_meeting(
+    draft: ScenarioDraft, index: int, times: list[float], walk_time: float
+) -> list[float]:
     """The trains whose passengers would not wait over an hour for a bus."""
     if index not in draft.departures:
         return times
@@ -70,7 +72,7 @@ def _worth_meeting(draft: Draft, index: int, times: list[float], walk_time: floa
 
 
 def add_trains(
-    draft: Draft,
+    draft: ScenarioDraft,
     stations: Sequence[Station],
     horizon: float,
     assumed: Assumed,
@@ -126,7 +128,9 @@ def _fitted(ons: Floats, counted: Counted, weights: Floats) -> Floats:
     return np.asarray(shares.round(4))
 
 
-def with_destinations(scenario: Scenario, draft: Draft, counted: Counted | None) -> Scenario:
+def with_destinations(
+    scenario: Scenario, draft: ScenarioDraft, counted: Counted | None
+) -> Scenario:
     """Say where riders go: by the counted alightings, or else by the service that there is."""
     size, weights = len(scenario.stops), draft.journeys
     note, changes = "", dict[str, Any]()

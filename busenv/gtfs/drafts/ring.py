@@ -8,19 +8,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.blocks import LONGEST_REST
-from busenv.gtfs.draft import Draft, stop_at
-from busenv.gtfs.fleet import empty_drive, fleet_size, layover
-from busenv.gtfs.line import NEARBY, Leg, find_legs, runs_along, turn_time
-from busenv.gtfs.network import Place
+from busenv.gtfs.day.blocks import LONGEST_REST
+from busenv.gtfs.day.runs import Run, ServiceDay
+from busenv.gtfs.drafts.draft import ScenarioDraft, stop_at
+from busenv.gtfs.drafts.fleet import empty_drive, fleet_size, layover
+from busenv.gtfs.drafts.legs import NEARBY, Leg, find_legs, runs_along, turn_time
+from busenv.gtfs.reading.network import FeedStop
 from busenv.gtfs.settings import RIDERS_A_LAP, rounded
-from busenv.gtfs.timetable import Run, Timetable
 from busenv.scenario import Scenario
 from busenv.scenario.geography import EMPTY_SPEED
 
 
 def _add(
-    ring: Draft, place: Place, time: float, boards: bool, alights: bool, end: bool, rest: float = 0
+    ring: ScenarioDraft,
+    place: FeedStop,
+    time: float,
+    boards: bool,
+    alights: bool,
+    end: bool,
+    rest: float = 0,
 ) -> None:
     if boards:
         ring.boarding[len(ring.stops)] = place
@@ -32,7 +38,7 @@ def _add(
     )
 
 
-def _turn(ring: Draft, leg: Leg, following: Leg) -> None:
+def _turn(ring: ScenarioDraft, leg: Leg, following: Leg) -> None:
     """End `leg` at a stop of its own, where `following` starts from another."""
     end, start, time = leg.places[-1], following.places[0], turn_time(leg, following)
     metres = end.metres_to(start)
@@ -53,9 +59,11 @@ def _turn(ring: Draft, leg: Leg, following: Leg) -> None:
     _add(ring, end, time, boards=False, alights=True, end=True)
 
 
-def _join(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg], fleet: int) -> Draft:
+def _join(
+    timetable: ServiceDay, runs: Sequence[Run], legs: Sequence[Leg], fleet: int
+) -> ScenarioDraft:
     """The ring. A stop where one leg ends and the next starts is in it once."""
-    ring = Draft()
+    ring = ScenarioDraft()
     for index, leg in enumerate(legs):
         rest, shown = layover(timetable, runs, legs[index - 1], leg)
         basis = "if each bus takes the next departure; no block_id says which it takes"
@@ -85,8 +93,8 @@ def _join(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg], fleet:
 
 
 def draft_loop(
-    timetable: Timetable, runs: Sequence[Run], direction: int | None, n_buses: int | None
-) -> Draft:
+    timetable: ServiceDay, runs: Sequence[Run], direction: int | None, n_buses: int | None
+) -> ScenarioDraft:
     """The route as a fixed fleet that goes round its usual stops."""
     window, legs = timetable.window, find_legs(timetable, runs, direction)
     along = runs_along(timetable, runs, legs)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
-from busenv.gtfs import cells
-from busenv.gtfs.feed import Feed
+from busenv.gtfs.reading import cells
+from busenv.gtfs.reading.feed import Feed
 from busenv.scenario.sheet import flag
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from busenv.gtfs.draft import Draft
+from busenv.gtfs.drafts.draft import ScenarioDraft
 from busenv.gtfs.settings import RIDERS_A_LAP, rounded
 from busenv.scenario import Pattern, Trip
 from busenv.scenario.fields import Steps
@@ -74,7 +74,7 @@ def _rates(opens: Floats, closes: Floats, riders: float, horizon: float) -> Step
 
 
 def assume_walk_ups(
-    draft: Draft, patterns: Sequence[Pattern], trips: Sequence[Trip], horizon: float
+    draft: ScenarioDraft, patterns: Sequence[Pattern], trips: Sequence[Trip], horizon: float
 ) -> None:
     """Fill in a draft's boarding stops, their rates, and the weights of its journeys.
 

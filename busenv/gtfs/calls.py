@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from busenv.envs.batch import Batch
-from busenv.gtfs.draft import Draft
-from busenv.gtfs.network import Place
-from busenv.gtfs.timetable import Timetable
+from busenv.gtfs.day.runs import ServiceDay
+from busenv.gtfs.drafts.draft import ScenarioDraft
+from busenv.gtfs.reading.network import FeedStop
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.task import Task
@@ -22,7 +22,7 @@ EPISODES = 20
 _EVENTS = 300_000  # in all the episodes together, unless one alone has more
 
 
-def scheduled_calls(timetable: Timetable, draft: Draft) -> Counter[Place]:
+def scheduled_calls(timetable: ServiceDay, draft: ScenarioDraft) -> Counter[FeedStop]:
     """The feed's calls in the window. Where a loop turns, arriving and leaving are one call."""
     calls: Counter[int] = Counter()
     for run in filter(timetable.under_way, draft.runs):
@@ -37,7 +37,7 @@ def scheduled_calls(timetable: Timetable, draft: Draft) -> Counter[Place]:
 class Frequencies:
     """Calls in `hours` at each of `places`; `simulated` has a row for each episode."""
 
-    places: list[Place]
+    places: list[FeedStop]
     scheduled: Floats
     simulated: Floats
     hours: float
@@ -71,7 +71,7 @@ class Frequencies:
         )
 
 
-def compare(scenario: Scenario, timetable: Timetable, draft: Draft) -> Frequencies:
+def compare(scenario: Scenario, timetable: ServiceDay, draft: ScenarioDraft) -> Frequencies:
     """Run the scenario with no holding, and count its calls beside the feed's."""
     scheduled = scheduled_calls(timetable, draft)
     numbers = {place: at for at, place in enumerate(dict.fromkeys([*draft.places, *scheduled]))}
@@ -93,7 +93,7 @@ def compare(scenario: Scenario, timetable: Timetable, draft: Draft) -> Frequenci
     )
 
 
-def warn_of_long_gaps(timetable: Timetable, draft: Draft) -> None:
+def warn_of_long_gaps(timetable: ServiceDay, draft: ScenarioDraft) -> None:
     """Warn of the stops where the usual gap to the next bus that goes the same way is long."""
     horizon, leaving = timetable.window.length, defaultdict(list)
     for run in draft.runs:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Container, Mapping
 
-from busenv.gtfs.trips import OtherTrip
+from busenv.gtfs.reading.trips import OtherTrip
 from busenv.scenario.text import parse_clock
 
 

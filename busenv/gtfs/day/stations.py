@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from busenv.gtfs.network import Place, read_places
-from busenv.gtfs.stop_times import NO_DROP_OFF
-from busenv.gtfs.timetable import Timetable
+from busenv.gtfs.day.runs import ServiceDay
+from busenv.gtfs.reading.network import FeedStop, read_places
+from busenv.gtfs.reading.stop_times import NO_DROP_OFF
 from busenv.scenario.geography import EARTH_RADIUS
 from busenv.scenario.text import fold
 
@@ -30,13 +30,13 @@ class Station:
     times: list[float]
 
 
-def _nearest(place: Place, stops: Mapping[int, Place]) -> tuple[float, int]:
+def _nearest(place: FeedStop, stops: Mapping[int, FeedStop]) -> tuple[float, int]:
     return min((place.metres_to(stop), index) for index, stop in stops.items())
 
 
 def _platforms_near(
-    timetable: Timetable, used: set[int], stops: Mapping[int, Place], walk: float
-) -> dict[int, Place]:
+    timetable: ServiceDay, used: set[int], stops: Mapping[int, FeedStop], walk: float
+) -> dict[int, FeedStop]:
     """Those of the `used` stops near `stops`; most are ruled out by latitude alone."""
     by_latitude = sorted(
         (stop for stop in stops.values() if stop.lat is not None), key=lambda stop: stop.lat or 0
@@ -55,10 +55,10 @@ def _platforms_near(
     return near
 
 
-def _group(platforms: Mapping[int, Place]) -> list[list[int]]:
+def _group(platforms: Mapping[int, FeedStop]) -> list[list[int]]:
     """The platforms of each station: by parent_station, or else by name and distance."""
 
-    def together(one: Place, other: Place) -> bool:
+    def together(one: FeedStop, other: FeedStop) -> bool:
         if one.parent or other.parent:
             return one.parent == other.parent
         same_name = fold(one.name) == fold(other.name)
@@ -75,7 +75,7 @@ def _group(platforms: Mapping[int, Place]) -> list[list[int]]:
 
 
 def find_stations(
-    timetable: Timetable, routes: Container[str], stops: Mapping[int, Place], walk: float
+    timetable: ServiceDay, routes: Container[str], stops: Mapping[int, FeedStop], walk: float
 ) -> list[Station]:
     """The stations within `walk` metres of `stops`, each tied to the nearest of them."""
     if not stops:

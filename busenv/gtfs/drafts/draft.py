@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from busenv.gtfs.network import Place
-from busenv.gtfs.timetable import Run
+from busenv.gtfs.day.schedule import Run
+from busenv.gtfs.reading.network import FeedStop
 from busenv.scenario import Stop
 from busenv.scenario.fields import Steps
 from busenv.scenario.rates import Floats
 
 
 @dataclass
-class Draft:
+class ScenarioDraft:
     """Stops and buses, still without passengers. Stops are known by their index.
 
     Attributes:
@@ -33,8 +33,8 @@ class Draft:
     """
 
     stops: list[Stop] = field(default_factory=list)
-    places: list[Place] = field(default_factory=list)
-    boarding: dict[int, Place] = field(default_factory=dict)
+    places: list[FeedStop] = field(default_factory=list)
+    boarding: dict[int, FeedStop] = field(default_factory=dict)
     buses: dict[int, float] = field(default_factory=dict)
     rates: dict[int, Steps] = field(default_factory=dict)
     rates_basis: str = ""
@@ -49,5 +49,5 @@ class Draft:
     assumptions: list[str] = field(default_factory=list)
 
 
-def stop_at(place: Place, **values: Any) -> Stop:
+def stop_at(place: FeedStop, **values: Any) -> Stop:
     return Stop(name=place.name, id=place.id, lat=place.lat, lon=place.lon, **values)

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from busenv.errors import BusEnvError
-from busenv.gtfs import mending
-from busenv.gtfs.blocks import without_false_blocks
-from busenv.gtfs.calendar import Calendar, spell, typical_day
-from busenv.gtfs.feed import Feed
-from busenv.gtfs.network import Place, Route, clock_lead, find_route, read_routes
-from busenv.gtfs.stations import Station, find_stations
-from busenv.gtfs.timetable import Run, Timetable, Window
-from busenv.gtfs.trips import count_trips, trips_by_service
+from busenv.gtfs.day import mending
+from busenv.gtfs.day.blocks import without_false_blocks
+from busenv.gtfs.day.runs import Run, ServiceDay, TimeWindow
+from busenv.gtfs.day.stations import Station, find_stations
+from busenv.gtfs.reading.calendar import Calendar, spell, typical_day
+from busenv.gtfs.reading.feed import Feed
+from busenv.gtfs.reading.network import FeedRoute, FeedStop, clock_lead, find_route, read_routes
+from busenv.gtfs.reading.trips import count_trips, trips_by_service
 from busenv.output import PathLike
 from busenv.scenario.text import clock
 
@@ -28,11 +28,13 @@ class _Service:
     """Some of a feed's routes, and the days on which they run."""
 
     feed: Feed
-    routes: dict[str, Route]
+    routes: dict[str, FeedRoute]
     calendar: Calendar
 
 
-def _service(feed: Feed, routes: Collection[Route], counts: Counter[tuple[str, str]]) -> _Service:
+def _service(
+    feed: Feed, routes: Collection[FeedRoute], counts: Counter[tuple[str, str]]
+) -> _Service:
     by_id = {route.id: route for route in routes}
     return _Service(feed, by_id, Calendar(feed, trips_by_service(counts, by_id)))
 
@@ -69,7 +71,7 @@ class Sources:
         self,
         feed: PathLike,
         wanted: Sequence[str],
-        window: Window,
+        window: TimeWindow,
         day: datetime.date | None,
         rail: PathLike | Sequence[PathLike],
         rail_day: datetime.date | None,
@@ -92,7 +94,7 @@ class Sources:
         own = [r for r in every.values() if r.on_rails and r not in self.routes]
         self._own_trains = {route.id for route in own if walk and not self._rails}
         both = _service(source, [*self.routes, *(every[r] for r in self._own_trains)], trips)
-        self.timetable = Timetable(
+        self.timetable = ServiceDay(
             source, both.routes, both.calendar.shifts(day), window, _services_on(source, trips, day)
         )
         self.runs = self._route_runs()
@@ -108,7 +110,7 @@ class Sources:
             f"route {self.routes[0].id!r} runs on no day; leave out --route to list others"
         )
 
-    def _absence(self, route: Route, service: _Service) -> BusEnvError:
+    def _absence(self, route: FeedRoute, service: _Service) -> BusEnvError:
         """Why a route has no trip in the window."""
         timetable, subject = self.timetable, f"route {route.id!r}"
         if not service.calendar.runs_on(self.day):
@@ -139,15 +141,15 @@ class Sources:
         timetable.warn_of_faults(filter(timetable.under_way, runs))
         return without_false_blocks(timetable, timetable.without_copies(runs))
 
-    def _rail_timetable(self, rail: _Service) -> Timetable:
+    def _rail_timetable(self, rail: _Service) -> ServiceDay:
         day = self._rail_day or self.day
         if not rail.calendar.runs_on(day):
             raise _idle(rail, "no train runs", day, "--rail-date")
         lead = clock_lead(rail.feed, self.timetable.feed, day)
         shifts = rail.calendar.shifts(day, lead)
-        return Timetable(rail.feed, rail.routes, shifts, self.timetable.window)
+        return ServiceDay(rail.feed, rail.routes, shifts, self.timetable.window)
 
-    def stations(self, stops: Mapping[int, Place]) -> list[Station]:
+    def stations(self, stops: Mapping[int, FeedStop]) -> list[Station]:
         """The stations that feed these stops."""
         stations = find_stations(self.timetable, self._own_trains, stops, self._walk)
         for rail, timetable in zip(self._rails, self._trains, strict=True):

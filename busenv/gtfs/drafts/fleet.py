@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from itertools import accumulate
 from statistics import median_low
 
-from busenv.gtfs.blocks import LONGEST_REST, borrowed, successive
-from busenv.gtfs.line import NEARBY, Leg, turn_time
-from busenv.gtfs.timetable import Run, Timetable
+from busenv.gtfs.day.blocks import LONGEST_REST, borrowed, successive
+from busenv.gtfs.day.runs import Run, ServiceDay
+from busenv.gtfs.drafts.legs import NEARBY, Leg, turn_time
 
 
-def _onward(timetable: Timetable, runs: Sequence[Run]) -> list[tuple[Run, Run]]:
+def _onward(timetable: ServiceDay, runs: Sequence[Run]) -> list[tuple[Run, Run]]:
     """Pairs of runs that one bus drives, by block_id, with only a rest between them."""
     return [
         (run, after)
@@ -28,7 +28,7 @@ def empty_drive(leg: Leg, following: Leg) -> float:
 
 
 def _next_departures(
-    timetable: Timetable, runs: Sequence[Run], leg: Leg, following: Leg
+    timetable: ServiceDay, runs: Sequence[Run], leg: Leg, following: Leg
 ) -> list[tuple[Run, Run]]:
     """Each run that ends where `leg` does, with the first departure that its bus can reach."""
     leaving = [run for run in runs if timetable.ends(run)[0] == following.places[0]]
@@ -41,7 +41,7 @@ def _next_departures(
     return pairs
 
 
-def fleet_size(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg]) -> int:
+def fleet_size(timetable: ServiceDay, runs: Sequence[Run], legs: Sequence[Leg]) -> int:
     """The most buses at one moment of the window: driving, or resting within a block.
 
     Where no block shows the rests, it is at least enough to drive a lap with them at the headway.
@@ -60,7 +60,7 @@ def fleet_size(timetable: Timetable, runs: Sequence[Run], legs: Sequence[Leg]) -
 
 
 def layover(
-    timetable: Timetable, runs: Sequence[Run], leg: Leg, following: Leg
+    timetable: ServiceDay, runs: Sequence[Run], leg: Leg, following: Leg
 ) -> tuple[float, bool]:
     """The usual rest between `leg` and `following`, and whether blocks show it.
 

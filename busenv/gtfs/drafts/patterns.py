@@ -11,19 +11,19 @@ from itertools import count, pairwise
 import numpy as np
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.blocks import assign_buses
-from busenv.gtfs.draft import Draft, stop_at
-from busenv.gtfs.network import Route
-from busenv.gtfs.stop_times import NO_DROP_OFF, NO_PICKUP
-from busenv.gtfs.timetable import Run, Timetable
-from busenv.gtfs.walk_ups import LONGEST_WAIT, assume_walk_ups
+from busenv.gtfs.day.blocks import assign_buses
+from busenv.gtfs.day.runs import Run, ServiceDay
+from busenv.gtfs.demand.walk_ups import LONGEST_WAIT, assume_walk_ups
+from busenv.gtfs.drafts.draft import ScenarioDraft, stop_at
+from busenv.gtfs.reading.network import FeedRoute
+from busenv.gtfs.reading.stop_times import NO_DROP_OFF, NO_PICKUP
 from busenv.scenario import Pattern, Trip, limits
 from busenv.scenario.text import clock
 
 Way = tuple[str, bytes, bytes]  # a route, its stops, and where passengers are barred
 
 
-def _way(timetable: Timetable, run: Run) -> Way:
+def _way(timetable: ServiceDay, run: Run) -> Way:
     barred = timetable.calls.barred[run.calls].copy()
     barred[0] &= NO_PICKUP
     barred[-1] = 0  # everybody gets off at the end
@@ -57,7 +57,7 @@ def _check_size(runs: Sequence[Run], ways: Mapping[Way, Run]) -> None:
 
 
 def _with_neighbours(
-    timetable: Timetable, runs: Sequence[Run], ways: Mapping[Way, object], buses: list[list[Run]]
+    timetable: ServiceDay, runs: Sequence[Run], ways: Mapping[Way, object], buses: list[list[Run]]
 ) -> list[Run]:
     """Add each pattern's next run after the window to `buses`, and return its last one before.
 
@@ -90,7 +90,10 @@ def _with_neighbours(
 
 
 def _patterns(
-    timetable: Timetable, ways: Mapping[Way, Run], routes: Sequence[Route], draft: Draft
+    timetable: ServiceDay,
+    ways: Mapping[Way, Run],
+    routes: Sequence[FeedRoute],
+    draft: ScenarioDraft,
 ) -> dict[Way, Pattern]:
     """The patterns. Their stops are added to the draft."""
     labels = _distinct(route.short_name or route.name for route in routes)
@@ -123,7 +126,7 @@ def _patterns(
 
 
 def _add_layovers(
-    timetable: Timetable, draft: Draft, buses: Sequence[Sequence[Run]], layover: float
+    timetable: ServiceDay, draft: ScenarioDraft, buses: Sequence[Sequence[Run]], layover: float
 ) -> None:
     least: dict[str, float] = {}
     for bus in buses:
@@ -134,10 +137,13 @@ def _add_layovers(
 
 
 def draft_timetable(
-    timetable: Timetable, runs: Sequence[Run], routes: Sequence[Route], layover: float
-) -> Draft:
+    timetable: ServiceDay, runs: Sequence[Run], routes: Sequence[FeedRoute], layover: float
+) -> ScenarioDraft:
     """The runs that are under way in the window, and their nearest neighbours outside it."""
-    draft, during = Draft(runs=list(runs)), [run for run in runs if timetable.under_way(run)]
+    draft, during = (
+        ScenarioDraft(runs=list(runs)),
+        [run for run in runs if timetable.under_way(run)],
+    )
     ways = {_way(timetable, run): run for run in during}
     _check_size(during, ways)
     usage, order = Counter(_way(timetable, run) for run in during), [route.id for route in routes]

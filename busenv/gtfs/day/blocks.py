@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from busenv.gtfs.line import NEARBY
-from busenv.gtfs.network import Place
-from busenv.gtfs.timetable import Run, Timetable
+from busenv.gtfs.day.runs import Run, ServiceDay
+from busenv.gtfs.drafts.legs import NEARBY
+from busenv.gtfs.reading.network import FeedStop
 from busenv.scenario.geography import EMPTY_SPEED
 from busenv.scenario.text import fold
 
@@ -31,13 +31,13 @@ def successive(runs: Sequence[Run]) -> list[tuple[Run, Run | None]]:
     return [pair for block in _blocks(runs) for pair in zip_longest(block, block[1:])]
 
 
-def borrowed(timetable: Timetable, run: Run, after: Run | None) -> bool:
+def borrowed(timetable: ServiceDay, run: Run, after: Run | None) -> bool:
     """Whether a run's bus goes on to another route, before it drives `after`."""
     until = after.start if after else run.end + LONGEST_REST
     return timetable.neighbours.borrow(run.trip.block, run.end - run.shift, until - run.shift)
 
 
-def without_false_blocks(timetable: Timetable, runs: Sequence[Run]) -> list[Run]:
+def without_false_blocks(timetable: ServiceDay, runs: Sequence[Run]) -> list[Run]:
     """The runs, without a block where its runs overlap, since one bus cannot drive those."""
     clashes = [(run, after) for run, after in successive(runs) if after and after.start < run.end]
     false = {run.block for run, _ in clashes}
@@ -51,16 +51,16 @@ def without_false_blocks(timetable: Timetable, runs: Sequence[Run]) -> list[Run]
     return [run._replace(block="") if run.block in false else run for run in runs]
 
 
-def _metres(end: Place, start: Place) -> float:
+def _metres(end: FeedStop, start: FeedStop) -> float:
     metres = end.metres_to(start)
     return 0.0 if math.isinf(metres) and fold(end.name) == fold(start.name) else metres
 
 
 def _link(
-    timetable: Timetable, runs: Sequence[Run], following: dict[int, int], reach: float
+    timetable: ServiceDay, runs: Sequence[Run], following: dict[int, int], reach: float
 ) -> None:
     """Give each run that has no bus the one that has waited longest at the nearest terminus."""
-    waiting: dict[Place, list[int]] = defaultdict(list)
+    waiting: dict[FeedStop, list[int]] = defaultdict(list)
     for number in sorted(set(range(len(runs))) - following.keys(), key=lambda n: (runs[n].end, n)):
         waiting[timetable.ends(runs[number])[1]].append(number)
     for number in sorted(set(range(len(runs))) - set(following.values())):
@@ -81,7 +81,7 @@ def _link(
             following[bus] = number
 
 
-def assign_buses(timetable: Timetable, runs: Sequence[Run]) -> list[list[Run]]:
+def assign_buses(timetable: ServiceDay, runs: Sequence[Run]) -> list[list[Run]]:
     """The runs of each bus. Those with no block are chained within their route.
 
     A bus takes a departure from the terminus that it came to. Only one that has no such departure

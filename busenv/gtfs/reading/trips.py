@@ -9,11 +9,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from busenv.errors import BusEnvError
-from busenv.gtfs import cells, limits
-from busenv.gtfs.feed import Feed
+from busenv.gtfs import limits
+from busenv.gtfs.reading import cells
+from busenv.gtfs.reading.feed import Feed
 
 
-class Trip(NamedTuple):
+class FeedTrip(NamedTuple):
     id: str
     route: str
     service: str
@@ -70,9 +71,9 @@ def trips_by_service(counts: Counter[tuple[str, str]], routes: Container[str]) -
 
 def read_trips(
     feed: Feed, routes: Container[str], services: Container[str]
-) -> tuple[list[Trip], dict[str, OtherTrip]]:
+) -> tuple[list[FeedTrip], dict[str, OtherTrip]]:
     """The trips of these routes and services, in the order of their ids; and all the others."""
-    trips: dict[str, Trip] = {}
+    trips: dict[str, FeedTrip] = {}
     others: dict[str, OtherTrip] = {}
     alike: dict[OtherTrip, OtherTrip] = {}  # one object for many trips saves memory
     required = ["trip_id", "route_id", "service_id"]
@@ -84,7 +85,7 @@ def read_trips(
                 continue
             name, route, service, direction, block = (sys.intern(cell.strip()) for cell in row)
             direction = direction and str(cells.integer("direction_id", direction))
-            trip = Trip(name, route, service, direction, block)
+            trip = FeedTrip(name, route, service, direction, block)
             if trips.setdefault(name, trip) != trip:
                 raise BusEnvError(f"trip_id {name!r} is given twice with other values; keep one")
             if len(trips) > limits.MAX_TRIPS:

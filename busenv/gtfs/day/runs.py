@@ -10,13 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busenv.gtfs import limits, mending
-from busenv.gtfs.cells import DAY
-from busenv.gtfs.feed import Feed
-from busenv.gtfs.neighbours import Neighbours
-from busenv.gtfs.network import Place, read_places
-from busenv.gtfs.stop_times import BLANK, Ints, read_stop_times
-from busenv.gtfs.trips import Trip, overlap, read_frequencies, read_trips, too_many_trips
+from busenv.gtfs import limits
+from busenv.gtfs.day import mending
+from busenv.gtfs.reading.cells import DAY
+from busenv.gtfs.reading.feed import Feed
+from busenv.gtfs.reading.neighbours import Neighbours
+from busenv.gtfs.reading.network import FeedStop, read_places
+from busenv.gtfs.reading.stop_times import BLANK, Ints, read_stop_times
+from busenv.gtfs.reading.trips import (
+    FeedTrip,
+    overlap,
+    read_frequencies,
+    read_trips,
+    too_many_trips,
+)
 from busenv.scenario.rates import Floats
 from busenv.scenario.text import clock
 
@@ -24,7 +31,7 @@ MARGIN = 3 * 3600  # runs this close to the window still show how buses turn rou
 
 
 @dataclass(frozen=True)
-class Window:
+class TimeWindow:
     """From `start` up to, and without, `end`, in seconds after midnight."""
 
     start: int
@@ -46,7 +53,7 @@ class Run(NamedTuple):
 
     start: int
     end: int
-    trip: Trip
+    trip: FeedTrip
     block: str  # empty where the feed does not say which bus drives it
     calls: slice
     shift: int  # from the chosen day to the trip's own service day
@@ -60,7 +67,7 @@ class WholeDay(NamedTuple):
     calls: int
 
 
-class Timetable:
+class ServiceDay:
     """The runs of `routes` near `window`, with their calls and stops."""
 
     def __init__(
@@ -68,7 +75,7 @@ class Timetable:
         feed: Feed,
         routes: Collection[str],
         shifts: Mapping[str, list[int]],
-        window: Window,
+        window: TimeWindow,
         today: Container[str] = (),
     ) -> None:
         """`shifts` is what `Calendar.shifts` gives for the day, and `today` all its services."""
@@ -86,7 +93,7 @@ class Timetable:
         self.trips = {trip.id: trip for trip in trips}
         self.repeating = frequencies.keys()
         self.runs: list[Run] = []
-        self.untimed: list[Trip] = []
+        self.untimed: list[FeedTrip] = []
         self.whole_day: dict[str, WholeDay] = {}
         self._places = read_places(feed, set(self.calls.stop_ids))
         self._metres: dict[bytes, Floats] = {}
@@ -111,7 +118,7 @@ class Timetable:
         self.runs.sort(key=lambda run: run[:3])
 
     def _runs(
-        self, trip: Trip, calls: slice, periods: Collection[range], shifts: list[int]
+        self, trip: FeedTrip, calls: slice, periods: Collection[range], shifts: list[int]
     ) -> Iterator[Run]:
         start, end = int(self.calls.departure[calls.start]), int(self.calls.arrival[calls.stop - 1])
         length, block = end - start, "" if periods else trip.block
@@ -171,15 +178,15 @@ class Timetable:
         self.warn_of_trips(copies, "duplicate another trip's stops and times, and are left out")
         return sorted(kept, key=lambda run: run[:3])
 
-    def place(self, stop: int) -> Place:
+    def place(self, stop: int) -> FeedStop:
         """The stop that a number in `calls.stop` stands for."""
         name = self.calls.stop_ids[stop]
-        return self._places.get(name) or Place(name, name, None, None, "")
+        return self._places.get(name) or FeedStop(name, name, None, None, "")
 
     def stops(self, run: Run) -> Ints:
         return self.calls.stop[run.calls]
 
-    def ends(self, run: Run) -> tuple[Place, Place]:
+    def ends(self, run: Run) -> tuple[FeedStop, FeedStop]:
         return self.place(self.stops(run)[0]), self.place(self.stops(run)[-1])
 
     def _straight(self, calls: slice) -> Floats:

@@ -1,0 +1,1 @@
+"""A draft's passengers, assumed or counted."""

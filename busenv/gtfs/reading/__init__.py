@@ -1,0 +1,1 @@
+"""A feed's tables as they are written, checked and streamed."""
