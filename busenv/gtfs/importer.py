@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from busenv.errors import BusEnvError, number
 from busenv.gtfs import limits
 from busenv.gtfs.builder import Builder
-from busenv.gtfs.day.schedule import TimeWindow
+from busenv.gtfs.day.runs import TimeWindow
 from busenv.gtfs.day.sources import Sources
 from busenv.gtfs.demand.counted import load_counts
 from busenv.gtfs.reading import cells

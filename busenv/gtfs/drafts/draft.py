@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from busenv.gtfs.day.schedule import Run
+from busenv.gtfs.day.runs import Run
 from busenv.gtfs.reading.network import FeedStop
 from busenv.scenario import Stop
 from busenv.scenario.fields import Steps
