@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,17 +80,6 @@ def _served(scenario: Scenario) -> NDArray[Any]:
     return sums
 
 
-def _spare(scenario: Scenario) -> Floats:
-    """For each trip, how late it can end without making its bus's next trip late."""
-    service, spare = scenario.service, np.full(len(scenario.trips), np.inf)
-    for trips in service.buses:
-        for done, following in pairwise(trips):
-            last, first = service.calls_of(done)[-1], service.calls_of(following)[0]
-            needed = last["arrival"] + last["dwell"] + service.turns[done] + first["dwell"]
-            spare[done] = max(first["departure"] - needed, 0)
-    return spare
-
-
 def _trip_plan(scenario: Scenario) -> Plan:
     calls, starts = scenario.service.calls, scenario.service.starts
     load = np.maximum(np.cumsum(calls["boarding"] - calls["alighting"]), 0)
@@ -111,7 +99,7 @@ def _trip_plan(scenario: Scenario) -> Plan:
         shared=shared,
         gap_ahead=gap_ahead,
         gap_behind=gap_behind,
-        spare=_spare(scenario)[calls["trip"]],
+        spare=scenario.service.spare[calls["trip"]],
     )
 
 

@@ -65,6 +65,17 @@ class Service:
         return np.array([self.calls["departure"][calls[-1]] for calls in self.serving])
 
     @cached_property
+    def spare(self) -> Floats:
+        """For each trip, how late it can end without making its bus's next trip late."""
+        spare = np.full(len(self.turns), np.inf)
+        for trips in self.buses:
+            for done, following in pairwise(trips):
+                last, first = self.calls_of(done)[-1], self.calls_of(following)[0]
+                needed = last["arrival"] + last["dwell"] + self.turns[done] + first["dwell"]
+                spare[done] = max(first["departure"] - needed, 0)
+        return spare
+
+    @cached_property
     def driving_time(self) -> float:
         """Of a trip, on average."""
         return float(self.calls["drive"].sum() / len(self.turns))

@@ -35,10 +35,8 @@ def _calls(scenario: Scenario) -> Records:
     spare = np.zeros(len(ends))
     for trips in service.buses:
         for done, following in pairwise(trips):
-            last, first = planned[ends[done]], planned[starts[following]]
             calls["next"][ends[done]] = starts[following]
-            needed = last["arrival"] + last["dwell"] + service.turns[done] + first["dwell"]
-            spare[following] = spare[done] + max(first["departure"] - needed, 0)
+            spare[following] = spare[done] + service.spare[done]
     calls["spare"] = spare[planned["trip"]]
 
     at_station = np.isin(planned["stop"], scenario.stations) & ~planned["last"]
