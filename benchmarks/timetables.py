@@ -1,14 +1,11 @@
-"""What timetables cost to run, and whether loops are as fast as in the release.
+"""What timetables cost to run.
 
 Usage: python benchmarks/timetables.py
 """
 
-import statistics
 from dataclasses import replace
-from pathlib import Path
 
 import gymnasium as gym
-from release import RELEASE, both
 from timing import Work, rates, stepping
 
 from busenv import Pattern, Scenario, Stop, Trip
@@ -17,28 +14,6 @@ from busenv.evaluation.score import Protocol
 from busenv.policies.lookup import find_policy
 
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
-LOOP_CASES = {
-    "single env, paper-mixed": (f"gym.make('{LOOP}')", 20_000),
-    "1,024 envs, paper-mixed": (f"gym.make_vec('{LOOP}', 1024)", 600),
-    "1,024 envs, campus": (f"gym.make_vec('{LOOP}', 1024, scenario='campus')", 180),
-    "1,024 holding envs, campus": (f"gym.make_vec('{HOLDING}', 1024, scenario='campus')", 180),
-}
-ROUNDS = 7
-
-
-def against_the_release() -> None:
-    script = (
-        f"import sys; sys.path.append({str(Path(__file__).resolve().parent)!r}); "
-        "import gymnasium as gym, busenv, timing; "
-        "print(*(timing.rates(timing.stepping(eval(env), steps), rounds=3)[0] "
-        f"for env, steps in {list(LOOP_CASES.values())!r}))"
-    )
-    with both() as pythons:
-        runs = [[python("-c", script).split() for python in pythons] for _ in range(ROUNDS)]
-    for at, case in enumerate(LOOP_CASES):
-        ratios = [float(new[at]) / float(old[at]) for old, new in runs]
-        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-        print(f"{case}: {statistics.median(ratios):.2f} times {RELEASE}'s speed ({spread})")
 
 
 def decisions() -> None:
@@ -93,4 +68,3 @@ def scaling() -> None:
 if __name__ == "__main__":
     decisions()
     scaling()
-    against_the_release()
