@@ -73,14 +73,8 @@ def cost_figure(bench: Bench) -> Figure:
     costs.set_xlabel(f"cost for each passenger ({unit})", parse_math=False)
     differences.set_xlabel(f"paired difference ({unit})", parse_math=False)
     for axes in (costs, differences):
-        axes.grid(axis="x", color=style.GRID)
-        axes.set_axisbelow(True)
-        axes.spines[["top", "right"]].set_visible(False)
+        page.tidy(axes, "x")
     return figure
-
-
-def _note(words: str) -> str:
-    return f'<p class="note">{words}</p>'
 
 
 def _diagrams(bench: Bench) -> str:
@@ -90,7 +84,7 @@ def _diagrams(bench: Bench) -> str:
     figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
     return (
         "<h3>The cheapest policies in the first episode</h3>"
-        + _note("Each line is a bus that moves along the stops. Lines that merge are a bunch.")
+        + page.note("Each line is a bus that moves along the stops. Lines that merge are a bunch.")
         + page.image(figure, "Time-space diagrams")
     )
 
@@ -117,7 +111,7 @@ def _section(bench: Bench) -> str:
         by_line = columns.by_line(bench)
         parts += [
             page.image(cost_figure(bench), "Each policy's cost"),
-            _note("Whiskers are 95% intervals. An arrow marks a figure that is off the scale."),
+            page.note("Whiskers are 95% intervals. An arrow marks a figure that is off the scale."),
             f"<h3>Other measures</h3>{columns.other_measures(bench)}",
             by_line and page.folded("The measures of each line", by_line),
             _waits_by_stop(bench),
@@ -128,11 +122,11 @@ def _section(bench: Bench) -> str:
 
 
 def as_html(benches: Sequence[Bench]) -> str:
-    opening = "<h1>busenv benchmark</h1>" + _note(
+    opening = "<h1>busenv benchmark</h1>" + page.note(
         f"busenv {__version__}. Every policy met the same passengers. The cheapest comes first, "
         'and <a href="#columns">the end of the page</a> explains each column.'
     )
     for title, about, header, rows in headline.sections(benches):
-        opening += f"<h2>{title}</h2>{page.table(header, rows)}{_note(about)}"
+        opening += f"<h2>{title}</h2>{page.table(header, rows)}{page.note(about)}"
     closing = f'<h2 id="columns">What the columns mean</h2>{columns.meanings(benches)}'
     return page.whole("busenv benchmark", [opening, *map(_section, benches), closing])

@@ -18,7 +18,7 @@ from busenv.scenario.text import clock
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
 from busenv.viewer.look import captions
-from busenv.viewer.look.style import BLUE, GRID, INK
+from busenv.viewer.look.style import BLUE, INK
 
 Panel = Callable[[Axes, Comparison, int], None]
 _DIRECTIONS = 4  # that are drawn
@@ -111,9 +111,7 @@ def picture(comparison: Comparison, panels: list[Panel]) -> Figure:
     for row, panel in zip(grid, panels, strict=True):
         for axes, direction in zip(row, directions, strict=True):
             panel(axes, comparison, direction)
-            axes.grid(color=GRID)
-            axes.set_axisbelow(True)
-            axes.spines[["top", "right"]].set_visible(False)
+            page.tidy(axes)
     for axes, direction in zip(grid[0], directions, strict=True):
         axes.set_title(comparison.name(direction)[:60], fontsize=10, parse_math=False)
     if len(panels) == 1:
@@ -141,10 +139,7 @@ def as_html(result: Calibration) -> str:
         "standard deviation over the mean. A trip that the records missed is left out of the "
         "simulated days too.</p>",
         f"<h2>Beside {escape(judged.title)}</h2>{_section(judged)}",
-        f"<details><summary>Beside {escape(result.fit.title)}</summary>{_section(result.fit)}"
-        "</details>"
-        if result.check
-        else "",
+        page.folded(f"Beside {result.fit.title}", _section(result.fit)) if result.check else "",
         page.bullets(result.notes, "<h2>What was dropped or mended in the records</h2>"),
         page.bullets(fitted, "<h2>Fitted to the records</h2>"),
         page.bullets(assumed, "<h2>Assumed, not measured</h2>"),

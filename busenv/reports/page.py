@@ -6,10 +6,13 @@ import base64
 import io
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import Literal
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from busenv.viewer.look.fonts import dress
+from busenv.viewer.look.style import GRID
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; max-width: 68rem; margin: 2rem auto;
@@ -30,6 +33,13 @@ dd { margin: 0 }
 ul { font-size: 14px; padding-left: 1.2rem }
 .note { color: #556 }
 """
+
+
+def tidy(axes: Axes, grid: Literal["both", "x"] = "both") -> None:
+    """The look of a page's charts: a pale grid behind the data, and no box round it."""
+    axes.grid(axis=grid, color=GRID)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def png(figure: Figure) -> bytes:
@@ -55,6 +65,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -
     body = "".join(line("td", row) for row in rows)
     head = f"<thead>{line('th', header)}</thead>"
     return f'<div class="wide"><table>{head}<tbody>{body}</tbody></table></div>'
+
+
+def note(part: str) -> str:
+    return f'<p class="note">{part}</p>'
 
 
 def bullets(lines: Iterable[str], heading: str = "") -> str:

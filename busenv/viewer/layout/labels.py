@@ -16,10 +16,10 @@ _CELL = 2  # pixels
 _TURNS = (0, 12, -12, 25, -25, 45, -45)  # degrees from straight out
 _ALL_TURNS = (*_TURNS, 65, -65, 90, -90, 120, -120, 150, -150, 180)
 _DISTANCES = (0, 0.6, 1.2, 1.8, 2.4, 3.2)  # in lines of text
-Spots = Sequence[tuple[float, int]]  # distances and turns, the best first
+Candidates = Sequence[tuple[float, int]]  # distances and turns, the best first
 
 
-def _spots(distances: Iterable[float], turns: Sequence[int]) -> Spots:
+def _spots(distances: Iterable[float], turns: Sequence[int]) -> Candidates:
     return sorted(product(distances, turns), key=lambda spot: spot[0] + abs(spot[1]) / 45)
 
 
@@ -69,7 +69,12 @@ class Room:
             self._taken[self._cells(Rect(x - radius, y - radius, 2 * radius, 2 * radius))] = True
 
     def place(
-        self, stop: Vector2, outward: Vector2, clear: float, size: tuple[int, int], spots: Spots
+        self,
+        stop: Vector2,
+        outward: Vector2,
+        clear: float,
+        size: tuple[int, int],
+        spots: Candidates,
     ) -> NamePlace | None:
         """Take the first of these spots that is free, beyond `clear` from a stop."""
         for distance, turn in spots:

@@ -13,9 +13,9 @@ from busenv.viewer.layout.labels import (
     CLOSE,
     IN_TIERS,
     NEAR,
+    Candidates,
     NamePlace,
     Room,
-    Spots,
     beside,
 )
 from busenv.viewer.layout.network import PatternNetwork
@@ -236,13 +236,13 @@ class MapPlan:
             return sorted(self.names, key=lambda index: (index not in stations, x[index]))
         return list(self.names)
 
-    def _attempts(self) -> list[tuple[int, Spots]]:
+    def _attempts(self) -> list[tuple[int, Candidates]]:
         """Each stop in turn, with where to look for room for its name."""
         network, attempts = self.network, []
         for index in self._naming_order():
             needed = index in network.stations or len(self.names) <= 4
             if self.in_rows:
-                spots: Spots = (*IN_TIERS, *(AROUND if needed else ()))
+                spots: Candidates = (*IN_TIERS, *(AROUND if needed else ()))
             elif needed or (self.real and network.closed):
                 spots = AROUND
             else:
