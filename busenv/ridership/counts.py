@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from busenv.errors import BusEnvError, number
+from busenv.ridership import ride
 from busenv.ridership.columns import Columns, StopTitles, words
 from busenv.ridership.selection import Line, Selection, plain
 from busenv.ridership.settings import SPAN_CHOICES, Ridership, Span, parse_span
@@ -140,12 +141,16 @@ def _daily(selection: Selection, at: int | None) -> dict[int, tuple[float, int]]
     sheet, roles = selection.sheet, selection.columns.roles
     title, counts = f"column {sheet.header[at]!r}", {}
     dates: dict[object, set[str]] = defaultdict(set)
+    every: set[str] = set()
     uncounted: dict[object, set[str]] = defaultdict(set)
     for line, row in selection.rows:
         date = selection.dates[row[roles["date"][0]]] if roles["date"] else ""
         whose = tuple(plain(row[at]) for at in roles["route"] + roles["trip"])
         call = whose, row[selection.columns.stops[0]], *(row[at] for at in roles["sequence"])
         dates[whose].add(date)
+        every.add(date)
+        if roles["trip"] and row[roles["trip"][0]] in selection.extras:
+            dates[whose] = every
         if not row[at].isdigit() and fold(row[at]) in _NO_COUNT:
             uncounted[call].add(date)
             continue
@@ -169,10 +174,11 @@ def _read_counts(
     averaged = roles["day"] * (not roles["date"]) + roles["season"] * (not roles["date"])
     averaged += roles["period"] * (fold(table.span or "") in ("trip", "hour"))
     kinds = len({tuple(plain(row[at]) for at in averaged) for _, row in selection.rows})
-    counts = []
+    counts, totalled = [], {} if table.days else ride.days_totalled(selection)
     for line, row in selection.rows:
         (on, on_dates), (off, off_dates) = ons.get(line, (0, 1)), offs.get(line, (0, 1))
         share = 1 / kinds / means.get(line, 1)
+        days = table.days or totalled.get(line, 1)
         times = (parse_clock(row[at]) for at in reversed(roles["time"]))
         counts.append(
             Count(
@@ -180,8 +186,8 @@ def _read_counts(
                 route=routes.get(line, ""),
                 trip=row[roles["trip"][0]] if roles["trip"] else "",
                 time=next((time for time in times if time is not None), None),
-                ons=on * share / on_dates / (table.days or 1),
-                offs=off * share / off_dates / (table.days or 1),
+                ons=on * share / on_dates / days,
+                offs=off * share / off_dates / days,
                 share=share / on_dates * (line in ons),
             )
         )
@@ -207,7 +213,9 @@ def read_counts(
     sheet = _sheet(table, encoding)
     columns = Columns(sheet, table)
     selection = Selection(sheet, columns, table)
+    selection.extras = ride.as_planned(selection)
     route_of = selection.keep_routes(routes)
+    ride.as_totals(selection)
     if columns.rates:
         if table.span or table.days or table.repeats:
             raise BusEnvError("it holds rates, so leave out --span, --days and --repeats")

@@ -40,13 +40,10 @@ class Selection:
         self.sheet, self.columns, self.rows = sheet, columns, sheet.rows
         self.chosen: set[int] = set()  # the columns that the user filtered by
         self.dates: dict[str, str] = {}  # one label for all the spellings of a date
+        self.extras: set[str] = set()  # the trips that ran only on the dates that list them
         for title, values in table.where.items():
             self._keep(find_column(sheet, title, "--where"), values)
-        for at in columns.roles["record_use"]:
-            self.rows = [row for row in self.rows if plain(row[1][at]) != "1"]
         self._drop_totals()
-        if not self.rows:
-            raise BusEnvError("no row holds the counts of a stop; give a table that has some")
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.sheet.path}: {message}", stacklevel=2)

@@ -19,6 +19,7 @@ from busenv.gtfs.reading.network import FeedStop, read_places
 from busenv.gtfs.reading.stop_times import BLANK, Ints, read_stop_times
 from busenv.gtfs.reading.trips import (
     FeedTrip,
+    OtherTrip,
     overlap,
     read_frequencies,
     read_trips,
@@ -132,6 +133,10 @@ class ServiceDay:
                 if self.window.start - MARGIN - length <= time + shift < self.window.end + MARGIN:
                     dated = f"{block} ({shift / DAY:+.0f} day)" if block and shift else block
                     yield Run(time + shift, time + shift + length, trip, dated, calls, shift)
+
+    def trip(self, name: str) -> FeedTrip | OtherTrip | None:
+        """Any trip of the feed."""
+        return self.trips.get(name) or self.neighbours.trips.get(name)
 
     def under_way(self, run: Run) -> bool:
         """Whether some of a run is in the window."""

@@ -32,13 +32,15 @@ class Shares:
     def with_feed_trips(self, rows: Sequence[Count]) -> list[Count]:
         """The rows, without those of other routes' trips, and with the feed's spelling of ours."""
         timetable = self.timetable
-        spellings = {plain(name): name for name in timetable.trips}
+        spellings = {
+            plain(n): n for n, t in timetable.neighbours.trips.items() if t.route in self.routes
+        }
+        spellings |= {plain(name): name for name in timetable.trips}
         kept = []
         for count in rows:
             name = count.trip
-            if name not in timetable.trips and name not in timetable.neighbours.trips:
-                name = spellings.get(plain(name), name)
-            trip = timetable.trips.get(name) or timetable.neighbours.trips.get(name)
+            name = name if timetable.trip(name) else spellings.get(plain(name), name)
+            trip = timetable.trip(name)
             if trip is None or trip.route in self.routes:
                 kept.append(count._replace(trip=name, route=trip.route if trip else count.route))
         return kept
@@ -94,12 +96,30 @@ class Shares:
             for count, own in zip(rows, stops, strict=True)
         ]
 
+    def _warn_of_trips(self, trips: Sequence[str], what: str) -> None:
+        if trips:
+            self.warn(f"{len(set(trips))} trip(s), such as {trips[0]!r}, {what}")
+
+    def _of_other_days(self, rows: Sequence[Count]) -> set[str]:
+        """The counted trips that the feed does not run near the window.
+
+        If it runs no counted service then, the one with most counted trips stands in for the day.
+        """
+        counted = {c.trip: trip.service for c in rows if (trip := self.timetable.trip(c.trip))}
+        idle = counted.keys() - {run.trip.id for run in self.draft.runs}
+        if counted and not {*counted.values()} & {run.trip.service for run in self.draft.runs}:
+            ((service, _),) = Counter(counted.values()).most_common(1)
+            self.warn(f"no counted trip runs on this day; those of service {service!r} are used")
+            return {trip for trip in idle if counted[trip] != service}
+        return idle
+
     def of_trips(self, rows: Sequence[Count], stops: Sequence[frozenset[str]]) -> list[float]:
         """For counts of single trips: 1 where the call is in the window, and else 0."""
         timetable, horizon = self.timetable, self.window.length
         runs = sorted(self.draft.runs, key=timetable.under_way)
         planned = {r.trip.id: self._calls(r) for r in runs if r.trip.id not in timetable.repeating}
-        shares, lost = [], []
+        shares, lost, idle = [], [], self._of_other_days(rows)
+        left_out = []
         for count, own in zip(rows, stops, strict=True):
             time: float | None = count.time
             time = None if time is None else (time - self.window.start) % 86400
@@ -110,23 +130,25 @@ class Shares:
                 count.trip not in timetable.trips or count.trip in timetable.repeating
             ):
                 lost.append(count)
-            shares.append(float(time is not None and 0 <= time < horizon))
+            inside = time is not None and 0 <= time < horizon
+            left_out += [count.trip] * (inside and count.trip in idle)
+            shares.append(float(inside and count.trip not in idle))
+        self._warn_of_trips(left_out, "do not run on this day; their counts are left out")
+        ons = sum(count.ons for count in lost)
         if len(lost) == len(rows):
             raise BusEnvError(
                 f"neither the table nor the feed says when its trips, such as {lost[0].trip!r}, "
                 f"run on this day. To add them all up, pass {SPAN_CHOICES}"
             )
-        if lost:
-            self.warn(
-                f"{len({count.trip for count in lost})} trip(s), such as {lost[0].trip!r}, have no "
-                f"time on this day; their {sum(c.ons for c in lost):,.0f} boardings are left out"
-            )
+        self._warn_of_trips(
+            [count.trip for count in lost],
+            f"have no time on this day; their {ons:,.0f} boardings are left out",
+        )
         used = [count for count, share in zip(rows, shares, strict=True) if share]
-        if foreign := sorted({count.trip for count in used if not count.route}):
-            self.warn(
-                f"{len(foreign)} trip(s), such as {foreign[0]!r}, are not in the feed; they are "
-                "taken to be of this route"
-            )
+        self._warn_of_trips(
+            sorted(count.trip for count in used if not count.route),
+            "are not in the feed; they are taken to be of this route",
+        )
         # A trip that repeats has a row for each of its runs at one stop.
         visits: dict[str, dict[object, float]] = defaultdict(lambda: defaultdict(float))
         for count in used:
