@@ -21,7 +21,8 @@ from busenv.scenario.sheet import column_key, find_header
 from busenv.scenario.text import legacy_encoding, marked_encoding
 
 REQUIRED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
-TABLES = (*REQUIRED, "agency.txt", "calendar.txt", "calendar_dates.txt", "frequencies.txt")
+_CALENDARS = ("calendar.txt", "calendar_dates.txt")
+TABLES = (*REQUIRED, *_CALENDARS, "agency.txt", "frequencies.txt", "shapes.txt")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OSError)
 
 Rows = Iterator[tuple[str, ...]]

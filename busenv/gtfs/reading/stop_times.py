@@ -37,6 +37,7 @@ class StopTimes:
     stop_ids: list[str]
     bounds: NDArray[np.intp]
     stop: Ints
+    sequence: NDArray[np.int64]
     arrival: Ints
     departure: Ints
     distance: NDArray[np.float32]
@@ -126,6 +127,7 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> 
         stop_ids=list(stop_numbers),
         bounds=np.searchsorted(trip_of[kept], np.arange(len(trip_ids) + 1)),
         stop=stop_of[kept],
+        sequence=rank[kept],
         arrival=np.where(arrive[kept] == BLANK, leaving, arrive[kept]),
         departure=leaving,
         distance=np.asarray(distances)[kept],

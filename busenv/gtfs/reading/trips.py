@@ -20,6 +20,7 @@ class FeedTrip(NamedTuple):
     service: str
     direction: str
     block: str
+    shape: str
 
 
 class OtherTrip(NamedTuple):
@@ -77,15 +78,15 @@ def read_trips(
     others: dict[str, OtherTrip] = {}
     alike: dict[OtherTrip, OtherTrip] = {}  # one object for many trips saves memory
     required = ["trip_id", "route_id", "service_id"]
-    with feed.rows("trips.txt", required, ["direction_id", "block_id"]) as rows:
+    with feed.rows("trips.txt", required, ["direction_id", "block_id", "shape_id"]) as rows:
         for row in rows:
             if row[1].strip() not in routes or row[2].strip() not in services:
                 other = OtherTrip(row[1].strip(), row[2].strip(), row[4].strip())
                 others[row[0].strip()] = alike.setdefault(other, other)
                 continue
-            name, route, service, direction, block = (sys.intern(cell.strip()) for cell in row)
+            name, route, service, direction, *rest = (sys.intern(cell.strip()) for cell in row)
             direction = direction and str(cells.integer("direction_id", direction))
-            trip = FeedTrip(name, route, service, direction, block)
+            trip = FeedTrip(name, route, service, direction, *rest)
             if trips.setdefault(name, trip) != trip:
                 raise BusEnvError(f"trip_id {name!r} is given twice with other values; keep one")
             if len(trips) > limits.MAX_TRIPS:
