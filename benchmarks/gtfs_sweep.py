@@ -29,7 +29,7 @@ from busenv.gtfs.reading.calendar import Calendar
 from busenv.gtfs.reading.feed import Feed
 from busenv.gtfs.reading.trips import read_frequencies
 from busenv.output import printable, text_table
-from busenv.scenario.text import parse_clock
+from busenv.tables.times import parse_clock
 
 START, END, TARGET = 7 * 3600, 9 * 3600, 0.2
 SEED = 1000  # not one of those by which the importer judges a loop

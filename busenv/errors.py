@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import importlib.util
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -30,6 +31,15 @@ class UnknownArgument(UnknownName, TypeError):
 
 class OverloadWarning(UserWarning):
     """Passengers arrive faster than the fleet can carry them."""
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any `BusEnvError` from the block."""
+    try:
+        yield
+    except BusEnvError as error:
+        raise BusEnvError(f"{place}: {error}") from None
 
 
 def require(extra: str, *modules: str) -> None:

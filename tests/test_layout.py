@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [  # each may import only itself and those before it
     "interrupts",
     "drawing",
-    *("version", "errors", "output", "features", "scenario", "ridership"),
+    *("version", "errors", "output", "features", "tables", "scenario", "ridership"),
     *("task", "engine", "general", "trace", "envs", "gtfs"),
     *("policies", "registry", "evaluation", "records"),
     *("viewer", "reports"),

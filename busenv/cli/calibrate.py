@@ -16,11 +16,11 @@ from busenv.errors import BusEnvError
 from busenv.output import check_free, printable, text_table, write_text
 from busenv.records import Calibration, Records, calibrate
 from busenv.records.calibration import spell_days
-from busenv.records.cells import DATE_ORDERS
 from busenv.records.comparison import HEADER
-from busenv.records.files import Progress
 from busenv.scenario.summary import describe
 from busenv.scenario.writing import WIDTH
+from busenv.tables.dates import DATE_ORDERS
+from busenv.tables.pieces import Progress
 
 
 def _column(text: str) -> tuple[str, str]:

@@ -6,7 +6,7 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from busenv.errors import BusEnvError
+from busenv.errors import BusEnvError, located
 from busenv.gtfs.calls import (
     TOLERANCE,
     Frequencies,
@@ -28,7 +28,6 @@ from busenv.gtfs.drafts.ring import draft_loop, without_dwell
 from busenv.gtfs.settings import Assumed
 from busenv.ridership.counts import Counts
 from busenv.scenario import Scenario
-from busenv.scenario.text import located
 
 DECISION_INTERVAL = 30.0
 

@@ -5,27 +5,27 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Iterable, Sequence
 
-from busenv.errors import BusEnvError, number
+from busenv.errors import BusEnvError, located, number
 from busenv.gtfs import limits
 from busenv.gtfs.builder import Builder
 from busenv.gtfs.day.runs import TimeWindow
 from busenv.gtfs.day.sources import Sources
 from busenv.gtfs.demand.counted import load_counts
-from busenv.gtfs.reading import cells
 from busenv.gtfs.reading.calendar import spell
 from busenv.gtfs.report import summary, warn_of_doubts
 from busenv.gtfs.settings import TIMETABLE_ONLY, Assumed
 from busenv.output import PathLike
 from busenv.ridership import Ridership
 from busenv.scenario import Scenario, fields
-from busenv.scenario.text import check_window, located
+from busenv.tables.dates import read_date
+from busenv.tables.times import check_window, time_of_day
 
 SERVICES = ("auto", "timetable", "loop")
 DEFAULT_WALK = 250.0
 
 
 def _window(start: str, end: str) -> TimeWindow:
-    window = TimeWindow(cells.time("--from", str(start)), cells.time("--to", str(end)))
+    window = TimeWindow(time_of_day("--from", str(start)), time_of_day("--to", str(end)))
     check_window(str(window), window.start, window.end)
     return window
 
@@ -94,8 +94,8 @@ def import_gtfs(
     """
     window, assumed = _window(start, end), assumed or Assumed()
     walk = number("--walk", walk, most=limits.MAX_WALK)
-    day = None if date is None else cells.date("--date", str(date))
-    rail_day = None if rail_date is None else cells.date("--rail-date", str(rail_date))
+    day = None if date is None else read_date("--date", str(date))
+    rail_day = None if rail_date is None else read_date("--rail-date", str(rail_date))
     several = isinstance(route, Iterable) and not isinstance(route, str)
     if not (wanted := [str(name) for name in (route if several else [route])]):
         raise BusEnvError("route is an empty list; give at least one route")

@@ -6,12 +6,12 @@ import datetime
 from collections import Counter
 from typing import NamedTuple
 
-from busenv.gtfs.reading import cells
 from busenv.gtfs.reading.calendar import Calendar, typical_day
 from busenv.gtfs.reading.feed import Feed
 from busenv.gtfs.reading.network import read_routes
 from busenv.gtfs.reading.trips import count_trips, trips_by_service
 from busenv.output import PathLike
+from busenv.tables.dates import read_date
 
 
 class RouteListing(NamedTuple):
@@ -28,7 +28,7 @@ def list_routes(
     feed: PathLike, date: datetime.date | str | None = None, encoding: str | None = None
 ) -> list[RouteListing]:
     """Every route of a GTFS zip or folder. Without a `date`, trips are for a typical weekday."""
-    day = None if date is None else cells.date("--date", str(date))
+    day = None if date is None else read_date("--date", str(date))
     source = Feed(feed, encoding)
     routes = read_routes(source)
     counts = count_trips(source, routes)

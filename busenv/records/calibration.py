@@ -12,7 +12,6 @@ import polars as pl
 from busenv.errors import BusEnvError, number, whole
 from busenv.output import PathLike
 from busenv.records import limits, measures
-from busenv.records.cells import date_of, parse_day
 from busenv.records.cleaning import clean
 from busenv.records.comparison import Comparison, Side
 from busenv.records.drafting import draft_scenario
@@ -24,7 +23,8 @@ from busenv.records.reading import Records
 from busenv.records.service import Days, lay_out
 from busenv.records.timetable import Timetable, find_timetable, is_scheduled
 from busenv.scenario import Scenario
-from busenv.scenario.text import check_window, clock, parse_clock
+from busenv.tables.dates import date_of, day_number
+from busenv.tables.times import check_window, clock, parse_clock
 
 Dates = Iterable[str | datetime.date] | str | datetime.date | None
 _MARGIN = 3600  # seconds round the window; trips there set the first queues and take the last
@@ -76,7 +76,7 @@ def spell_days(days: Iterable[object]) -> str:
 
 def _days(dates: Dates, option: str, known: dict[datetime.date, int]) -> list[int]:
     listed = [dates] if isinstance(dates, str | datetime.date) else dates or ()
-    days = sorted({parse_day(date, option) for date in listed})
+    days = sorted({day_number(option, date) for date in listed})
     for day in days:
         if date_of(day) not in known:
             raise BusEnvError(
@@ -88,7 +88,7 @@ def _days(dates: Dates, option: str, known: dict[datetime.date, int]) -> list[in
 
 def _weekdays(known: dict[datetime.date, int], checked: list[int], log: Log) -> list[int]:
     """Monday to Friday, but for holidays and days that were mostly not logged."""
-    counts = {parse_day(d, "a date"): n for d, n in known.items() if d.weekday() < 5}
+    counts = {day_number("a date", d): n for d, n in known.items() if d.weekday() < 5}
     counts = {day: count for day, count in counts.items() if day not in checked}
     if not counts:
         raise BusEnvError(f"no weekday is left to fit; choose --dates from {spell_days(known)}")

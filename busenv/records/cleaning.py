@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from busenv.errors import BusEnvError
-from busenv.records.cells import DAY
 from busenv.records.log import Log
+from busenv.tables.times import DAY
 
 MOST_RIDERS = 1_000  # on one vehicle
 _SURELY_SOMEBODY = 8  # where the usual trip boards this many, one with nobody had no counter

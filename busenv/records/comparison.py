@@ -10,7 +10,7 @@ import polars as pl
 from busenv.records import measures
 from busenv.records.patterns import Network
 from busenv.scenario import Scenario
-from busenv.scenario.text import clock
+from busenv.tables.times import clock
 
 CV_TOLERANCE, TIME_TOLERANCE, BOARDINGS_TOLERANCE = 0.06, 0.03, 0.10
 HOUR_TOLERANCE, LOAD_TOLERANCE = 0.08, 0.20

@@ -20,7 +20,7 @@ from busenv.records.service import Days
 from busenv.records.sources import assumptions
 from busenv.records.timetable import Timetable, is_scheduled
 from busenv.scenario import Pattern, Scenario, Stop, Trip
-from busenv.scenario.text import clock
+from busenv.tables.times import clock
 
 DECISION_INTERVAL = 30.0
 _FEW = 20  # departures at which a stop's own spread counts as much as its direction's

@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 from busenv.errors import BusEnvError
 from busenv.gtfs import import_gtfs
 from busenv.output import PathLike
-from busenv.records.cells import DAY
 from busenv.records.log import Log
 from busenv.records.patterns import Network, nearest_pattern
 from busenv.scenario import Scenario, Stop
 from busenv.scenario.rates import Floats
-from busenv.scenario.text import clock
+from busenv.tables.times import DAY, clock
 
 
 class Plan(NamedTuple):

@@ -12,12 +12,14 @@ from pathlib import Path
 
 import polars as pl
 
-from busenv.errors import BusEnvError, unknown
+from busenv.errors import BusEnvError, located, unknown
 from busenv.output import PathLike
-from busenv.records import cells, limits
-from busenv.records.files import Progress, find_tables, read_pieces
+from busenv.records import limits
 from busenv.records.log import Log
-from busenv.scenario.text import fold, located
+from busenv.tables import columns as cells
+from busenv.tables.dates import Dates, date_of
+from busenv.tables.pieces import Progress, find_tables, read_pieces
+from busenv.tables.text import fold
 
 ONLY_ROUTE = "all"  # the route of records that name none
 _KEYS = ("service_date", "trip_id_performed")
@@ -77,8 +79,6 @@ class Records:
         self.progress: Progress = progress or (lambda task, share: None)
         for name in self.columns.keys() - set(COLUMNS):
             raise unknown("TIDES column", name, COLUMNS)
-        if date_order not in (None, *cells.DATE_ORDERS):
-            raise unknown("date order", date_order, cells.DATE_ORDERS)
         try:
             self.zone = zoneinfo.ZoneInfo(timezone) if timezone else None
         except (KeyError, ValueError, OSError):
@@ -87,7 +87,7 @@ class Records:
             ) from None
         if not self.path.exists():
             raise BusEnvError(f"there is no {path}; give a folder of TIDES tables, or one file")
-        self._dates, self._found, folder = cells.Dates(date_order), set[str](), self.path.is_dir()
+        self._dates, self._found, folder = Dates(date_order), set[str](), self.path.is_dir()
         self._visit_files = find_tables(self.path, "stop_visits") if folder else [self.path]
         self._trip_files = find_tables(self.path if folder else self.path.parent, "trips_performed")
         self._unreadable = Counter[str]()
@@ -106,7 +106,9 @@ class Records:
                 self._found.update(piece.columns)
                 absent = (pl.lit(None, pl.String).alias(n) for n in names if n not in piece.columns)
                 with located(path):
-                    day = self._checked(piece["service_date"], self._dates.days(piece[_KEYS[0]]))
+                    day = self._checked(
+                        piece["service_date"], cells.days(piece[_KEYS[0]], self._dates)
+                    )
                 rows += len(piece)
                 yield piece.with_columns(*absent, day=day, trip=_id("trip_id_performed"))
                 self.progress(task, (number + share) / len(files))
@@ -162,7 +164,7 @@ class Records:
         running = self.trips.filter(pl.col("in_service") & ~pl.col("cancelled"))
         routes: dict[str, dict[datetime.date, int]] = {}
         for route, day, count in running.group_by("route", "day").len().sort("route", "day").rows():
-            routes.setdefault(route, {})[cells.date_of(day)] = count
+            routes.setdefault(route, {})[date_of(day)] = count
         if not routes:
             raise BusEnvError(
                 f"{self.path} has no trip that ran in service; look at its trip_type, which must "
@@ -251,9 +253,7 @@ class Records:
         usual = visits.select("day", offset=offset).drop_nulls().group_by("day", "offset").len()
         offsets = dict(usual.sort("len", "offset").select("day", "offset").rows())
         if self.zone:
-            noons = (
-                datetime.datetime.combine(cells.date_of(d), datetime.time(12)) for d in offsets
-            )
+            noons = (datetime.datetime.combine(date_of(d), datetime.time(12)) for d in offsets)
             shifts = (self.zone.utcoffset(noon) or datetime.timedelta() for noon in noons)
             offsets = {d: int(s.total_seconds()) for d, s in zip(offsets, shifts, strict=True)}
         elif offsets and not any(offsets.values()):

@@ -11,9 +11,9 @@ import numpy as np
 
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, atomic, check_free, csv_text
-from busenv.records.cells import date_of, parse_day
 from busenv.scenario import Scenario
 from busenv.scenario.trips import StopLabels
+from busenv.tables.dates import date_of, day_number
 from busenv.trace import Trace, group
 
 DEFAULT_DATE = "2024-01-01"
@@ -89,7 +89,7 @@ def write_tides(
 
     A unit of the scenario's time is written as a second, and times are rounded to seconds.
     """
-    (visit_path, trip_path), first = check_folder(folder, overwrite), parse_day(date, "--date")
+    (visit_path, trip_path), first = check_folder(folder, overwrite), day_number("--date", date)
     trips, count = list[Row](), 0
     with atomic(visit_path, overwrite) as visit_draft, atomic(trip_path, overwrite) as trip_draft:
         with visit_draft.open("w", encoding="utf-8", newline="") as file:

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from busenv.records.calibration import Calibration
 from busenv.records.comparison import HEADER, Comparison, Side
 from busenv.reports import page
-from busenv.scenario.text import clock
 from busenv.scenario.writing import assumed_and_fitted
+from busenv.tables.times import clock
 from busenv.version import __version__
 from busenv.viewer.look import captions
 from busenv.viewer.look.style import BLUE, INK

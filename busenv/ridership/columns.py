@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from busenv.errors import BusEnvError
 from busenv.output import printable
 from busenv.ridership.settings import Ridership
-from busenv.scenario.sheet import Sheet
-from busenv.scenario.text import fold, parse_clock
+from busenv.tables.sheet import Sheet
+from busenv.tables.text import fold
+from busenv.tables.times import parse_clock
 
 MOST_CHOICES = 12  # that one message lists
 _NUMBER = "(id|no|nr|num|number|nbr|code)"

@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from busenv.errors import BusEnvError, number
+from busenv.errors import BusEnvError, located, number
 from busenv.ridership import ride
 from busenv.ridership.columns import Columns, StopTitles, words
 from busenv.ridership.selection import Line, Selection, plain
 from busenv.ridership.settings import SPAN_CHOICES, Ridership, Span, parse_span
 from busenv.scenario import tables
 from busenv.scenario.fields import Steps
-from busenv.scenario.sheet import Sheet, read_sheet
-from busenv.scenario.text import fold, located, parse_clock
+from busenv.tables.sheet import Sheet, read_sheet
+from busenv.tables.text import fold
+from busenv.tables.times import parse_clock
 
 _NO_COUNT = ("", "-", "\u2013", "\u2014", "*", "na", "n/a", "#n/a", "nan", "null", "none")
 _DAILY = re.compile(r"daily|per day")
@@ -155,7 +156,7 @@ def _daily(selection: Selection, at: int | None) -> dict[int, tuple[float, int]]
             uncounted[call].add(date)
             continue
         with located(f"line {line}"):
-            counts[line] = number(title, sheet.number(title, row[at])), whose, call
+            counts[line] = number(title, sheet.numbers.read(title, row[at])), whose, call
     return {
         line: (count, max(1, len(dates[whose]) - len(uncounted.get(call, ()))))
         for line, (count, whose, call) in counts.items()

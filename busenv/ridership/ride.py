@@ -7,7 +7,8 @@ from collections import defaultdict
 from busenv.errors import BusEnvError
 from busenv.ridership.columns import squash
 from busenv.ridership.selection import Line, Selection, plain
-from busenv.scenario.text import parse_clock, year_first_date
+from busenv.tables.dates import parse_date
+from busenv.tables.times import parse_clock
 
 # The values of schedule_relationship.
 CANCELLED, REPLACED, SKIPPED, MOVED, ADDED, REPLACEMENT, _, NEW_STOP = "12345678"
@@ -107,7 +108,7 @@ def days_totalled(selection: Selection) -> dict[int, int]:
     flags = [_titled(selection, day) for day in _WEEK]
     service = _titled(selection, "serviceid")
     for line, row in selection.rows if len(ends) == 2 and not title.startswith("av") else ():
-        first, last = (year_first_date(row[at], "[ T.].*") for at in ends)
+        first, last = (parse_date(row[at]) for at in ends)
         week = [any(plain(row[at]) == "1" for at in flag) for flag in flags]
         if first and last and (first == last or any(week) or not any(row[at] for at in service)):
             dates = range(first.weekday(), first.weekday() + (last - first).days + 1)

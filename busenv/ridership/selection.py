@@ -12,8 +12,9 @@ from itertools import product
 from busenv.errors import BusEnvError
 from busenv.ridership.columns import Columns, choices, find_column, squash
 from busenv.ridership.settings import Ridership
-from busenv.scenario.sheet import Sheet
-from busenv.scenario.text import fold, year_first_date
+from busenv.tables.dates import Dates, parse_date
+from busenv.tables.sheet import Sheet
+from busenv.tables.text import fold
 
 Line = tuple[int, list[str]]  # a row's line number and its cells
 _TOTAL = re.compile(r"((grand|sub|route|line) ?)?totals?:?|sum:?|.+ total")
@@ -27,10 +28,6 @@ def plain(label: str) -> str:
     text = fold(label).removesuffix(".")
     number = re.fullmatch(r"'?0*(\d+)(?:[.,]0+)?", text)
     return number[1] if number else text
-
-
-def _date(cell: str) -> datetime.date | None:
-    return year_first_date(cell, "[ T.].*")
 
 
 class Selection:
@@ -126,14 +123,20 @@ class Selection:
     def keep_like_days(self, day: datetime.date) -> None:
         """Of several dates, keep the weekdays, the Saturdays or the Sundays, as `day` is."""
         for at in self.columns.roles["date"][:1]:
-            dates = {cell: _date(cell) for cell in {row[at] for _, row in self.rows}}
+            cells = {row[at] for _, row in self.rows}
+            try:  # the other routes' dates help to show whether the day or the month is first
+                known = Dates().parse({row[at] for _, row in self.sheet.rows})
+                dates = {cell: known[cell] for cell in cells}
+            except BusEnvError:
+                dates = {cell: parse_date(cell) for cell in cells}
             unread = sorted(cell for cell, date in dates.items() if cell and not date)
             readable = any(dates.values())
             self.dates = {c: str(d or "") if readable else c for c, d in dates.items()}
             if unread and len(dates) > 1:
                 self.warn(
                     f"{self.sheet.header[at]!r} has values such as {unread[0]!r} that are not "
-                    "dates with the year first; those rows are used whatever their day of the week"
+                    "dates, or do not show whether the day or the month is first; those rows are "
+                    "used whatever their day of the week. Write them like 2023-05-10"
                 )
             kind = _KINDS[day.weekday()]
             unlike = {c for c, date in dates.items() if date and _KINDS[date.weekday()] != kind}

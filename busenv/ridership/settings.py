@@ -10,7 +10,8 @@ from busenv.errors import BusEnvError
 from busenv.output import PathLike
 from busenv.scenario import fields
 from busenv.scenario.fields import optional
-from busenv.scenario.text import fold, parse_clock
+from busenv.tables.text import fold
+from busenv.tables.times import parse_clock
 
 SPANS = ("window", "hour", "day", "trip")
 SPAN_CHOICES = (

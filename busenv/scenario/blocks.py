@@ -13,7 +13,7 @@ from busenv.errors import BusEnvError
 from busenv.scenario.data import ScenarioData
 from busenv.scenario.geography import EMPTY_SPEED
 from busenv.scenario.limits import MAX_BUSES
-from busenv.scenario.text import fold
+from busenv.tables.text import fold
 
 
 class Span(NamedTuple):

@@ -13,16 +13,17 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from busenv.errors import BusEnvError, number, unknown, whole
+from busenv.errors import BusEnvError, located, number, unknown, whole
 from busenv.output import PathLike
 from busenv.scenario import builtin, fields, tables, trip_tables
 from busenv.scenario.data import AnyScenario, ScenarioData
-from busenv.scenario.limits import MAX_MATRIX_STOPS, MAX_STOPS, MAX_TABLE_ROWS, MAX_TRIPS
-from busenv.scenario.sheet import Sheet, read_sheet
+from busenv.scenario.limits import MAX_MATRIX_STOPS, MAX_STOPS, MAX_TRIPS
 from busenv.scenario.stops import Stop, Trains
-from busenv.scenario.text import located, parse_clock, read_text
 from busenv.scenario.trips import Pattern, Trip
 from busenv.scenario.writing import FORMAT_VERSION
+from busenv.tables.sheet import MAX_TABLE_ROWS, Sheet, read_sheet
+from busenv.tables.text import read_text
+from busenv.tables.times import parse_clock
 
 _TABLE_KEYS = (
     "stop_table",

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from busenv.output import printable, text_table
 from busenv.scenario.model import Scenario
 from busenv.scenario.stops import Trains
-from busenv.scenario.text import clock
 from busenv.scenario.writing import WIDTH, assumed_and_fitted
+from busenv.tables.times import clock
 
 
 def duration(scenario: Scenario, time: float) -> str:

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from busenv.errors import BusEnvError, number
+from busenv.errors import BusEnvError, located, number
 from busenv.scenario.fields import Steps
-from busenv.scenario.sheet import Sheet, flag
 from busenv.scenario.stops import Stop, Trains
-from busenv.scenario.text import clock, fold, located, parse_clock
+from busenv.tables.numbers import flag
+from busenv.tables.sheet import Sheet
+from busenv.tables.text import fold
+from busenv.tables.times import clock, parse_clock
 
 NAME_COLUMNS = ("name", "stop", "stop_name")
 CORNER_TITLES = ("from", "origin", "from/to", *NAME_COLUMNS, "")
@@ -49,7 +51,7 @@ class Timing:
     def time(self, sheet: Sheet, name: str, cell: str) -> float:
         """A time from the episode's start; a clock time before the start is negative."""
         since = self.since_start(cell)
-        return number(name, sheet.number(name, cell)) if since is None else since
+        return number(name, sheet.numbers.read(name, cell)) if since is None else since
 
     def since_start(self, cell: str) -> float | None:
         """The same for a clock time. None for any other text."""
@@ -84,7 +86,7 @@ def _stop(sheet: Sheet, cells: dict[str, str], timing: Timing, needed: Sequence[
                 raise BusEnvError(f"{key} has a train before {clock(timing.start_time or 0)}")
             values[key] = times
         else:
-            values[key] = sheet.number(key, cell)
+            values[key] = sheet.numbers.read(key, cell)
     for key in needed:
         if key not in values:
             raise BusEnvError(f"{key} is missing; every row is a stop and needs one")
@@ -186,7 +188,7 @@ def _demand_cells(
                 title = f"column '{sheet.header[at]}'"
                 if not row[at]:
                     raise BusEnvError(f"{title} is empty; write 0 where nobody boards")
-                rate = number(title, sheet.number(title, row[at])) / span
+                rate = number(title, sheet.numbers.read(title, row[at])) / span
                 cells[starts.get(at, start)].append((f"line {line}", row[name_at], rate))
     return cells
 
@@ -240,5 +242,5 @@ def read_destinations(sheet: Sheet, names: Sequence[str]) -> list[list[float]]:
             for (target,), at in zip(targets, columns, strict=True):
                 if row[at] not in ("", "-"):
                     title = f"column '{sheet.header[at]}'"
-                    matrix[origin][target] = number(title, sheet.number(title, row[at]))
+                    matrix[origin][target] = number(title, sheet.numbers.read(title, row[at]))
     return matrix

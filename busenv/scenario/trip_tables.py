@@ -8,14 +8,14 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from busenv.errors import BusEnvError, unknown
+from busenv.errors import BusEnvError, located, unknown
 from busenv.scenario import fields
 from busenv.scenario.limits import MAX_TRIPS
-from busenv.scenario.sheet import Sheet
 from busenv.scenario.stops import Stop
 from busenv.scenario.tables import IGNORED, Timing, check_columns
-from busenv.scenario.text import located, parse_clock
 from busenv.scenario.trips import Pattern, StopLabels, Trip
+from busenv.tables.sheet import Sheet
+from busenv.tables.times import parse_clock
 
 REPEAT_KEYS = ("every", "until")
 PATTERN_COLUMNS = ("pattern", "pattern_id", "pattern_name")
@@ -72,7 +72,7 @@ def _cell_time(sheet: Sheet, timing: Timing, name: str, cell: str) -> float:
         return since
     if timing.start_time is not None and any(parse_clock(c) is not None for c in sheet.rows[0][1]):
         raise BusEnvError(f"{name} is {cell!r} among times of day; write it like 07:30")
-    return sheet.number(name, cell)
+    return sheet.numbers.read(name, cell)
 
 
 def _in_order(titles: dict[int, str], pattern: Pattern, labels: StopLabels) -> list[int]:
@@ -124,7 +124,7 @@ def read_trips(
             for key in values.keys() & {"start", "until"}:
                 values[key] = _cell_time(sheet, timing, key, values[key])
             if "every" in values:
-                values["every"] = sheet.number("every", values["every"])
+                values["every"] = sheet.numbers.read("every", values["every"])
             if titles := {at: sheet.header[at] for at in at_stops if row[at] not in _NO_CALL}:
                 called = _in_order(titles, pattern, labels)
                 times = [_cell_time(sheet, timing, sheet.header[at], row[at]) for at in called]

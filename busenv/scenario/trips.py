@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
-from busenv.errors import BusEnvError, unknown, whole
+from busenv.errors import BusEnvError, located, unknown, whole
 from busenv.scenario import fields
 from busenv.scenario.fields import each, optional, positive
 from busenv.scenario.limits import MAX_CALLS, MAX_JOURNEYS, MAX_PATTERN_STOPS
 from busenv.scenario.stops import Stop
-from busenv.scenario.text import fold, located
+from busenv.tables.text import fold
 
 _index = partial(whole, least=0)
 _list_of = partial(each, most=MAX_PATTERN_STOPS)

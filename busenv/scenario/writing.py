@@ -14,11 +14,11 @@ import tomlkit
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, write_text
 from busenv.scenario.data import ONLY_ON_A_LOOP, ScenarioData
-from busenv.scenario.limits import MAX_FILE_BYTES
 from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.tables import Timing
-from busenv.scenario.text import clock
 from busenv.scenario.trips import Pattern, StopLabels, Trip
+from busenv.tables.text import MAX_FILE_BYTES
+from busenv.tables.times import clock
 
 FORMAT_VERSION = 2
 WIDTH = 100

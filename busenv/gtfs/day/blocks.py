@@ -12,7 +12,7 @@ from busenv.gtfs.day.runs import Run, ServiceDay
 from busenv.gtfs.drafts.legs import NEARBY
 from busenv.gtfs.reading.network import FeedStop
 from busenv.scenario.geography import EMPTY_SPEED
-from busenv.scenario.text import fold
+from busenv.tables.text import fold
 
 LONGEST_REST = 3600  # seconds; a bus that stands for longer has left the route
 SAME_TERMINUS = 150  # metres between two stops that a bus needs no time to change between

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.gtfs.reading.cells import DAY
 from busenv.gtfs.reading.stop_times import BLANK, Ints, StopTimes
 from busenv.scenario.geography import EMPTY_SPEED
 from busenv.scenario.rates import Floats
+from busenv.tables.times import DAY
 
 BLIND_LINK = 60  # seconds for a link of which neither the time nor the length is known
 

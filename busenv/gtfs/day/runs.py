@@ -12,7 +12,6 @@ import numpy as np
 
 from busenv.gtfs import limits
 from busenv.gtfs.day import mending
-from busenv.gtfs.reading.cells import DAY
 from busenv.gtfs.reading.feed import Feed
 from busenv.gtfs.reading.neighbours import Neighbours
 from busenv.gtfs.reading.network import FeedStop, read_places
@@ -26,7 +25,7 @@ from busenv.gtfs.reading.trips import (
     too_many_trips,
 )
 from busenv.scenario.rates import Floats
-from busenv.scenario.text import clock
+from busenv.tables.times import DAY, clock
 
 MARGIN = 3 * 3600  # runs this close to the window still show how buses turn round
 

@@ -20,7 +20,7 @@ from busenv.gtfs.reading.feed import Feed
 from busenv.gtfs.reading.network import FeedRoute, FeedStop, clock_lead, find_route, read_routes
 from busenv.gtfs.reading.trips import count_trips, trips_by_service
 from busenv.output import PathLike
-from busenv.scenario.text import clock
+from busenv.tables.times import clock
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from busenv.gtfs.day.runs import ServiceDay
 from busenv.gtfs.reading.network import FeedStop, read_places
 from busenv.gtfs.reading.stop_times import NO_DROP_OFF
 from busenv.scenario.geography import EARTH_RADIUS
-from busenv.scenario.text import fold
+from busenv.tables.text import fold
 
 SAME_STATION = 50  # metres between platforms that have no parent, and different names
 SAME_NAME = 400  # the same, for platforms with one name

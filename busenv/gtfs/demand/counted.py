@@ -20,7 +20,7 @@ from busenv.ridership.settings import Ridership
 from busenv.scenario.fields import Steps
 from busenv.scenario.rates import integral, value_at
 from busenv.scenario.tables import Timing
-from busenv.scenario.text import fold
+from busenv.tables.text import fold
 
 MOST_LISTED = 30  # unmatched stops in one warning
 

@@ -18,7 +18,7 @@ from busenv.gtfs.drafts.draft import ScenarioDraft, stop_at
 from busenv.gtfs.reading.network import FeedRoute
 from busenv.gtfs.reading.stop_times import NO_DROP_OFF, NO_PICKUP
 from busenv.scenario import Pattern, Trip, limits
-from busenv.scenario.text import clock
+from busenv.tables.times import clock
 
 Way = tuple[str, bytes, bytes]  # a route, its stops, and where passengers are barred
 

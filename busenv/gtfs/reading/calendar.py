@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.reading import cells
 from busenv.gtfs.reading.feed import Feed
-from busenv.scenario.sheet import flag
+from busenv.tables.dates import read_date
+from busenv.tables.numbers import flag, integer
+from busenv.tables.times import DAY
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MOST_CANDIDATES = 4000
@@ -37,17 +38,17 @@ class Calendar:
         with feed.rows("calendar.txt", ["service_id", "start_date", "end_date", *WEEKDAYS]) as rows:
             for service, start, end, *week in rows:
                 if service.strip() in trips:
-                    first, last = cells.date("start_date", start), cells.date("end_date", end)
+                    first, last = read_date("start_date", start), read_date("end_date", end)
                     runs = tuple(map(_runs, WEEKDAYS, week))
                     self._weeks[service.strip()].add((first.toordinal(), last.toordinal(), runs))
         with feed.rows("calendar_dates.txt", ["service_id", "date", "exception_type"]) as rows:
             for service, day, kind in rows:
                 if service.strip() in trips:
-                    code = cells.integer("exception_type", kind)
+                    code = integer("exception_type", kind)
                     if code not in (1, 2):
                         raise BusEnvError(f"exception_type must be 1 or 2, not {kind!r}")
                     days = self._added if code == 1 else self._removed
-                    days[service.strip()].append(cells.date("date", day).toordinal())
+                    days[service.strip()].append(read_date("date", day).toordinal())
         used = {service for service, count in trips.items() if count}
         if orphans := sorted(used.difference(self._weeks, self._added, self._removed)):
             feed.warn_of_orphan("trips.txt", "service_id", orphans[0], "the calendar")
@@ -70,7 +71,7 @@ class Calendar:
         offsets = np.arange(-2, 3) if lead else np.arange(-1, 2)
         return {
             service: (
-                offsets[self._running(service, day.toordinal() + offsets)] * cells.DAY - lead
+                offsets[self._running(service, day.toordinal() + offsets)] * DAY - lead
             ).tolist()
             for service in self.trips
         }

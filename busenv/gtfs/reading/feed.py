@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import contextlib
-import csv
 import io
 import warnings
 import zipfile
@@ -14,18 +13,17 @@ from operator import itemgetter
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from busenv.errors import BusEnvError
+from busenv.errors import BusEnvError, located
 from busenv.gtfs import limits
 from busenv.output import PathLike
-from busenv.scenario.sheet import column_key, find_header
-from busenv.scenario.text import legacy_encoding, marked_encoding
+from busenv.tables.numbers import Numbers
+from busenv.tables.rows import Layout, Rows, find_columns, find_header, squash
+from busenv.tables.text import legacy_encoding, marked_encoding
 
 REQUIRED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
 TABLES = (*REQUIRED, *_CALENDARS, "agency.txt", "frequencies.txt", "shapes.txt")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OSError)
-
-Rows = Iterator[tuple[str, ...]]
 
 
 class Feed:
@@ -160,13 +158,15 @@ class Feed:
             return marked or "utf-8"
         return legacy_encoding(not_utf8, self._encoding, f"{table} in {self.path}", "--encoding")
 
-    def _layout(self, table: str, required: Sequence[str]) -> tuple[str, int] | None:
+    def _layout(self, table: str, required: Sequence[str]) -> Layout | None:
         """The separator and the number of title rows; None for an empty file."""
         if table not in self._encodings:
             self._encodings[table] = self._scan(table)
         with self._open(table) as file:
             head = file.read(1 << 16).decode(self._encodings[table], errors="ignore")
-        found = find_header(head, lambda keys: any(name in keys for name in required))
+        found = find_header(
+            head, lambda keys: bool({*map(squash, keys)} & {*map(squash, required)})
+        )
         if found is None and (head.strip() or table in REQUIRED):
             raise self.error(f"{table} has no header row with {', '.join(required)}")
         return found
@@ -174,7 +174,7 @@ class Feed:
     @contextlib.contextmanager
     def rows(
         self, table: str, required: Sequence[str], optional: Sequence[str] = ()
-    ) -> Iterator[Rows]:
+    ) -> Iterator[Iterator[tuple[str, ...]]]:
         """The named cells of each row, unstripped. Errors in the block get the table and line."""
         layout = self._layout(table, required) if table in self else None
         if layout is None:
@@ -184,43 +184,23 @@ class Feed:
             self._open(table) as file,
             io.TextIOWrapper(file, self._encodings[table]) as text,
         ):
-            reader = csv.reader(text, delimiter=layout[0], skipinitialspace=True)
             try:
-                for _ in range(layout[1]):
-                    next(reader)
-                yield _cells(reader, required, optional)
-            except (BusEnvError, csv.Error) as error:
-                raise self.error(f"{table} line {reader.line_num}: {error}") from None
+                rows, names = Rows(text, layout), (*required, *optional)
+                with located(self.path), rows.located(table):
+                    places = find_columns(rows.header, {name: name for name in names})
+                    for name in (name for name in required if name not in places):
+                        raise BusEnvError(f"the header has no column {name}")
+                    yield map(itemgetter(*(places.get(name, -1) for name in names)), rows)
             except UnicodeError:
                 raise self.error(
                     f"{table} is not in {text.encoding}; name its encoding with --encoding"
                 ) from None
 
+    def numbers(self, table: str, key: str, column: str) -> Numbers:
+        """The reader of a column's numbers. It goes through the table again if one is in doubt."""
 
-def _cells(reader: Iterator[list[str]], required: Sequence[str], optional: Sequence[str]) -> Rows:
-    header = [column_key(title) for title in next(reader)]
-    for name in (*required, *optional):
-        if name in required and name not in header:
-            raise BusEnvError(f"the header has no column {name}")
-        if header.count(name) > 1:
-            raise BusEnvError(f"the header has {name} twice; delete one")
-    width, key = len(header), header.index(required[0])
-    # A column that is absent reads the empty cell added at the end of every row.
-    pick = itemgetter(*(header.index(n) if n in header else width for n in (*required, *optional)))
-    last = ""
-    for row in reader:
-        if len(row) != width:
-            if any(map(str.strip, row[width:])):
-                raise BusEnvError(
-                    f"the row has more cells than the header's {width}; "
-                    "put quotes round a value that contains the separator"
-                )
-            last = row[-1] if row else ""
-            row = (row + [""] * width)[:width]
-        else:
-            last = row[-1]
-        if row[key] or any(map(str.strip, row)):
-            row.append("")
-            yield pick(row)
-    if last.endswith("\n"):
-        raise BusEnvError("a quote is still open at the end of the file; close it")
+        def cells() -> list[set[str]]:
+            with self.rows(table, [key], [column]) as rows:
+                return [{cell.strip() for _, cell in rows} - {""}]
+
+        return Numbers(cells)

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Mapping
 
 from busenv.gtfs.reading.trips import OtherTrip
-from busenv.scenario.text import parse_clock
+from busenv.tables.times import parse_clock
 
 
 class Neighbours:

@@ -10,11 +10,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.reading import cells
 from busenv.gtfs.reading.feed import Feed
 from busenv.scenario import fields
 from busenv.scenario.geography import metres_between
-from busenv.scenario.text import fold
+from busenv.tables.numbers import Numbers, integer
+from busenv.tables.text import fold
 
 # The specification's route types, then the hundreds of the extended ones.
 _MODES = {0: "tram", 1: "metro", 2: "rail", 3: "bus", 4: "ferry", 5: "tram", 7: "rail"}
@@ -69,7 +69,7 @@ def read_routes(feed: Feed) -> dict[str, FeedRoute]:
     names = ["route_short_name", "route_long_name", "agency_id"]
     with feed.rows("routes.txt", ["route_id", "route_type"], names) as rows:
         for route, kind, short_name, long_name, agency in rows:
-            code = cells.integer("route_type", kind)
+            code = integer("route_type", kind)
             routes[route.strip()] = FeedRoute(
                 id=route.strip(),
                 short_name=_name(short_name),
@@ -137,8 +137,8 @@ def read_places(
                 continue
             lat = lon = None
             if north.strip() or east.strip():
-                lat = fields.degrees(90)("stop_lat", cells.decimal("stop_lat", north))
-                lon = fields.degrees(180)("stop_lon", cells.decimal("stop_lon", east))
+                lat = fields.degrees(90)("stop_lat", Numbers().read("stop_lat", north, 90))
+                lon = fields.degrees(180)("stop_lon", Numbers().read("stop_lon", east, 180))
             if lat == lon == 0:  # what exporters write for "unknown"
                 lat = lon = None
             place = FeedStop(stop, _name(name) or stop, lat, lon, parent, code.strip())

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
 from busenv.gtfs import limits
-from busenv.gtfs.reading import cells
 from busenv.gtfs.reading.feed import Feed
 from busenv.gtfs.reading.neighbours import Neighbours
+from busenv.tables.numbers import integer
+from busenv.tables.times import time_of_day
 
 BLANK = -1
 NO_PICKUP, NO_DROP_OFF = 1, 2
@@ -50,13 +51,13 @@ class _Seconds(dict[str, int]):
     """Parses each distinct time once."""
 
     def __missing__(self, cell: str) -> int:
-        self[cell] = cells.time("a stop time", cell) if cell.strip() else BLANK
+        self[cell] = time_of_day("a stop time", cell) if cell.strip() else BLANK
         return self[cell]
 
 
 def _barred(name: str, cell: str) -> bool:
     """Whether nobody who just turns up is served: there is no service, or it must be booked."""
-    return cell != "0" and bool(cell.strip()) and cells.integer(name, cell) in (1, 2)
+    return cell != "0" and bool(cell.strip()) and integer(name, cell) in (1, 2)
 
 
 def _like_the_last(*columns: NDArray[Any]) -> NDArray[np.bool_]:
@@ -77,6 +78,7 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> 
     required = ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"]
     optional = ["shape_dist_traveled", "pickup_type", "drop_off_type"]
     optional += ["start_pickup_drop_off_window"]
+    along = feed.numbers("stop_times.txt", "trip_id", "shape_dist_traveled")
     with feed.rows("stop_times.txt", required, optional) as rows:
         for row in rows:
             name = row[0].strip()
@@ -99,11 +101,11 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> 
             trips.append(trip)
             stops.append(stop_numbers.setdefault(stop.strip(), len(stop_numbers)))
             plain = sequence.isdecimal() and len(sequence) < 10
-            sequences.append(int(sequence) if plain else cells.integer("stop_sequence", sequence))
+            sequences.append(int(sequence) if plain else integer("stop_sequence", sequence))
             arrivals.append(seconds[arrival])
             departures.append(seconds[departure])
             distances.append(
-                cells.decimal("shape_dist_traveled", distance) if distance.strip() else np.nan
+                along.read("shape_dist_traveled", distance.strip()) if distance.strip() else np.nan
             )
             bars.append(
                 NO_PICKUP * _barred("pickup_type", pickup)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from busenv.errors import BusEnvError
 from busenv.gtfs import limits
-from busenv.gtfs.reading import cells
 from busenv.gtfs.reading.feed import Feed
+from busenv.tables.numbers import integer
+from busenv.tables.times import DAY, time_of_day
 
 
 class FeedTrip(NamedTuple):
@@ -39,7 +40,7 @@ def overlap(periods: Collection[range]) -> bool:
 
 def _count_departures(periods: Collection[range]) -> int:
     count = sum(map(len, periods))
-    return len(set().union(*periods)) if count <= cells.DAY and overlap(periods) else count
+    return len(set().union(*periods)) if count <= DAY and overlap(periods) else count
 
 
 def count_trips(feed: Feed, routes: Container[str]) -> Counter[tuple[str, str]]:
@@ -85,7 +86,7 @@ def read_trips(
                 others[row[0].strip()] = alike.setdefault(other, other)
                 continue
             name, route, service, direction, *rest = (sys.intern(cell.strip()) for cell in row)
-            direction = direction and str(cells.integer("direction_id", direction))
+            direction = direction and str(integer("direction_id", direction))
             trip = FeedTrip(name, route, service, direction, *rest)
             if trips.setdefault(name, trip) != trip:
                 raise BusEnvError(f"trip_id {name!r} is given twice with other values; keep one")
@@ -108,11 +109,11 @@ def read_frequencies(feed: Feed) -> dict[str, set[range]]:
         "frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"]
     ) as rows:
         for trip, start, end, every in rows:
-            first, last = cells.time("start_time", start), cells.time("end_time", end)
-            headway = cells.integer("headway_secs", every)
+            first, last = time_of_day("start_time", start), time_of_day("end_time", end)
+            headway = integer("headway_secs", every)
             if headway == 0:
                 raise BusEnvError("headway_secs must be above zero")
             if last < first:
-                last += cells.DAY  # an end after midnight, written as 01:00 for 25:00
+                last += DAY  # an end after midnight, written as 01:00 for 25:00
             departures[trip.strip()].add(range(first, last, headway))
     return dict(departures)

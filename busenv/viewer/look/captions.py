@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from busenv.evaluation.bench import numbered
 from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario
-from busenv.scenario.text import clock
+from busenv.tables.times import clock
 from busenv.viewer.look.fonts import can_draw, legible
 
 _LABELS = {name: f"{letter} {name}" for letter, name in LETTERS.items()} | {"ppo": "PPO"}

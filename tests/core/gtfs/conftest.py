@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from busenv.evaluation.episodes import run_episodes
-from busenv.scenario.text import clock, parse_clock
+from busenv.tables.times import clock, parse_clock
 
 SAMPLE = Path(__file__).parents[2] / "data" / "feed"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from busenv.gtfs import import_gtfs
-from busenv.scenario.text import clock
+from busenv.tables.times import clock
 
 FEEDS = Path(__file__).parents[4] / "shared" / "gtfs"
 if not (FEEDS / "expected.json").exists():

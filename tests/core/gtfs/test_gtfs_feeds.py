@@ -7,7 +7,7 @@ import pytest
 
 from busenv import BusEnvError
 from busenv.gtfs import import_gtfs, limits
-from busenv.scenario.text import EncodingGuess
+from busenv.tables.text import EncodingGuess
 
 pytestmark = pytest.mark.filterwarnings("ignore:buses are over")
 

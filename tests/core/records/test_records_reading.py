@@ -68,7 +68,7 @@ def test_parquet_with_typed_columns_reads_alike(tmp_path):
 
 
 def test_pieces_end_between_rows_even_inside_quotes(tmp_path, monkeypatch):
-    monkeypatch.setattr("busenv.records.files._CHARACTERS", 118)
+    monkeypatch.setattr("busenv.tables.pieces._CHARACTERS", 118)
     assert read(tmp_path, TEXT.replace("Genève", '"Genève\n"')) == RIGHT
 
 
@@ -112,8 +112,16 @@ def test_bad_records_get_a_cause_and_a_remedy(tmp_path, data, options, message):
         read(tmp_path, data, **options)
 
 
-@pytest.mark.parametrize("limit", ["MAX_FILE_BYTES", "MAX_ROWS", "MAX_TRIPS", "MAX_VISITS"])
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "tables.pieces.MAX_FILE_BYTES",
+        "tables.pieces.MAX_ROWS",
+        "records.limits.MAX_TRIPS",
+        "records.limits.MAX_VISITS",
+    ],
+)
 def test_records_past_a_limit_are_refused(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(f"busenv.records.limits.{limit}", 0)
+    monkeypatch.setattr(f"busenv.{limit}", 0)
     with pytest.raises(BusEnvError, match="past the limit"):
         read(tmp_path, TEXT)

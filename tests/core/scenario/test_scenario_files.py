@@ -6,8 +6,9 @@ import pytest
 
 from busenv import BusEnvError, Scenario, Stop, Trains
 from busenv.cli.main import main
-from busenv.scenario import builtin, text
+from busenv.scenario import builtin
 from busenv.scenario.files import to_toml
+from busenv.tables import text
 
 VERSION_1 = Path(__file__).parents[2] / "data" / "version1.toml"
 TEXT = VERSION_1.read_text(encoding="utf-8")

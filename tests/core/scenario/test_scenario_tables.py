@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from busenv import BusEnvError, Scenario, Trains
-from busenv.scenario.text import EncodingGuess
+from busenv.tables.text import EncodingGuess
 
 TABLES = Path(__file__).parents[2] / "data" / "tables"
 

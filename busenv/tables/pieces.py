@@ -1,24 +1,22 @@
-"""Finding the tables, and reading CSV, gzipped CSV or Parquet as text, a piece at a time."""
+"""Reading a large table in CSV, gzipped CSV or Parquet as text, a piece at a time."""
 
 from __future__ import annotations
 
-import codecs
-import csv
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
 
 import polars as pl
 
-from busenv.errors import BusEnvError
-from busenv.records import limits
-from busenv.scenario.sheet import column_key, find_header
-from busenv.scenario.text import legacy_encoding, located, marked_encoding
+from busenv.errors import BusEnvError, located
+from busenv.tables.rows import Rows, column_key, find_columns, find_header, squash, too_many_cells
+from busenv.tables.text import find_encoding
 
+MAX_FILE_BYTES = 50_000_000_000  # of one table, on disk
+MAX_ROWS = 500_000_000
+MAX_LINE = 1_000_000  # characters in one row
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
 Piece = tuple[pl.DataFrame, float]  # some rows, and the share of the file that has been read
 
@@ -37,47 +35,23 @@ def find_tables(folder: Path, table: str) -> list[Path]:
     )
 
 
-def _key(title: str) -> str:
-    return re.sub(r"[\W_]", "", column_key(title))
-
-
-def _places(header: list[str], titles: Mapping[str, str]) -> dict[str, int]:
-    keys = [_key(title) for title in header]
-    for title in titles.values():
-        if keys.count(_key(title)) > 1:
-            raise BusEnvError(f"several columns are called {title!r}; remove or rename all but one")
-    return {name: keys.index(_key(title)) for name, title in titles.items() if _key(title) in keys}
-
-
 def _parquet_pieces(path: Path, titles: Mapping[str, str]) -> Iterator[Piece]:
     table = pl.scan_parquet(path, glob=False)
     header, size = table.collect_schema().names(), table.select(pl.len()).collect().item()
-    columns = [pl.nth(at).cast(pl.String).alias(n) for n, at in _places(header, titles).items()]
+    columns = [
+        pl.nth(at).cast(pl.String).alias(n) for n, at in find_columns(header, titles).items()
+    ]
     for first in range(0, size, _ROWS):
         yield table.slice(first, _ROWS).select(columns).collect(), min((first + _ROWS) / size, 1)
 
 
-def _encoding(head: bytes, path: Path, chosen: str | None) -> str:
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise BusEnvError("this is a workbook or a zip; unpack it, or save the sheet as CSV")
-    if marked := marked_encoding(head):
-        return marked
-    try:
-        if chosen is None:
-            codecs.getincrementaldecoder("utf-8")().decode(head)
-            return "utf-8"
-    except UnicodeDecodeError:
-        pass
-    return legacy_encoding(head, chosen, path, "--encoding")
-
-
 def _whole_rows(text: io.TextIOWrapper) -> str:
     """The next piece of text, up to a line's end that is not inside quotes."""
-    piece, rest = text.read(_CHARACTERS), text.readline(limits.MAX_LINE)
+    piece, rest = text.read(_CHARACTERS), text.readline(MAX_LINE)
     odd = (piece.count('"') + rest.count('"')) % 2
-    while odd and len(rest) < limits.MAX_LINE and (line := text.readline(limits.MAX_LINE)):
+    while odd and len(rest) < MAX_LINE and (line := text.readline(MAX_LINE)):
         rest, odd = rest + line, (odd + line.count('"')) % 2
-    if odd or len(rest) >= limits.MAX_LINE:
+    if odd or len(rest) >= MAX_LINE:
         raise BusEnvError("a row does not end; look for an unclosed quote")
     return piece + rest
 
@@ -87,22 +61,23 @@ def _csv_pieces(
 ) -> Iterator[Piece]:
     with path.open("rb") as file:
         data = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        encoding = _encoding(data.read(_CHARACTERS), path, encoding)
+        encoding = find_encoding(data.read(_CHARACTERS), encoding, path, "--encoding")
         data.seek(0)
         text = io.TextIOWrapper(data, encoding)
-        piece, wanted = _whole_rows(text).lstrip("\ufeff"), {_key(titles[n]) for n in needed}
-        head = piece[: limits.MAX_LINE]
-        found = find_header(head, lambda keys: len(keys) > 1 and bool(wanted & {*map(_key, keys)}))
+        piece, wanted = _whole_rows(text).lstrip("\ufeff"), {squash(titles[n]) for n in needed}
+        head = piece[:MAX_LINE]
+        found = find_header(
+            head, lambda keys: len(keys) > 1 and bool(wanted & {*map(squash, keys)})
+        )
         if found is None:
             raise BusEnvError(
                 f"found no header row with {' and '.join(titles[name] for name in needed)}; the "
                 f"file starts with {head[:200].partition(chr(10))[0]!r}. Name your own columns, "
-                "as in --column service_date=DAY"
+                f"as in --column {next(iter(needed))}=TITLE"
             )
         separator, lines = found[0], io.StringIO(head)
-        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        header = next(islice(rows, found[1], None))
-        places, piece = _places(header, titles), piece[lines.tell() :]
+        header = Rows(lines, found).header
+        places, piece = find_columns(header, titles), piece[lines.tell() :]
         spare = str(len(header))  # a column more than the header has, to catch rows that overflow
         numbers = separator.join(map(str, range(len(header) + 1)))
         while piece:
@@ -114,8 +89,8 @@ def _csv_pieces(
             )
             if len(long := table.filter(pl.col(spare).str.strip_chars(_PADDING) != "")):
                 raise BusEnvError(
-                    f"the row that starts with {long.row(0)[:3]} has more cells than the header's "
-                    f"{spare}; put quotes round a cell that contains {separator!r}"
+                    f"the row that starts with {long.row(0)[:3]} has "
+                    + too_many_cells(len(header), separator)
                 )
             columns = (pl.col(str(at)).alias(name) for name, at in places.items())
             yield table.select(columns), file.tell() / path.stat().st_size
@@ -127,9 +102,9 @@ def read_pieces(
 ) -> Iterator[Piece]:
     """Those of the columns in `titles` that the file has, trimmed, with null for a missing cell."""
     with located(path):
-        if path.stat().st_size > limits.MAX_FILE_BYTES:
+        if path.stat().st_size > MAX_FILE_BYTES:
             raise BusEnvError(
-                f"it is past the limit of {limits.MAX_FILE_BYTES // 10**9} GB; export fewer days"
+                f"it is past the limit of {MAX_FILE_BYTES // 10**9} GB; export fewer days"
             )
         with path.open("rb") as file:
             parquet = file.read(4) == b"PAR1"
@@ -145,9 +120,9 @@ def read_pieces(
                     raise BusEnvError(
                         f"it has no column {titles[name]!r}; name yours with --column {name}=TITLE"
                     )
-                if (rows := rows + len(piece)) > limits.MAX_ROWS:
+                if (rows := rows + len(piece)) > MAX_ROWS:
                     raise BusEnvError(
-                        f"it is past the limit of {limits.MAX_ROWS:,} rows; export fewer days"
+                        f"it is past the limit of {MAX_ROWS:,} rows; export fewer days"
                     )
                 piece = piece.select(pl.when(~cell.str.to_uppercase().is_in(_MISSING)).then(cell))
                 yield piece.filter(pl.any_horizontal(pl.all().is_not_null())), share
