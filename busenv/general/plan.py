@@ -91,7 +91,7 @@ def _trip_plan(scenario: Scenario) -> Plan:
         end=starts[calls["trip"] + 1] - 1,
         time=calls["departure"],
         drive=calls["drive"],
-        free_at=np.where(calls["place"] == 0, calls["departure"] - scenario.early_start, -np.inf),
+        free_at=calls["free_at"],
         load=load,
         staying=np.clip(1 - calls["alighting"] / np.maximum(arriving, 1e-9), 0, 1),
         share=share,

@@ -24,6 +24,8 @@ CALL = np.dtype(
         ("bus", "i8"),  # -1 for a trip that ends by time 0
         ("arrival", "f8"),  # planned; at the first stop, when the bus pulls in
         ("departure", "f8"),  # planned; at the last stop, the timetable's arrival
+        ("wait", "f8"),  # planned, before that departure
+        ("free_at", "f8"),  # the earliest that the bus may leave
         ("drive", "f8"),  # the mean time of the link from here, before the link profile
         ("distance", "f8"),  # the sum of those from the trip's first stop
         ("dwell", "f8"),  # this and the next two are expected
@@ -108,6 +110,8 @@ class _Planner:
         calls["last"][self.starts[1:] - 1] = True
         calls["bus"], calls["dwell"] = -1, scenario.door_time
         self.own = [calls[first:beyond] for first, beyond in pairwise(self.starts.tolist())]
+        for trip, own in zip(trips, self.own, strict=True):
+            own["wait"] = trip.waits or 0.0
         self.links = [
             trip.link_times or patterns[numbers[trip.pattern]].link_times for trip in trips
         ]
@@ -121,7 +125,7 @@ class _Planner:
         for trip, own, links in zip(self.scenario.trips, self.own, self.links, strict=True):
             times = trip.times or [trip.departure]
             if isinstance(times, list):
-                dwells = [*own["dwell"][1:-1].tolist(), 0.0]
+                dwells = [*np.maximum(own["dwell"], own["wait"])[1:-1].tolist(), 0.0]
                 for link, dwell in zip(links or (), dwells, strict=True):
                     factor = self.slowness(times[-1]) if self.scenario.link_profile else 1.0
                     times.append(times[-1] + link * float(factor) + dwell)
@@ -187,8 +191,9 @@ class _Planner:
     def write_driving(self, number: int, sooner: float) -> None:
         """A trip's arrivals and driving times. It must end `sooner`, to turn in time."""
         own, links = self.own[number], self.links[number]
-        planned, dwells = own["departure"], np.append(own["dwell"][1:-1], sooner)
-        scheduled = np.diff(planned)
+        planned, waits = own["departure"], own["wait"][1:]
+        dwells = np.append(np.maximum(own["dwell"][1:] - waits, 0)[:-1], sooner)  # beyond a wait
+        scheduled = np.diff(planned) - waits
         if links is None:  # scheduled times hold the dwell, so driving is what is left
             drives = np.maximum(scheduled - dwells, LEAST_DRIVING * scheduled)
             drives = np.maximum(drives, scheduled.mean() / 100)
@@ -197,8 +202,10 @@ class _Planner:
         else:
             own["drive"][:-1], dwells[-1] = links, 0
         own["distance"][1:] = np.cumsum(own["drive"][:-1])
-        own["arrival"][1:] = planned[1:] - np.minimum(dwells, scheduled)
+        own["arrival"][1:] = planned[1:] - waits - np.minimum(dwells, scheduled)
         own["arrival"][0] = planned[0] - max(self.scenario.pull_in, own["dwell"][0])
+        own["free_at"] = np.where(own["wait"] > 0, planned, -np.inf)
+        own["free_at"][0] = planned[0] - self.scenario.early_start
 
 
 def plan_service(scenario: ScenarioData) -> Service:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
-from busenv.errors import BusEnvError, located, unknown, whole
+from busenv.errors import BusEnvError, located, number, unknown, whole
 from busenv.scenario import fields
 from busenv.scenario.fields import each, optional, positive
 from busenv.scenario.limits import MAX_CALLS, MAX_JOURNEYS, MAX_PATTERN_STOPS
@@ -83,6 +83,8 @@ class Trip:
         block: Trips with the same block are driven by one bus. A trip without one goes to the
             nearest free bus of its line.
         link_times: Its own mean driving times, in place of the pattern's.
+        waits: For each stop, how long before its planned departure the bus is planned to come.
+            Where that is above 0, it does not leave early. The first and the last are 0.
     """
 
     pattern: str
@@ -91,6 +93,7 @@ class Trip:
     id: str = ""
     block: str = ""
     link_times: tuple[float, ...] | None = None
+    waits: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         fields.clean(self, pattern=fields.text, id=fields.text)
@@ -101,6 +104,7 @@ class Trip:
                 times=_list_of(fields.signed),
                 block=fields.text,
                 link_times=optional(_list_of(positive)),
+                waits=_list_of(number),
             )
             if (self.start is None) == (not self.times):
                 raise BusEnvError("it needs either a start or a list of times, and not both")
@@ -113,6 +117,11 @@ class Trip:
             if len(self.times) > 1 and self.times[0] == self.times[-1]:
                 raise BusEnvError("it takes no time; make its last time later than its first")
 
+    def __repr__(self) -> str:
+        # Stored fingerprints digest this text, so a trip without waits must not name them.
+        shown = (f"{k}={v!r}" for k, v in vars(self).items() if v or k != "waits")
+        return f"Trip({', '.join(shown)})"
+
     @property
     def departure(self) -> float:
         """When it is planned to leave its first stop."""
@@ -122,6 +131,16 @@ class Trip:
 def _check_count(name: str, values: Sequence[float] | None, wanted: int, thing: str) -> None:
     if values is not None and len(values) != wanted:
         raise BusEnvError(f"{name} has {len(values)} entries; give {wanted}, one for each {thing}")
+
+
+def _check_waits(trip: Trip) -> None:
+    if trip.waits[0] or trip.waits[-1]:
+        raise BusEnvError("waits must start and end with 0; pull_in and layover are for the ends")
+    drives = [
+        b - a - wait for (a, b), wait in zip(pairwise(trip.times), trip.waits[1:], strict=False)
+    ]
+    if drives and (min(drives) < -1e-6 or max(drives) < 1e-6):
+        raise BusEnvError("its waits leave no time to drive; shorten them, or make its times later")
 
 
 class StopLabels:
@@ -200,6 +219,9 @@ def checked_trips(trips: Sequence[Trip], patterns: Sequence[Pattern]) -> tuple[T
             pattern = by_name[trip.pattern]
             _check_count("times", trip.times or None, len(pattern.stops), "stop of its pattern")
             _check_count("link_times", trip.link_times, len(pattern.stops) - 1, "link")
+            if trip.waits:
+                _check_count("waits", trip.waits, len(pattern.stops), "stop of its pattern")
+                _check_waits(trip)
             if not (trip.times or trip.link_times or pattern.link_times):
                 raise BusEnvError(f"give it times, or give pattern {pattern.name!r} link_times")
         calls += len(pattern.stops)

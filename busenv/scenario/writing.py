@@ -20,7 +20,7 @@ from busenv.scenario.trips import Pattern, StopLabels, Trip
 from busenv.tables.text import MAX_FILE_BYTES
 from busenv.tables.times import clock
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 WIDTH = 100
 FITTED = "Fitted "  # starts a line of the assumptions that says how values were measured instead
 
@@ -62,6 +62,7 @@ _PATTERN_NOTES = {
     "no_boarding": "places in stops, from 0",
     "no_alighting": "places in stops, from 0",
 }
+_TRIP_NOTES = {"waits": "{t} before each of the times; the bus does not leave those stops early"}
 _STOP_NOTES = {
     "link_time": "{t} of driving to the next stop",
     "link_cv": "replaces the scenario's link_cv on that link",
@@ -177,8 +178,9 @@ def to_toml(scenario: ScenarioData) -> str:
         for k in _VERSION_2_NOTES
         if scenario.trips or getattr(scenario, k) != getattr(ScenarioData, k)
     ]
-    # A file that needs nothing new stays readable by the first release.
-    version = FORMAT_VERSION if newer or any(s.id or s.berths for s in scenario.stops) else 1
+    # A file that needs nothing new stays readable by the earlier releases.
+    version = 2 if newer or any(s.id or s.berths for s in scenario.stops) else 1
+    version = 3 if any(trip.waits for trip in scenario.trips) else version
     lines = [
         f"# A busenv scenario. Times are in {units['t']}, and rates in {units['r']}.",
         f"format_version = {version}",
@@ -225,7 +227,7 @@ def to_toml(scenario: ScenarioData) -> str:
         lines += ["", "[[trips]]"]
         for key, value in _changed(trip):
             shown = _times_of_day(scenario, value) if key in ("start", "times") else value
-            lines += entry(key, shown, "", "trips.")
+            lines += entry(key, shown, _TRIP_NOTES.get(key, ""), "trips.")
     return "\n".join(lines) + "\n"
 
 

@@ -45,7 +45,7 @@ def go_away(world: World, index: int, number: int, earliest: float) -> None:
 def reach_stop(world: World, stop: Record, index: int) -> None:
     bus, trips, now = world.buses[index], world.trips, world.env.time
     call = trips.calls[bus.call]
-    bus.free_at = call.departure - world.route.early_start if call.place == 0 else -NEVER
+    bus.free_at = call.free_at
     bus.queues = call.offers
     for slot in range(call.offers):
         intake = trips.intakes[index, slot]

@@ -10,6 +10,7 @@ from busenv.engine.layout import BUS_FIELDS, STOP_FIELDS, Parameters, Records, S
 CALL = record_type(
     arrival="f8",  # planned
     departure="f8",
+    free_at="f8",  # the earliest that the bus may leave: at a trip's start, or a planned wait
     shown_arrival="f8",  # in views: moved a hair where two calls at a stop have the same
     drive="f8",  # the mean time of the link from here
     turn="f8",  # at a trip's end, the least time until the bus can start its next

@@ -18,7 +18,17 @@ def _calls(scenario: Scenario) -> Records:
     service = scenario.service
     planned, starts = service.calls, service.starts
     calls = np.zeros(len(planned), CALL)
-    for name in ("arrival", "departure", "drive", "stop", "place", "trip", "bus", "last"):
+    for name in (
+        "arrival",
+        "departure",
+        "free_at",
+        "drive",
+        "stop",
+        "place",
+        "trip",
+        "bus",
+        "last",
+    ):
         calls[name] = planned[name]
     calls["shown_arrival"] = scenario.streams.shown_arrivals
     calls["dispatch_spread"] = np.array([s.dispatch_spread for s in scenario.stops])[calls["stop"]]

@@ -23,10 +23,10 @@ def test_a_version_2_file_opens():
 
 
 def test_every_field_survives_a_round_trip():
-    samples = [Scenario.load(DATA / f"version{number}.toml") for number in (1, 2)]
+    samples = [Scenario.load(DATA / f"version{number}.toml") for number in (1, 2, 3)]
     stops = [stop for sample in samples for stop in sample.stops]
     trains = [stop.trains for stop in stops if stop.trains]
-    for parts in (samples, stops, trains, samples[1].patterns, samples[1].trips):
+    for parts in (samples, stops, trains, samples[1].patterns, samples[1].trips + samples[2].trips):
         for field in dataclasses.fields(parts[0]):
             if field.name != "time_unit":  # the paper's scenarios cover that one
                 assert any(getattr(part, field.name) != field.default for part in parts), field
