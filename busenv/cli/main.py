@@ -129,6 +129,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+            if not sys.warnoptions:  # they are part of a command's output, unless -W says otherwise
+                warnings.simplefilter("default", UserWarning)
             args = _parse(sys.argv[1:] if argv is None else argv)
             return _load(args.command).run(args)
     except BrokenPipeError:

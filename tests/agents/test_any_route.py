@@ -73,7 +73,9 @@ def test_in_pettingzoo_each_bus_decides_on_its_own_view():
 def test_under_ranges_it_reads_the_scenario_that_was_drawn():
     env = gym.make(LOOP, scenario="campus", scenario_ranges={"loop_time": (2000, 3000)})
     policy, (observation, _) = busenv.make_policy("generalist", env), env.reset(seed=0)
-    plain = busenv.make_policy("generalist", gym.make(LOOP, scenario=env.unwrapped.scenario))
+    with pytest.warns(busenv.OverloadWarning):  # the loop that was drawn is a long one
+        drawn = gym.make(LOOP, scenario=env.unwrapped.scenario)
+    plain = busenv.make_policy("generalist", drawn)
     for _ in range(200):
         action = policy.predict(observation)[0]
         assert np.array_equal(action, plain.predict(observation)[0])

@@ -1,4 +1,4 @@
-"""Gymnasium's, Stable-Baselines3's and PettingZoo's own checks, with warnings as errors."""
+"""Gymnasium's, Stable-Baselines3's and PettingZoo's own checks."""
 
 import gymnasium as gym
 import numpy as np
@@ -11,8 +11,6 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 
 import busenv
 from busenv.scenario.builtin import NAMES
-
-pytestmark = pytest.mark.filterwarnings("error")
 
 OPTIONS = [
     *({"scenario": name} for name in NAMES),

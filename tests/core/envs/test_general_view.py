@@ -1,5 +1,6 @@
 """The general view: its values, what it must not tell, and its place in every interface."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import gymnasium as gym
@@ -91,12 +92,14 @@ def test_a_held_bus_on_a_loop_is_late_by_one_headway_at_most():
     assert sorted({round(float(value), 3) for value in late}) == [0, 0.25, 0.5, 0.75, 1]
 
 
-@pytest.mark.parametrize("trains", [Trains(size=0.1, period=700), Trains(size=5, period=10)])
-def test_trains_that_are_not_worth_timing_count_as_walk_ups(trains):
+@pytest.mark.parametrize(("size", "period", "overloaded"), [(0.1, 700, False), (5, 10, True)])
+def test_trains_that_are_not_worth_timing_count_as_walk_ups(size, period, overloaded):
+    trains = Trains(size=size, period=period)
     route = ring()
     route = replace(route, stops=(replace(route.stops[0], trains=trains), *route.stops[1:]))
     features = [G.AT_STATION, G.TRAIN_SIZE, G.MET_TRAIN]
-    assert not rows(LOOP, route)[:, features].any()
+    with pytest.warns(UserWarning, match="overloaded") if overloaded else nullcontext():
+        assert not rows(LOOP, route)[:, features].any()
     assert rows(LOOP, ring())[:, features].any(axis=0).all()
 
 

@@ -63,7 +63,8 @@ def test_the_checker_passes_on_generated_routes(env_id):
 @pytest.mark.filterwarnings("ignore:No agents present")
 def test_pettingzoo_has_an_agent_for_each_bus_of_the_route_drawn():
     env = busenv.parallel_env(**MIX)
-    parallel_api_test(env, 60)
+    with pytest.warns(UserWarning, match="unknown reset option"):  # the API test passes one
+        parallel_api_test(env, 60)
     assert {len(env.reset(seed=seed)[0]) for seed in range(9)} == {2, 4, 11}
 
 

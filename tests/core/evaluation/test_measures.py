@@ -67,7 +67,8 @@ def test_a_long_planned_gap_is_not_a_growing_queue(arrivals):
         )
 
     assert not score("A", Protocol.make(line(-600, 0, 7300), episodes=2)).unbounded
-    frequent = Protocol.make(line(*range(-600, 8000, 600)).vary(capacity=1), episodes=2)
+    with pytest.warns(UserWarning, match="overloaded"):
+        frequent = Protocol.make(line(*range(-600, 8000, 600)).vary(capacity=1), episodes=2)
     assert score("A", frequent).unbounded
 
 

@@ -10,10 +10,10 @@ from busenv import Scenario
 from busenv.policies.lookup import find_policy
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_zip_reports_its_settings_and_what_was_assumed(tmp_path):
     PPO("MlpPolicy", gym.make("busenv/BusHolding-v0", hold_levels=3)).save(tmp_path / "m.zip")
-    setup = find_policy(f"{tmp_path}/m.zip:ask_again=true", Scenario.load("paper-mixed"))
+    with pytest.warns(UserWarning, match="runs code from the file"):
+        setup = find_policy(f"{tmp_path}/m.zip:ask_again=true", Scenario.load("paper-mixed"))
     parameters = json.loads(json.dumps(setup.parameters))
     assert parameters == {"env": "holding", "hold_levels": 3, "ask_again": True}
     assert setup.notes == (

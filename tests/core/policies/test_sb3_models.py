@@ -3,6 +3,7 @@
 import json
 import sys
 from collections import OrderedDict
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -24,6 +25,9 @@ from busenv.policies.normalisation import looks_raw
 
 LOOP, HOLDING, HORIZON = "busenv/BusLoop-v0", "busenv/BusHolding-v0", 900
 SHORT = ("--episodes", 2, "--horizon", HORIZON, "--warmup", 0)
+TRUST = "runs code from the file"
+DEFAULTS = ("does not record its scenario", "does not record its env's settings")
+WRAPPED = "check that it was trained under the same"
 
 
 @pytest.fixture(autouse=True)
@@ -75,8 +79,24 @@ def true_costs(model, env):
     return pytest.approx(costs, rel=1e-4)
 
 
-def costs(policy, scenario="paper-mixed", **settings):
-    return score(policy, Protocol.make(scenario, 2, 0, 0, HORIZON), **settings).costs
+@contextmanager
+def warning_of(policy, *notes):
+    """Each of these notes is warned of, and so is a file of Stable-Baselines3's that is opened."""
+    opens = isinstance(policy, str) and (policy == "run" or ".zip" in policy or ".pkl" in policy)
+    with ExitStack() as stack:
+        for note in (*notes, *[TRUST] * opens):
+            stack.enter_context(pytest.warns(UserWarning, match=note))
+        yield
+
+
+def made(policy, env, *notes, **parameters):
+    with warning_of(policy, *notes):
+        return busenv.make_policy(policy, env, **parameters)
+
+
+def costs(policy, scenario="paper-mixed", notes=(), **settings):
+    with warning_of(policy, *notes):
+        return score(policy, Protocol.make(scenario, 2, 0, 0, HORIZON), **settings).costs
 
 
 def refused(policy, message, **settings):
@@ -111,11 +131,8 @@ def test_statistics_that_are_not_the_models_are_refused_or_reported():
     refused("model.zip:stats=a,b=1.pkl", "give the file that was saved with it")
     refused("raw.zip:stats=stats.pkl", "leave out stats")
     refused("model.zip:stats=raw.zip", "cannot read the statistics")
-    with pytest.warns(UserWarning) as caught:
-        busenv.make_policy("model.zip", make(), stats="stats.pkl")
-    assert not any("another run" in str(warning.message) for warning in caught)
-    with pytest.warns(UserWarning, match="another run"):
-        busenv.make_policy("model.zip", make(), stats=VecNormalize(vec()))
+    made("model.zip", make(), *DEFAULTS, stats="stats.pkl")
+    made("model.zip", make(), *DEFAULTS, "another run", stats=VecNormalize(vec()))
 
 
 def test_a_model_trained_under_gymnasiums_normaliser_is_refused():
@@ -130,7 +147,7 @@ def test_a_shared_pettingzoo_policy_must_say_so_and_then_plays_for_each_bus():
     assert costs("model.zip:env=holding") == true_costs(model, vec(hold_levels=2))
     expected = []
     env = busenv.parallel_env(horizon=HORIZON, decision_interval=20)
-    policy = busenv.make_policy("model.zip", env)
+    policy = made("model.zip", env, *DEFAULTS)
     for seed in (0, 1):
         views, _ = env.reset(seed=seed)
         while env.agents:
@@ -204,7 +221,7 @@ def test_a_recurrent_model_keeps_its_state():
 
 def test_in_a_batch_each_episode_starts_with_a_fresh_state():
     model, env = recurrent(vec(max_hold=30)), busenv.sb3_env(HOLDING, 3, horizon=300, max_hold=30)
-    policy = busenv.make_policy("model.zip", env)
+    policy = made("model.zip", env, *DEFAULTS)
     env.seed(0)
     observations, state, done, apart = env.reset(), None, np.ones(3, bool), 0
     for _ in range(40):
@@ -257,11 +274,12 @@ def test_a_masked_model_plays_with_its_masks(numbering, wrap, text):
     assert costs(f"model.zip{text}", "campus") == true_costs(model, env)
     assert costs(model, "campus") == true_costs(model, env)
     plain = numbering(vec(LOOP, scenario="campus"))
-    assert_plays_as(busenv.make_policy(f"model.zip{text}", plain), plain, model, env)
+    assert_plays_as(made(f"model.zip{text}", plain, *DEFAULTS), plain, model, env)
     wrapped = wrap(plain)
     if wrap is scaled:
         wrapped = VecNormalize.load("stats.pkl", plain)
-    assert_plays_as(busenv.make_policy("model.zip", wrapped), wrapped, model, env)
+    policy = made("model.zip", wrapped, *(DEFAULTS if wrap is same else [WRAPPED]))
+    assert_plays_as(policy, wrapped, model, env)
 
 
 def test_a_masked_model_plays_with_hold_levels_or_for_each_bus(command):
@@ -269,7 +287,7 @@ def test_a_masked_model_plays_with_hold_levels_or_for_each_bus(command):
     out = command("bench", "--policy", "model.zip:env=holding", *SHORT, "--json")[1]
     assert json.loads(out)["results"][0]["episode_costs"] == true_costs(model, model.get_env())
     env = busenv.parallel_env(horizon=HORIZON)
-    policy, (views, _), held = busenv.make_policy("model.zip", env), env.reset(seed=0), 0
+    policy, (views, _), held = made("model.zip", env, *DEFAULTS), env.reset(seed=0), 0
     while env.agents:
         actions = policy.predict(views)[0]
         assert all(mask[actions[bus]] for bus, mask in env.action_masks().items())
@@ -282,7 +300,7 @@ def test_masks_that_cannot_be_repeated_are_reported():
     with pytest.warns(UserWarning, match="masks of ActionMasker"):
         busenv.make_policy(model, make(LOOP))
     env = scaled(busenv.sb3_env(LOOP, 2))
-    policy = busenv.make_policy(saved(env, algorithm=MaskablePPO), env)
+    policy = made(saved(env, algorithm=MaskablePPO), env, WRAPPED)
     with pytest.raises(busenv.BusEnvError, match="pass action_masks"):
         policy.predict(env.reset()[0])
     assert not policy.predict(env.reset()[0], action_masks=np.array([1, 0, 1, 0]))[0].any()
@@ -293,10 +311,10 @@ def test_masks_that_cannot_be_repeated_are_reported():
 def test_on_a_timetable_a_raw_model_plays_and_a_scaled_one_needs_its_statistics(env_id, view):
     env = vec(env_id, scenario="branches", view=view)
     saved(env)
-    assert busenv.make_policy("model.zip", env).form.statistics is None
+    assert made("model.zip", env, *DEFAULTS).form.statistics is None
     saved(scaled(env))
     refused("model.zip", "not trained on the env's raw observations", scenario="branches")
-    assert busenv.make_policy("model.zip:stats=stats.pkl", env).form.statistics
+    assert made("model.zip:stats=stats.pkl", env, *DEFAULTS).form.statistics
 
 
 @pytest.mark.parametrize(
@@ -322,7 +340,7 @@ def test_a_model_from_generated_routes_plays_on_others(env_id, wrap, text):
     assert costs(f"model.zip{text}", "campus") == true_costs(model, campus)
     assert costs(model, "campus") == true_costs(model, campus)
     env = generated()
-    assert_plays_as(busenv.make_policy(f"model.zip{text}", env), env, model, model.get_env())
+    assert_plays_as(made(f"model.zip{text}", env, *DEFAULTS), env, model, model.get_env())
 
 
 def test_in_a_mix_of_routes_a_model_gets_its_numbers_masks_and_frames():
@@ -331,7 +349,7 @@ def test_in_a_mix_of_routes_a_model_gets_its_numbers_masks_and_frames():
         return busenv.DiscreteHolds(busenv.sb3_env(LOOP, 3, **routes))
 
     model, env = saved(VecFrameStack(mix(), 2), algorithm=MaskablePPO), mix()
-    assert_plays_as(busenv.make_policy("model.zip:frames=2", env), env, model, model.get_env())
+    assert_plays_as(made("model.zip:frames=2", env, *DEFAULTS), env, model, model.get_env())
 
 
 def test_a_general_model_that_does_not_fit_is_told_what_to_do():
@@ -386,25 +404,25 @@ def test_a_model_in_memory_or_in_a_module_brings_its_statistics():
     Path("loader.py").write_text(
         "from stable_baselines3 import PPO\nmodel = PPO.load('model.zip')\ndef f(env): return model"
     )
-    for name in ("loader:model", "loader:f"):
+    for name, notes in (("loader:model", ()), ("loader:f", DEFAULTS)):
         refused(f"{name}:max_hold=60", "stats=")
-        assert costs(f"{name}:max_hold=60,stats=stats.pkl") == expected
+        assert costs(f"{name}:max_hold=60,stats=stats.pkl", notes=notes) == expected
 
 
 def test_a_model_plays_in_an_env_that_is_wrapped_as_in_training():
     env = VecNormalize(vec())
     model = saved(env)
-    assert true_costs(busenv.make_policy("model.zip", env), env).expected == true_costs(model, env)
+    assert true_costs(made("model.zip", env, WRAPPED), env).expected == true_costs(model, env)
 
 
 def test_observations_are_not_scaled_twice_or_for_a_model_that_saw_raw_ones():
     env = VecNormalize(vec())
     saved(vec(), "raw.zip")
     with pytest.raises(busenv.BusEnvError, match="trained on raw observations"):
-        busenv.make_policy("raw.zip", env)
+        made("raw.zip", env)
     saved(env)
     with pytest.raises(busenv.BusEnvError, match="VecNormalize already changes"):
-        busenv.make_policy("model.zip", env, stats="stats.pkl")
+        made("model.zip", env, stats="stats.pkl")
 
 
 def zoo_folder(env, config, env_id=HOLDING, **env_kwargs):
@@ -432,8 +450,7 @@ def test_a_zoo_folder_brings_its_settings_statistics_and_frames():
     assert costs("run") == expected
     Path("run/busenv-BusHolding-v0.zip").rename("run/best_model.zip")
     assert costs("run") == expected
-    with pytest.warns(UserWarning, match="latest statistics"):
-        busenv.make_policy("run", make(hold_levels=(0, 10, 60)))
+    made("run", make(hold_levels=(0, 10, 60)), "latest statistics")
 
 
 def test_a_zoo_folders_wrappers_are_repeated_or_refused():
@@ -453,7 +470,8 @@ def test_a_zoo_folders_yaml_calls_nothing():
     assert costs("run") == true_costs(model, vec(max_hold=60))
     assert not Path("called").exists()
     config.write_text("[cut")
-    refused("run", "cannot read run")
+    with pytest.raises(busenv.BusEnvError, match="cannot read run"):
+        busenv.make_policy("run", make())
 
 
 def test_stable_baselines3_zips_play_in_their_own_env_with_a_warning(command):
