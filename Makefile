@@ -2,8 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
+# Old releases and other trainers give warnings of their own, so these runs only list them.
+LENIENT := -m pytest --quiet -W default
+
 LOWEST := .venv-lowest
-LOWEST_PYTEST := NUMBA_CACHE_DIR="$(abspath $(LOWEST))/numba" $(LOWEST)/bin/python -m pytest --quiet
+LOWEST_PYTEST := NUMBA_CACHE_DIR="$(abspath $(LOWEST))/numba" $(LOWEST)/bin/python $(LENIENT)
 
 TRAINERS := .venv-trainers
 
@@ -24,8 +27,8 @@ test-lowest: $(LOWEST)/installed
 # Trains with the code of docs/trainers.md, then plays the libraries' own wrappers and the Minari
 # example. CI leaves this out: it installs seven libraries and takes minutes.
 test-trainers: $(TRAINERS)/installed
-	$(TRAINERS)/bin/python -m pytest --quiet -rP tests/trainers/check_trainers.py
-	$(TRAINERS)/bin/python -m pytest --quiet -k "torchrl or skrl or minari" \
+	$(TRAINERS)/bin/python $(LENIENT) -rP tests/trainers/check_trainers.py
+	$(TRAINERS)/bin/python $(LENIENT) -k "torchrl or skrl or minari" \
 		tests/core/envs/test_library_contracts.py tests/test_examples.py
 
 lint: .venv/dev.installed

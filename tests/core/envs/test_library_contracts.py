@@ -75,7 +75,6 @@ def test_gymnasium_is_a_direct_base_as_skrl_requires(make, env_id):
     assert {gym.Env, gym.vector.VectorEnv} & set(type(make(env_id).unwrapped).__bases__)
 
 
-@pytest.mark.filterwarnings("ignore::busenv.OverloadWarning")
 @single_and_batch
 @pytest.mark.parametrize(
     ("env_id", "settings"),

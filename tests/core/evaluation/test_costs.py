@@ -9,9 +9,10 @@ from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol, score
 from busenv.policies.lookup import find_policy
 
-pytestmark = pytest.mark.filterwarnings("ignore::busenv.OverloadWarning")
+may_overload = pytest.mark.filterwarnings("ignore::busenv.OverloadWarning")  # as random routes do
 
 
+@may_overload
 @pytest.mark.parametrize("policy", ["A", "load-aware", "schedule:every=2", "random"])
 def test_the_cost_without_a_trace_is_the_traces(policy):
     for seed in range(20):
@@ -28,6 +29,7 @@ def test_so_it_is_on_a_timetable_which_opens_with_people_waiting(name, warmup):
     assert costs == pytest.approx(score("schedule", protocol).costs, rel=1e-6)
 
 
+@may_overload
 def test_a_trace_that_often_runs_out_of_room_is_the_same(monkeypatch):
     def visits(seed):
         protocol = Protocol.make(random_scenario(seed), 3, horizon=2000)

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -71,20 +73,21 @@ def test_a_line_in_segments_keeps_all_its_stops(town):
     assert (sorted(stop.id for stop in scenario.stops), scenario.n_buses) == (list("ABCDE"), 2)
 
 
-@pytest.mark.filterwarnings("ignore:no trip in the window", "ignore:simulated calls")
 @pytest.mark.parametrize("service", ["auto", "loop"])
 def test_a_one_way_route_keeps_its_frequency(town, calls, service):
     town.run("ABC", "06:02", 30).run("ABC", "06:12", 30)
-    scenario = import_gtfs(town, "R", service=service)
+    invented = pytest.warns(UserWarning, match="no trip in the window")
+    with invented if service == "loop" else nullcontext():
+        scenario = import_gtfs(town, "R", service=service)
     assert scenario.timetabled == (service == "auto")
     assert calls(scenario)["B"] == 8
 
 
-@pytest.mark.filterwarnings("ignore:simulated calls")
 @pytest.mark.parametrize("service", ["timetable", "loop"])
 def test_resting_buses_count_without_blocks(town, service):
     town.run("ABC", "06:00", 30, link=10).run("CBA", "06:15", 30, link=10)
-    assert import_gtfs(town, "R", service=service).n_buses == 3
+    with pytest.warns(UserWarning, match="simulated calls") if service == "loop" else nullcontext():
+        assert import_gtfs(town, "R", service=service).n_buses == 3
 
 
 def test_a_bus_on_another_route_is_not_at_the_stop(town):

@@ -1,5 +1,7 @@
 """Records that the engine wrote from a known line give that line back."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import polars as pl
 import pytest
@@ -106,11 +108,11 @@ def test_arrivals_alone_give_the_inner_links(line, fit):
     assert np.mean(early, axis=0) == pytest.approx(line.links[1:], rel=0.12)
 
 
-@pytest.mark.filterwarnings("ignore:.*taken to have run")
 @pytest.mark.parametrize("unknown", [[], UNPLANNED])
 def test_an_unlogged_trip_is_no_gap_in_service(line, fit, unknown):
     trips = some(line.trips, 0.92)
-    result = fit(line.visits.drop(unknown).join(trips.select(TRIP), on=TRIP), trips)
+    with nullcontext() if unknown else pytest.warns(UserWarning, match="taken to have run"):
+        result = fit(line.visits.drop(unknown).join(trips.select(TRIP), on=TRIP), trips)
     assert len(starts(result.scenario)) == 36
     assert total(result.scenario) == pytest.approx(total(line.scenario), rel=0.05)
     assert any("taken to have run" in note for note in result.notes)
