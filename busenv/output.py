@@ -83,17 +83,17 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def defuse(text: str) -> str:
+    """Text that cannot be taken for a formula, or for a terminal's command."""
+    text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A CSV table in which no text cell can be taken for a formula, or for a terminal's command."""
-
-    def defuse(cell: object) -> object:
-        if not isinstance(cell, str):
-            return cell
-        cell = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", cell)
-        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
+    """A CSV table whose text cells are defused."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(defuse, row) for row in [header, *rows])
+    safe = ([defuse(c) if isinstance(c, str) else c for c in row] for row in [header, *rows])
+    csv.writer(text, lineterminator="\n").writerows(safe)
     return text.getvalue()
 
 

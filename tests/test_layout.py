@@ -11,7 +11,7 @@ LAYERS = [  # each may import only itself and those before it
     "drawing",
     *("version", "errors", "output", "features", "tables", "scenario", "ridership"),
     *("task", "engine", "general", "trace", "envs", "gtfs"),
-    *("policies", "registry", "evaluation", "records"),
+    *("policies", "registry", "evaluation", "records", "positions"),
     *("viewer", "reports"),
     *("baselines", "agents", "cli"),
 ]

@@ -3,31 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import shlex
-import textwrap
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from busenv.cli import options
-from busenv.cli.terminal import progress_bar
+from busenv.cli.terminal import paragraphs, task_progress
 from busenv.errors import BusEnvError
-from busenv.output import check_free, printable, text_table, write_text
+from busenv.output import check_free, text_table, write_text
 from busenv.records import Calibration, Records, calibrate
 from busenv.records.calibration import spell_days
 from busenv.records.comparison import HEADER
 from busenv.scenario.summary import describe
-from busenv.scenario.writing import WIDTH
-from busenv.tables.dates import DATE_ORDERS
-from busenv.tables.pieces import Progress
-
-
-def _column(text: str) -> tuple[str, str]:
-    name, _, title = text.partition("=")
-    if not title:
-        raise argparse.ArgumentTypeError(f"'{text}' is not like stop_id=STOP_NO")
-    return name.strip(), title
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -57,33 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="FILE", help="the scenario file to write (default: only describe it)")
     add("--report", metavar="FILE.html", help="write a page that shows observed beside simulated")
     options.add_force(parser)
-
-    add = parser.add_argument_group("reading an agency's own export").add_argument
-    add(
-        "--column",
-        type=_column,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=TITLE",
-        help="the export's title for a TIDES column, as in stop_id=STOP_NO",
-    )
-    add("--timezone", metavar="ZONE", help="such as Europe/Zurich, for times written in UTC")
-    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
-    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[Progress]:
-    with progress_bar("Starting", 100) as bar:
-
-        def show(task: str, share: float) -> None:
-            if bar.desc != task:
-                bar.set_description_str(task, refresh=False)
-                bar.reset()
-            bar.update(100 * share - bar.n)
-
-        yield show
+    options.add_reading(parser, "stop_id=STOP_NO")
 
 
 def _listing(records: Records) -> str:
@@ -95,20 +56,14 @@ def _listing(records: Records) -> str:
     return f"{table}\n\nFit a route with --route ID."
 
 
-def _paragraphs(lines: list[str]) -> str:
-    return "\n".join(
-        textwrap.fill(printable(line), WIDTH, subsequent_indent="  ") for line in lines
-    )
-
-
 def _summary(result: Calibration) -> str:
     notes = [f"- {line}" for line in result.notes or ["Nothing was dropped or mended."]]
-    parts = [describe(result.scenario), f"The records:\n{_paragraphs(notes)}"]
+    parts = [describe(result.scenario), f"The records:\n{paragraphs(notes)}"]
     for comparison in filter(lambda comparison: comparison.figures, result.comparisons):
         table = text_table(HEADER, (figure.cells() for figure in comparison.figures), left=2)
         parts.append(f"Beside {comparison.title}:\n{table}")
     whole, *details = result.verdict()
-    return "\n\n".join([*parts, _paragraphs([whole, *(f"- {line}" for line in details)])])
+    return "\n\n".join([*parts, paragraphs([whole, *(f"- {line}" for line in details)])])
 
 
 def run(args: argparse.Namespace) -> int:
@@ -117,15 +72,8 @@ def run(args: argparse.Namespace) -> int:
     outputs = [check_free(path, args.force).resolve() for path in (args.out, args.report) if path]
     if len(set(outputs)) < len(outputs):
         raise BusEnvError("--out and --report name the same file; change one")
-    with _progress() as progress:
-        records = Records(
-            args.records,
-            columns=dict(args.column),
-            timezone=args.timezone,
-            date_order=args.date_order,
-            encoding=args.encoding,
-            progress=progress,
-        )
+    with task_progress() as progress:
+        records = Records(args.records, **options.reading(args), progress=progress)
         listing = _listing(records)
         if args.route is not None:
             result = calibrate(

@@ -27,6 +27,8 @@ COMMANDS = {
     "play": "hold and release the buses yourself",
     "trace": "export an episode's stop visits or its time-space diagram",
     "import-gtfs": "make a scenario from a GTFS timetable",
+    "collect": "log a live GTFS-Realtime feed of vehicle positions",
+    "records": "turn logged positions into stop records",
     "calibrate": "fit a scenario to stop records, and check it on other days",
     "scenarios": "list the built-in scenarios, or describe one",
     "policies": "list the built-in policies, or describe one",
@@ -84,6 +86,14 @@ def _load(name: str) -> Command:
             from busenv.cli import import_gtfs
 
             return import_gtfs
+        case "collect":
+            from busenv.cli import collect
+
+            return collect
+        case "records":
+            from busenv.cli import records
+
+            return records
         case "calibrate":
             from busenv.cli import calibrate
 

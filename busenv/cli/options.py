@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
 from busenv.errors import BusEnvError, whole
 from busenv.evaluation.cores import count_cores
 from busenv.scenario.builtin import DEFAULT
+from busenv.tables.dates import DATE_ORDERS
 
 POLICY_HELP = (
     "a name from 'busenv policies' (with parameters: name:key=value,key=value), a run folder, "
@@ -62,3 +64,36 @@ def add_jobs(parser: argparse._ActionsContainer) -> None:
         metavar="N",
         help="how many cores to use; no result depends on it (default: all)",
     )
+
+
+def _column(text: str) -> tuple[str, str]:
+    name, _, title = text.partition("=")
+    if not title:
+        raise argparse.ArgumentTypeError(f"'{text}' is not like stop_id=STOP_NO")
+    return name.strip(), title
+
+
+def add_reading(
+    parser: argparse.ArgumentParser,
+    example: str,
+    zone: str = "such as Europe/Zurich, for times written in UTC",
+) -> None:
+    """The options for an agency's own table. `reading` passes them on."""
+    add = parser.add_argument_group("reading an agency's own export").add_argument
+    add(
+        "--column",
+        type=_column,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=TITLE",
+        help=f"the export's title for a column, as in {example}",
+    )
+    add("--timezone", metavar="ZONE", help=zone)
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
+    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
+
+
+def reading(args: argparse.Namespace) -> dict[str, Any]:
+    named = dict(timezone=args.timezone, date_order=args.date_order, encoding=args.encoding)
+    return named | dict(columns=dict(args.column))

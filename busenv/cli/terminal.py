@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
 
 from tqdm import tqdm
 
 from busenv.output import printable
+from busenv.scenario.writing import WIDTH
 
 
 def tell(kind: str, message: object, traceback: str = "") -> None:
@@ -23,4 +27,24 @@ def progress_bar(title: str, total: int) -> tqdm:
         leave=False,
         mininterval=0.2 if sys.stderr.isatty() else 10,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+    )
+
+
+@contextlib.contextmanager
+def task_progress() -> Iterator[Callable[[str, float], None]]:
+    """One bar for several tasks in turn. Call it with the task and the share that is done."""
+    with progress_bar("Starting", 100) as bar:
+
+        def show(task: str, share: float) -> None:
+            if bar.desc != task:
+                bar.set_description_str(task, refresh=False)
+                bar.reset()
+            bar.update(100 * share - bar.n)
+
+        yield show
+
+
+def paragraphs(lines: Iterable[str]) -> str:
+    return "\n".join(
+        textwrap.fill(printable(line), WIDTH, subsequent_indent="  ") for line in lines
     )

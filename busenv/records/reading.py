@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import unicodedata
-import zoneinfo
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -16,10 +15,12 @@ from busenv.errors import BusEnvError, located, unknown
 from busenv.output import PathLike
 from busenv.records import limits
 from busenv.records.log import Log
+from busenv.records.precision import read_precision
 from busenv.tables import columns as cells
 from busenv.tables.dates import Dates, date_of
 from busenv.tables.pieces import Progress, find_tables, read_pieces
 from busenv.tables.text import fold
+from busenv.tables.times import find_zone
 
 ONLY_ROUTE = "all"  # the route of records that name none
 _KEYS = ("service_date", "trip_id_performed")
@@ -79,17 +80,13 @@ class Records:
         self.progress: Progress = progress or (lambda task, share: None)
         for name in self.columns.keys() - set(COLUMNS):
             raise unknown("TIDES column", name, COLUMNS)
-        try:
-            self.zone = zoneinfo.ZoneInfo(timezone) if timezone else None
-        except (KeyError, ValueError, OSError):
-            raise BusEnvError(
-                f"there is no time zone {timezone!r}; give a name like Europe/Zurich"
-            ) from None
+        self.zone = find_zone(timezone) if timezone else None
         if not self.path.exists():
             raise BusEnvError(f"there is no {path}; give a folder of TIDES tables, or one file")
         self._dates, self._found, folder = Dates(date_order), set[str](), self.path.is_dir()
         self._visit_files = find_tables(self.path, "stop_visits") if folder else [self.path]
         self._trip_files = find_tables(self.path if folder else self.path.parent, "trips_performed")
+        self.precision = read_precision(self.path if folder else self.path.parent)
         self._unreadable = Counter[str]()
         if not self._visit_files:
             raise BusEnvError(
@@ -205,6 +202,7 @@ class Records:
                 f"{self.path} has no stop visits of these trips; check that both tables spell "
                 "service_date and trip_id_performed alike"
             )
+        log.remarks += [str(self.precision)] * bool(self.precision)
         what = "visits, of any route, dropped because their trip is not listed with a route"
         log.count(what, strays, strays + len(visits))
         for name, count in self._unreadable.items():

@@ -5,13 +5,22 @@ from __future__ import annotations
 import gzip
 import io
 import zlib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import polars as pl
 
 from busenv.errors import BusEnvError, located
-from busenv.tables.rows import Rows, column_key, find_columns, find_header, squash, too_many_cells
+from busenv.tables.rows import (
+    Rows,
+    Titles,
+    choices,
+    column_key,
+    find_columns,
+    find_header,
+    squash,
+    too_many_cells,
+)
 from busenv.tables.text import find_encoding
 
 MAX_FILE_BYTES = 50_000_000_000  # of one table, on disk
@@ -35,7 +44,7 @@ def find_tables(folder: Path, table: str) -> list[Path]:
     )
 
 
-def _parquet_pieces(path: Path, titles: Mapping[str, str]) -> Iterator[Piece]:
+def _parquet_pieces(path: Path, titles: Titles) -> Iterator[Piece]:
     table = pl.scan_parquet(path, glob=False)
     header, size = table.collect_schema().names(), table.select(pl.len()).collect().item()
     columns = [
@@ -57,23 +66,26 @@ def _whole_rows(text: io.TextIOWrapper) -> str:
 
 
 def _csv_pieces(
-    path: Path, titles: Mapping[str, str], needed: Collection[str], encoding: str | None
+    path: Path, titles: Titles, needed: Collection[str], encoding: str | None
 ) -> Iterator[Piece]:
     with path.open("rb") as file:
         data = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
         encoding = find_encoding(data.read(_CHARACTERS), encoding, path, "--encoding")
         data.seek(0)
         text = io.TextIOWrapper(data, encoding)
-        piece, wanted = _whole_rows(text).lstrip("\ufeff"), {squash(titles[n]) for n in needed}
+        piece, wanted = (
+            _whole_rows(text).lstrip("\ufeff"),
+            {squash(t) for n in needed for t in choices(titles[n])},
+        )
         head = piece[:MAX_LINE]
         found = find_header(
             head, lambda keys: len(keys) > 1 and bool(wanted & {*map(squash, keys)})
         )
         if found is None:
             raise BusEnvError(
-                f"found no header row with {' and '.join(titles[name] for name in needed)}; the "
-                f"file starts with {head[:200].partition(chr(10))[0]!r}. Name your own columns, "
-                f"as in --column {next(iter(needed))}=TITLE"
+                f"found no header row with {' and '.join(choices(titles[n])[0] for n in needed)}; "
+                f"the file starts with {head[:200].partition(chr(10))[0]!r}. Name your own "
+                f"columns, as in --column {next(iter(needed))}=TITLE"
             )
         separator, lines = found[0], io.StringIO(head)
         header = Rows(lines, found).header
@@ -98,7 +110,7 @@ def _csv_pieces(
 
 
 def read_pieces(
-    path: Path, titles: Mapping[str, str], needed: Collection[str], encoding: str | None
+    path: Path, titles: Titles, needed: Collection[str], encoding: str | None
 ) -> Iterator[Piece]:
     """Those of the columns in `titles` that the file has, trimmed, with null for a missing cell."""
     with located(path):
@@ -118,7 +130,8 @@ def read_pieces(
             for piece, share in pieces:
                 for name in (name for name in needed if name not in piece.columns):
                     raise BusEnvError(
-                        f"it has no column {titles[name]!r}; name yours with --column {name}=TITLE"
+                        f"it has no column {choices(titles[name])[0]!r}; name yours with "
+                        f"--column {name}=TITLE"
                     )
                 if (rows := rows + len(piece)) > MAX_ROWS:
                     raise BusEnvError(

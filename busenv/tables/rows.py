@@ -6,7 +6,7 @@ import contextlib
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
 from busenv.errors import BusEnvError
@@ -14,6 +14,7 @@ from busenv.tables.text import fold
 
 SEPARATORS = ",;\t|"
 TITLE_ROWS = 30  # how far down the header may be
+Titles = Mapping[str, str | Sequence[str]]  # for each name: its title, or several, the best first
 Layout = tuple[str, int]  # the separator, and the number of rows above the header
 
 
@@ -41,13 +42,21 @@ def find_header(text: str, is_header: Callable[[list[str]], bool]) -> Layout | N
     return (min(found)[2], min(found)[1]) if found else None
 
 
-def find_columns(header: list[str], titles: Mapping[str, str]) -> dict[str, int]:
+def choices(title: str | Sequence[str]) -> Sequence[str]:
+    return [title] if isinstance(title, str) else title
+
+
+def find_columns(header: list[str], titles: Titles) -> dict[str, int]:
     """For each name whose title the header has, the index of its column."""
-    keys = [squash(title) for title in header]
-    for title in titles.values():
-        if keys.count(squash(title)) > 1:
-            raise BusEnvError(f"several columns are called {title!r}; remove or rename all but one")
-    return {name: keys.index(squash(t)) for name, t in titles.items() if squash(t) in keys}
+    keys, places = [squash(title) for title in header], {}
+    for name, own in titles.items():
+        for title in [title for title in choices(own) if squash(title) in keys][:1]:
+            if keys.count(squash(title)) > 1:
+                raise BusEnvError(
+                    f"several columns are called {title!r}; remove or rename all but one"
+                )
+            places[name] = keys.index(squash(title))
+    return places
 
 
 def too_many_cells(width: int, separator: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import zoneinfo
 from functools import lru_cache
 
 from busenv.errors import BusEnvError
@@ -42,6 +43,15 @@ def parse_offset(zone: str) -> int:
     """Seconds ahead of UTC, for the zone of a `STAMP`."""
     digits = re.sub(r"\D", "", zone).ljust(4, "0")
     return (int(digits[:2]) * 3600 + int(digits[2:]) * 60) * (-1 if "-" in zone else 1)
+
+
+def find_zone(name: str) -> zoneinfo.ZoneInfo:
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise BusEnvError(
+            f"there is no time zone {name!r}; give a name like Europe/Zurich"
+        ) from None
 
 
 def clock(seconds: float) -> str:

@@ -76,6 +76,9 @@ class Calendar:
             for service in self.trips
         }
 
+    def services_on(self, day: datetime.date) -> set[str]:
+        return {name for name in self.trips if self._running(name, np.array([day.toordinal()]))[0]}
+
     def trips_on(self, days: Days) -> Days:
         counts = np.zeros(len(days), np.int64)
         for service, trips in self.trips.items():

@@ -9,12 +9,13 @@ import zoneinfo
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from busenv.errors import BusEnvError
+from busenv.errors import BusEnvError, located
 from busenv.gtfs.reading.feed import Feed
 from busenv.scenario import fields
 from busenv.scenario.geography import metres_between
 from busenv.tables.numbers import Numbers, integer
 from busenv.tables.text import fold
+from busenv.tables.times import find_zone
 
 # The specification's route types, then the hundreds of the extended ones.
 _MODES = {0: "tram", 1: "metro", 2: "rail", 3: "bus", 4: "ferry", 5: "tram", 7: "rail"}
@@ -102,12 +103,22 @@ def find_route(feed: Feed, routes: dict[str, FeedRoute], wanted: str) -> FeedRou
     raise feed.error(f"there is no route {wanted!r}.{hint} Leave out --route to list them")
 
 
+def _zone_name(feed: Feed) -> str:
+    with feed.rows("agency.txt", ["agency_name"], ["agency_timezone"]) as rows:
+        return next((zone.strip() for _, zone in rows if zone.strip()), "")
+
+
+def read_zone(feed: Feed, otherwise: str | None) -> zoneinfo.ZoneInfo:
+    """The feed's time zone, or the one that the user gave if it has none."""
+    if not (name := _zone_name(feed) or otherwise):
+        raise feed.error("it has no agency_timezone; give --timezone, such as Europe/Zurich")
+    with located(f"agency.txt in {feed.path}"):
+        return find_zone(name)
+
+
 def clock_lead(feed: Feed, other: Feed, day: datetime.date) -> int:
     """By how many seconds the clocks of `feed` are ahead of those of `other` on a day."""
-    zones = []
-    for source in (feed, other):
-        with source.rows("agency.txt", ["agency_name"], ["agency_timezone"]) as rows:
-            zones.append(next((zone.strip() for _, zone in rows if zone.strip()), ""))
+    zones = [_zone_name(feed), _zone_name(other)]
     if zones[0] == zones[1] or not all(zones):
         return 0
     try:
