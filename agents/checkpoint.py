@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -33,8 +34,10 @@ class Checkpoint:
             "curve": [tuple(point) for point in self.curve],
             "agent": torch.frombuffer(bytearray(self.agent), dtype=torch.uint8),
         }
+        packed = io.BytesIO()  # torch would not say why a write failed
+        torch.save(state, packed)
         with atomic(folder.checkpoint, overwrite=True) as draft:
-            torch.save(state, draft)
+            draft.write_bytes(packed.getvalue())
 
     @classmethod
     def load(cls, folder: RunFolder) -> Checkpoint | None:

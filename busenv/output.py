@@ -21,6 +21,10 @@ _MARKDOWN_MARKS = re.compile(
 )
 
 
+class WriteError(BusEnvError, OSError):
+    """A file could not be written. Any earlier one of that name is as it was."""
+
+
 def check_free(path: PathLike, overwrite: bool = False) -> Path:
     """Refuse a path that cannot take a new file. Call it before long work, too."""
     target = Path(path)
@@ -41,13 +45,21 @@ def check_free(path: PathLike, overwrite: bool = False) -> Path:
 def atomic(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
     target = check_free(path, overwrite)
-    target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".partial-{uuid.uuid4().hex[:8]}{target.suffix}")
     try:
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         os.replace(draft, target)
+    except WriteError:
+        raise
+    except OSError as error:
+        reason = error.strerror or error
+        raise WriteError(
+            f"cannot write {target}: {reason}; check the disk's free space and the folder"
+        ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:

@@ -6,6 +6,7 @@ import argparse
 import dataclasses
 import shlex
 from collections import defaultdict
+from pathlib import Path
 
 from busenv.cli import options
 from busenv.errors import BusEnvError
@@ -14,6 +15,7 @@ from busenv.gtfs.importer import DEFAULT_WALK, SERVICES
 from busenv.gtfs.reading.calendar import spell
 from busenv.gtfs.settings import RIDERS_A_LAP
 from busenv.output import check_free, printable, text_table
+from busenv.ridership.settings import read_stop_map
 from busenv.scenario.limits import MAX_BUSES
 from busenv.scenario.summary import describe
 
@@ -98,6 +100,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--span", help="what a count covers: HH:MM-HH:MM, day, hour, trip or window")
     add("--days", type=float, metavar="N", help="each count is a total of this many days")
     add("--repeats", choices=("sum", "mean"), help="what to do with several rows for one stop")
+    add(
+        "--stop-map",
+        action="append",
+        metavar="OLD=NEW",
+        help="the feed's id for a stop that the table calls OLD; may be repeated, or be a CSV "
+        "file with the columns old and new",
+    )
 
     add = parser.add_argument_group("what GTFS does not hold").add_argument
     add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="make a loop with N buses")
@@ -129,7 +138,11 @@ def _ridership(args: argparse.Namespace) -> Ridership | None:
         if not equals:
             raise BusEnvError(f"--where takes TITLE=VALUE, as in period=AM, not {condition!r}")
         where[title.strip()].append(value.strip())
-    given["where"] = where
+    given["where"], given["stop_map"] = where, {}
+    for entry in args.stop_map or ():
+        old, equals, new = map(str.strip, entry.partition("="))
+        paired = equals and not Path(entry).is_file()
+        given["stop_map"] |= {old: new} if paired else read_stop_map("--stop-map", entry)
     return Ridership(args.boardings, **given)
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from busenv.errors import BusEnvError
 from busenv.output import printable
 from busenv.ridership.settings import Ridership
+from busenv.tables.rows import squash
 from busenv.tables.sheet import Sheet
 from busenv.tables.text import fold
 from busenv.tables.times import parse_clock
@@ -22,12 +23,12 @@ _STOP = "(gtfs|bus)?(stop|station)"
 ROLES = {
     "stop_id": f"{_STOP}(id|code)",
     "stop": f"{_STOP}(no|nr|num|number|nbr|name|desc|description)?|name",
-    "route": f"(route|rte|line)({_NUMBER}|(short|long)?name)?",
-    "direction": f"(route)?(direction|dir)({_NUMBER}|name)?|bound",
+    "route": f"(service|svc|bus|gtfs|public)?(route|rte|rt|line)({_NUMBER}|(short|long)?name)?",
+    "direction": f"(route)?(direction|dir)({_NUMBER}|name)?|bound|inbdoutbd(cd)?",
     "sequence": f"(stop)?(sequence|seq|order){_NUMBER}?",
     "trip": f"trip{_NUMBER}?",
     "time": "(service|scheduled)?(departure|arrival|start)?time",
-    "period": "(time|day)?(period|band|slot|part)(name|id)?|timeofday|tod|hour(ofday)?|peak",
+    "period": "(time|day)?(period|band|slot|part)(name|id|cd)?|timeofday|tod|hour(ofday)?|peak",
     "day": "(service)?day(type|ofweek)?|dow|typeofday|weekday|(service|schedule)type",
     "date": "(service|operating)?date",
     "season": "(fiscal|calendar)?(year|quarter|month|week)|yearmonth|monthyear|season",
@@ -40,7 +41,8 @@ _ONS = re.compile(f"{_PREFIX}(ons?|board(ing|ed)?s?|entries)|.+boardings?")
 _OFFS = re.compile(f"{_PREFIX}(offs?|alight(ing|ed)?s?|exits)|.+alightings?")
 _RIDERS = re.compile(f"{_PREFIX}(riders|ridership|passengers|pax|count)")
 _NOT_PEOPLE = re.compile(
-    r"\b(bikes?|bicycles?|ramp|lift|wheelchairs?|load|street|rank|percent|pct|share)\b"
+    r"\b(bikes?|bicycles?|ramp|lift|wheelchairs?|load|street|rank|cum|cumulative)\b"
+    r"|per ?cent|pct|\b(perc|share|proportion|fraction|ratio)\b"
     r"|\bon (board|time)\b|\b(?<!period )time$"
 )
 
@@ -49,10 +51,6 @@ def words(title: str) -> list[str]:
     """The words of a title: StopID, stop_id and "Stop ID" all give stop and id."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", title))
     return re.findall(r"[^\W_]+", fold(spaced))
-
-
-def squash(title: str) -> str:
-    return "".join(words(title))
 
 
 def choices(flag: str, values: Iterable[str]) -> str:
@@ -154,6 +152,7 @@ class Columns:
         found = []
         for at, title in enumerate(self._sheet.header):
             text = re.sub(r"\b(on|off) peak", "", " ".join(words(title)))
+            text += " percent" * ("%" in fold(title))
             named = any(map(noun.fullmatch, text.split())) and not _NOT_PEOPLE.search(text)
             if named and at not in self.stops and self._numeric(at):
                 found.append(at)

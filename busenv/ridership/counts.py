@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from busenv.errors import BusEnvError, located, number
 from busenv.ridership import ride
@@ -17,6 +17,7 @@ from busenv.ridership.selection import Line, Selection, plain
 from busenv.ridership.settings import SPAN_CHOICES, Ridership, Span, parse_span
 from busenv.scenario import tables
 from busenv.scenario.fields import Steps
+from busenv.scenario.timing import Timing
 from busenv.tables.sheet import Sheet, read_sheet
 from busenv.tables.text import fold
 from busenv.tables.times import parse_clock
@@ -58,6 +59,7 @@ class Counts:
         ids: How many of the stop columns, from the first, hold ids or codes.
         in_order: A stop that is listed several times stands for its visits, in driving order.
         source: The columns, in words.
+        renamed: The feed's name for some stops, by the `plain` form of the table's.
     """
 
     rows: list[Count]
@@ -65,6 +67,7 @@ class Counts:
     ids: int
     in_order: bool
     source: str
+    renamed: Mapping[str, str]
 
 
 def _span(selection: Selection, table: Ridership) -> Span | None:
@@ -88,9 +91,7 @@ def _span(selection: Selection, table: Ridership) -> Span | None:
     return "window"
 
 
-def _read_rates(
-    selection: Selection, routes: Mapping[int, str], timing: tables.Timing
-) -> list[Count]:
+def _read_rates(selection: Selection, routes: Mapping[int, str], timing: Timing) -> list[Count]:
     """The rows of a table in one of the layouts of a scenario's demand table."""
     sheet, columns = selection.sheet, selection.columns
     times = [at for at, key in enumerate(sheet.keys) if key == "time"]
@@ -207,7 +208,7 @@ def read_counts(
     table: Ridership,
     routes: Mapping[str, Collection[str]],
     day: datetime.date,
-    timing: tables.Timing,
+    timing: Timing,
     encoding: str | None = None,
 ) -> Counts:
     """The counts of `routes`, given by id with their names, for a day like `day`."""
@@ -241,4 +242,7 @@ def read_counts(
     titles = " and ".join(repr(sheet.header[at]) for at in read[:2]) + " and so on" * (
         len(read) > 2
     )
-    return Counts(rows, span, ids, in_order, titles)
+    renamed = {plain(old): new for old, new in cast(Mapping[str, str], table.stop_map).items()}
+    if renamed and not renamed.keys() & {plain(label) for row in rows for label in row.stop}:
+        selection.warn("none of the old stops in --stop-map is among the rows that are read")
+    return Counts(rows, span, ids, in_order, titles, renamed)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 
 from busenv.errors import BusEnvError
-from busenv.ridership.columns import squash
 from busenv.ridership.selection import Line, Selection, plain
 from busenv.tables.dates import parse_date
+from busenv.tables.rows import squash
 from busenv.tables.times import parse_clock
 
 # The values of schedule_relationship.

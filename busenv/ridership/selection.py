@@ -10,9 +10,10 @@ from functools import lru_cache
 from itertools import product
 
 from busenv.errors import BusEnvError
-from busenv.ridership.columns import Columns, choices, find_column, squash
+from busenv.ridership.columns import Columns, choices, find_column
 from busenv.ridership.settings import Ridership
 from busenv.tables.dates import Dates, parse_date
+from busenv.tables.rows import squash
 from busenv.tables.sheet import Sheet
 from busenv.tables.text import fold
 

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 
-from busenv.errors import BusEnvError
+from busenv.errors import BusEnvError, located
 from busenv.output import PathLike
 from busenv.scenario import fields
 from busenv.scenario.fields import optional
+from busenv.tables.sheet import read_sheet
 from busenv.tables.text import fold
-from busenv.tables.times import parse_clock
+from busenv.tables.times import DAY, parse_clock
 
 SPANS = ("window", "hour", "day", "trip")
 SPAN_CHOICES = (
     "--span 06:00-09:00 (or other times), --span day, --span hour, --span trip (the mean of one "
     "trip) or --span window (--from to --to)"
 )
+_ENDS = ("old", "new")
 Span = str | tuple[int, int]  # one of SPANS, or two times of day
 
 
@@ -27,7 +31,7 @@ def parse_span(text: str) -> Span:
     start, end, *rest = *map(parse_clock, re.split(r"[-\u2013]| to ", text)), None
     if start is None or end is None or len(rest) > 1 or start == end:
         raise BusEnvError(f"--span cannot be {text!r}; pass {SPAN_CHOICES}")
-    return start, end + 86400 * (end < start)
+    return start, end + DAY * (end < start)
 
 
 def _conditions(name: str, where: object) -> dict[str, tuple[str, ...]]:
@@ -37,6 +41,24 @@ def _conditions(name: str, where: object) -> dict[str, tuple[str, ...]]:
         str(column): tuple(map(str, v if isinstance(v, Iterable) and type(v) is not str else [v]))
         for column, v in where.items()
     }
+
+
+def read_stop_map(name: str, stops: object) -> dict[str, str]:
+    """The new id for each old one, from a mapping or a file."""
+    if isinstance(stops, Mapping):
+        return {str(old): str(new) for old, new in stops.items()}
+    if not isinstance(stops, str | os.PathLike):
+        raise BusEnvError(f"{name} must be a file, or map old ids to new, like {{'17': '4017'}}")
+    with located(stops):
+        sheet, found = read_sheet(Path(stops), ("old", "old_id", "old_stop_id")), dict[str, str]()
+        ends = [[at for at, key in enumerate(sheet.keys) if end in key.split("_")] for end in _ENDS]
+        if not all(ends):
+            raise BusEnvError("it needs the columns 'old' and 'new'")
+        for line, row in sheet.rows:
+            old, new = (row[own[0]] for own in ends)
+            if not (old and new) or found.setdefault(old, new) != new:
+                raise BusEnvError(f"line {line}: give each old stop one new one")
+    return found
 
 
 @dataclass(frozen=True)
@@ -52,6 +74,8 @@ class Ridership:
         span: What a count covers: times like "06:00-09:00", "day", "hour", "trip" or "window".
         days: The number of days that each count is a total of.
         repeats: Whether to "sum" or take the "mean" of rows that nothing else tells apart.
+        stop_map: The feed's id for each stop that the table calls something else, or a CSV file
+            with the columns `old` and `new`.
     """
 
     path: PathLike
@@ -63,6 +87,7 @@ class Ridership:
     span: str | None = None
     days: float | None = None
     repeats: str | None = None
+    stop_map: Mapping[str, str] | PathLike = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         names = ("stop_column", "boardings_column", "alightings_column", "span")
@@ -70,6 +95,7 @@ class Ridership:
             self,
             **dict.fromkeys(names, optional(fields.text)),
             where=_conditions,
+            stop_map=read_stop_map,
             days=optional(fields.positive),
             repeats=optional(fields.choice("sum", "mean")),
         )

@@ -19,6 +19,7 @@ from busenv.scenario import builtin, fields, tables, trip_tables
 from busenv.scenario.data import AnyScenario, ScenarioData
 from busenv.scenario.limits import MAX_MATRIX_STOPS, MAX_STOPS, MAX_TRIPS
 from busenv.scenario.stops import Stop, Trains
+from busenv.scenario.timing import Timing
 from busenv.scenario.trips import Pattern, Trip
 from busenv.scenario.writing import FORMAT_VERSION
 from busenv.tables.sheet import MAX_TABLE_ROWS, Sheet, read_sheet
@@ -154,9 +155,7 @@ def fields_in(text: str, folder: Path | None = None) -> dict[str, Any]:
         values["patterns"] = [Pattern(**table) for table in _tables(values, "patterns", Pattern)]
     if "trips" in values:
         listed = _tables(values, "trips", Trip, trip_tables.REPEAT_KEYS)
-        trips = (
-            trip for table in listed for trip in trip_tables.trips_from(table, _timing(values))
-        )
+        trips = trip_tables.listed_trips(listed, _timing(values))
         values["trips"] = list(islice(trips, MAX_TRIPS + 1))
     links = {key: fields.text(key, values.pop(key)) for key in _TABLE_KEYS if key in values}
     if links:
@@ -175,9 +174,9 @@ def _tables(
         yield checked
 
 
-def _timing(values: dict[str, Any]) -> tables.Timing:
+def _timing(values: dict[str, Any]) -> Timing:
     horizon = fields.positive("horizon", values["horizon"])
-    return tables.Timing(values.get("time_unit", "s"), values["start_time"], horizon)
+    return Timing(values.get("time_unit", "s"), values["start_time"], horizon)
 
 
 def _read_tables(values: dict[str, Any], links: dict[str, str], folder: Path | None) -> None:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from busenv.errors import BusEnvError, located, number
 from busenv.scenario.fields import Steps
 from busenv.scenario.stops import Stop, Trains
+from busenv.scenario.timing import Timing
 from busenv.tables.numbers import flag
 from busenv.tables.sheet import Sheet
 from busenv.tables.text import fold
-from busenv.tables.times import clock, parse_clock
+from busenv.tables.times import clock
 
 NAME_COLUMNS = ("name", "stop", "stop_name")
 CORNER_TITLES = ("from", "origin", "from/to", *NAME_COLUMNS, "")
@@ -34,37 +35,6 @@ _STOP_COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
-class Timing:
-    """What a table needs to know to turn clock times and hourly rates into the scenario's unit."""
-
-    time_unit: str
-    start_time: float | None
-    horizon: float
-
-    def span(self, unit: str) -> float:
-        """The length of "per_hour" or "per_minute" in time units."""
-        if self.time_unit != "s":
-            raise BusEnvError(f'{unit} needs time_unit = "s"; give rates for one time unit')
-        return {"per_hour": 3600.0, "per_minute": 60.0}[unit]
-
-    def time(self, sheet: Sheet, name: str, cell: str) -> float:
-        """A time from the episode's start; a clock time before the start is negative."""
-        since = self.since_start(cell)
-        return number(name, sheet.numbers.read(name, cell)) if since is None else since
-
-    def since_start(self, cell: str) -> float | None:
-        """The same for a clock time. None for any other text."""
-        seconds = parse_clock(cell)
-        if seconds is None:
-            return None
-        if self.start_time is None or self.time_unit != "s":
-            raise BusEnvError(f'the clock time {cell} needs start_time and time_unit = "s"')
-        if seconds < self.start_time + self.horizon - 86400:
-            seconds += 86400  # the episode runs past midnight
-        return seconds - self.start_time
-
-
 def check_columns(keys: Sequence[str]) -> None:
     for index, key in enumerate(keys):
         if not key:
@@ -81,7 +51,11 @@ def _stop(sheet: Sheet, cells: dict[str, str], timing: Timing, needed: Sequence[
         elif key in ("control", "all_alight", "train_random_size"):
             values[key] = flag(key, cell)
         elif key == "train_times":
-            times = [timing.time(sheet, key, time) for time in cell.replace(";", " ").split()]
+            listed = re.split(r" *; *| +(?![ap]\.?m)", cell.strip("; "), flags=re.IGNORECASE)
+            known = timing.moments(
+                dict.fromkeys(filter(None, listed), key), "a time", sheet.numbers
+            )
+            times = [known[time] for time in listed if time]
             if min(times, default=0) < 0:
                 raise BusEnvError(f"{key} has a train before {clock(timing.start_time or 0)}")
             values[key] = times
@@ -171,8 +145,9 @@ def _demand_cells(
             sheet.pass_over(key, (*titles, "time"))
     starts: dict[int, float] = {}
     if "time" not in keys and all(keys[at][0].isdigit() for at in columns):
-        with located("header"):
-            starts = {at: timing.time(sheet, "a time", sheet.header[at]) for at in columns}
+        header = {sheet.header[at]: "header" for at in columns}
+        known = timing.moments(header, "a time", sheet.numbers)
+        starts = {at: known[sheet.header[at]] for at in columns}
         if len(set(starts.values())) < len(starts):
             raise BusEnvError("two columns are for the same time; delete one")
     if not starts:
@@ -180,10 +155,13 @@ def _demand_cells(
             raise BusEnvError(f"give one column of {' or '.join(titles)}, or one for each time")
         unit = unit if keys[columns[0]] == "rate" else keys[columns[0]]
     span = timing.horizon if unit == "boardings" else timing.span(unit) if unit else 1.0
-    cells = defaultdict(list)
+    cells, times = defaultdict(list), {}
+    if "time" in keys:
+        listed = {row[keys.index("time")]: f"line {line}" for line, row in sheet.rows}
+        times = timing.moments(listed, "time", sheet.numbers)
     for line, row in sheet.rows:
         with located(f"line {line}"):
-            start = timing.time(sheet, "time", row[keys.index("time")]) if "time" in keys else 0.0
+            start = times[row[keys.index("time")]] if times else 0.0
             for at in columns:
                 title = f"column '{sheet.header[at]}'"
                 if not row[at]:

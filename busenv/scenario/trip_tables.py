@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 from busenv.errors import BusEnvError, located, unknown
 from busenv.scenario import fields
 from busenv.scenario.limits import MAX_TRIPS
 from busenv.scenario.stops import Stop
-from busenv.scenario.tables import IGNORED, Timing, check_columns
+from busenv.scenario.tables import IGNORED, check_columns
+from busenv.scenario.timing import Timed, Timing
 from busenv.scenario.trips import Pattern, StopLabels, Trip
+from busenv.tables.numbers import Numbers
 from busenv.tables.sheet import Sheet
-from busenv.tables.times import parse_clock
 
 REPEAT_KEYS = ("every", "until")
 PATTERN_COLUMNS = ("pattern", "pattern_id", "pattern_name")
@@ -27,33 +27,43 @@ _ALIASES = {
 }
 _COLUMNS = ("id", "pattern", "block", "start", *REPEAT_KEYS)
 _NO_CALL = ("", "-", "--", "–", "—", "|")  # how timetables mark a stop that a trip leaves out
-_DAY = 86400
 
 
-def _time(timing: Timing, name: str, value: Any) -> Any:
-    if not isinstance(value, str | datetime.time):
-        return value
-    if (since := timing.since_start(str(value))) is None:
-        raise BusEnvError(f'{name} must be a number or a time like "07:30", not {value!r}')
-    return since
+def _timed(place: str, values: dict[str, Any], names: Sequence[str] = ()) -> Timed:
+    """A trip's times. `names` are those of its calls."""
+    times = values["times"] if isinstance(values.get("times"), list) else []
+    cells = [("start", values["start"])] if "start" in values else []
+    cells += zip(names or repeat("a time"), times, strict=False)
+    cells += [("until", values["until"])] if "until" in values else []
+    return Timed(place, cells, str(values.get("pattern")))
 
 
-def trips_from(values: dict[str, Any], timing: Timing) -> Iterator[Trip]:
+def _trips(
+    rows: Sequence[tuple[Timed, dict[str, Any]]], timing: Timing, numbers: Numbers
+) -> Iterator[Trip]:
+    read = timing.read([timed for timed, _ in rows], numbers)
+    for (timed, values), times in zip(rows, read, strict=True):
+        values |= {key: times.pop(at) for key, at in (("start", 0), ("until", -1)) if key in values}
+        with located(timed.place):
+            yield from _repeated(values | ({"times": times} if times else {}))
+
+
+def listed_trips(tables: Iterable[dict[str, Any]], timing: Timing) -> Iterator[Trip]:
+    """The trips of a file's `[[trips]]`."""
+    rows = [(_timed(f"trips[{at}]", values), values) for at, values in enumerate(tables)]
+    return _trips(rows, timing, Numbers())
+
+
+def _repeated(values: dict[str, Any]) -> Iterator[Trip]:
     """The trip with these keys and, with `every` and `until`, its repeats."""
     every, until = (values.pop(key, None) for key in REPEAT_KEYS)
-    values["start"] = _time(timing, "start", values.get("start"))
-    if isinstance(values.get("times"), list):
-        values["times"] = [_time(timing, "a time", time) for time in values["times"]]
     trip = Trip(**values)
     if every is None and until is None:
         yield trip
         return
     if every is None or until is None or trip.block:
         raise BusEnvError("a trip that repeats needs both every and until, and can have no block")
-    every, last = (
-        fields.positive("every", every),
-        fields.signed("until", _time(timing, "until", until)),
-    )
+    every, last = fields.positive("every", every), fields.signed("until", until)
     count = int((last - trip.departure) / every + 1e-9) + 1
     if last < trip.departure or count > MAX_TRIPS:
         raise BusEnvError(f"until must not come before the trip, nor give over {MAX_TRIPS:,} trips")
@@ -64,15 +74,6 @@ def trips_from(values: dict[str, Any], timing: Timing) -> Iterator[Trip]:
             start=None if trip.start is None else trip.start + number * every,
             times=tuple(time + number * every for time in trip.times),
         )
-
-
-def _cell_time(sheet: Sheet, timing: Timing, name: str, cell: str) -> float:
-    since = timing.since_start(cell)
-    if since is not None:
-        return since
-    if timing.start_time is not None and any(parse_clock(c) is not None for c in sheet.rows[0][1]):
-        raise BusEnvError(f"{name} is {cell!r} among times of day; write it like 07:30")
-    return sheet.numbers.read(name, cell)
 
 
 def _in_order(titles: dict[int, str], pattern: Pattern, labels: StopLabels) -> list[int]:
@@ -114,6 +115,7 @@ def read_trips(
     for key in others.values():
         if key not in _COLUMNS + IGNORED:
             sheet.pass_over(key, _COLUMNS)
+    rows = []
     for line, row in sheet.rows:
         with located(f"line {line}"):
             values: dict[str, Any] = {
@@ -121,13 +123,10 @@ def read_trips(
             }
             pattern = _pattern_named(values.get("pattern", ""), patterns)
             values["pattern"] = pattern.name
-            for key in values.keys() & {"start", "until"}:
-                values[key] = _cell_time(sheet, timing, key, values[key])
             if "every" in values:
                 values["every"] = sheet.numbers.read("every", values["every"])
-            if titles := {at: sheet.header[at] for at in at_stops if row[at] not in _NO_CALL}:
-                called = _in_order(titles, pattern, labels)
-                times = [_cell_time(sheet, timing, sheet.header[at], row[at]) for at in called]
-                # 00:05 after 23:55 is the next day.
-                values["times"] = [t + _DAY * (t < times[0] - _DAY / 2) for t in times]
-            yield from trips_from(values, timing)
+            titles = {at: sheet.header[at] for at in at_stops if row[at] not in _NO_CALL}
+            called = _in_order(titles, pattern, labels) if titles else []
+            values["times"] = [row[at] for at in called]
+            rows.append((_timed(f"line {line}", values, [titles[at] for at in called]), values))
+    return _trips(rows, timing, sheet.numbers)

@@ -15,10 +15,10 @@ from busenv.errors import BusEnvError
 from busenv.output import PathLike, write_text
 from busenv.scenario.data import ONLY_ON_A_LOOP, ScenarioData
 from busenv.scenario.stops import Stop, Trains
-from busenv.scenario.tables import Timing
+from busenv.scenario.timing import Timing
 from busenv.scenario.trips import Pattern, StopLabels, Trip
 from busenv.tables.text import MAX_FILE_BYTES
-from busenv.tables.times import clock
+from busenv.tables.times import clock, parse_clock
 
 FORMAT_VERSION = 3
 WIDTH = 100
@@ -147,8 +147,9 @@ def _times_of_day(scenario: ScenarioData, value: Any) -> Any:
     if start is None or scenario.time_unit != "s":
         return value
     texts = tuple(clock(max(start + time, 0)) for time in times)
-    timing = Timing("s", start, scenario.horizon)
-    if any(timing.since_start(text) != time for text, time in zip(texts, times, strict=True)):
+    clocks = [parse_clock(text) or 0 for text in texts]
+    exact = all(on_clock - start == time for on_clock, time in zip(clocks, times, strict=True))
+    if not exact or (clocks and Timing("s", start, scenario.horizon).day_of(clocks)):
         return value
     return texts if isinstance(value, tuple) else texts[0]
 

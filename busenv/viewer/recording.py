@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -90,7 +91,9 @@ def record(
 
     with atomic(path, overwrite) as draft:
         if kind == ".png":
-            pygame.image.save(stage.draw(panels, end), draft)
+            picture = io.BytesIO()  # pygame would not notice a full disk
+            pygame.image.save(stage.draw(panels, end), picture, kind)
+            draft.write_bytes(picture.getvalue())
         elif kind == ".mp4":
             write_mp4(frames(count), size, fps, draft)
         else:

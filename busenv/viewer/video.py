@@ -37,7 +37,7 @@ def _encode(
         if status:
             log.seek(0)
             cause = log.read().decode(errors="replace").strip().partition("\n")[0]
-            raise BusEnvError(f"ffmpeg could not write the recording: {cause or f'exit {status}'}")
+            raise OSError(f"ffmpeg failed ({cause or f'exit {status}'})")
 
 
 def write_mp4(

@@ -19,10 +19,11 @@ from busenv.ridership.selection import plain
 from busenv.ridership.settings import Ridership
 from busenv.scenario.fields import Steps
 from busenv.scenario.rates import integral, value_at
-from busenv.scenario.tables import Timing
+from busenv.scenario.timing import Timing
 from busenv.tables.text import fold
 
 MOST_LISTED = 30  # unmatched stops in one warning
+_Found = dict[str, list[int]]  # the stops for each label
 
 
 @dataclass
@@ -65,25 +66,31 @@ def load_counts(
     return read_counts(table, names, day, Timing("s", window.start, window.length), encoding)
 
 
-def _match(counts: Counts, places: Sequence[FeedStop]) -> tuple[int, dict[str, list[int]]]:
+def _match(counts: Counts, places: Sequence[FeedStop]) -> tuple[int, _Found]:
     """The stop column that fits the feed best, ids first, and the stops for each of its labels."""
     ways: list[Callable[[FeedStop], tuple[str, ...]]] = [
         lambda place: (place.id, place.parent),
         lambda place: (place.code,),
         lambda place: (place.name,),
     ]
+
+    def find(names: Mapping[str, str], way: Callable[[FeedStop], tuple[str, ...]]) -> _Found:
+        found: _Found = {}
+        for spelling in (plain, fold, str):  # an exact match overrules a looser one
+            stops = defaultdict(list)
+            for index, place in enumerate(places):
+                for name in filter(None, way(place)):
+                    stops[spelling(name)].append(index)
+            found |= {own: at for own, name in names.items() if (at := stops.get(spelling(name)))}
+        return found
+
     matches = []
     for column in range(len(counts.rows[0].stop)):
         labels = {count.stop[column] for count in counts.rows} - {""}
-        for way in ways:
-            found: dict[str, list[int]] = {}
-            for spelling in (plain, fold, str):  # an exact match overrules a looser one
-                stops = defaultdict(list)
-                for index, place in enumerate(places):
-                    for name in filter(None, way(place)):
-                        stops[spelling(name)].append(index)
-                found |= {name: stops[spelling(name)] for name in labels if spelling(name) in stops}
-            matches.append((column, found))
+        new = {old: counts.renamed[plain(old)] for old in labels if plain(old) in counts.renamed}
+        mapped = {old: at for way in reversed(ways) for old, at in find(new, way).items()}
+        kept = {label: label for label in labels - new.keys()}
+        matches += [(column, find(kept, way) | mapped) for way in ways]
     return max(matches, key=lambda m: (bool(m[1]) and m[0] < counts.ids, len(m[1])))
 
 
@@ -94,6 +101,7 @@ def _warn_of_unmatched(shares: Shares, missed: Mapping[str, float], total: float
     shares.warn(
         f"{len(missed)} stop(s), with {sum(missed.values()) / total:.1%} of the boardings, are "
         f"left out, as nobody can board this route there from {shares.window}: {', '.join(names)}"
+        ". If one has another id in the feed, give --stop-map OLD=NEW"
     )
 
 
@@ -133,7 +141,8 @@ def match_counts(
         example = draft.places[0]
         raise BusEnvError(
             f"none of its stops, such as {counts.rows[0].stop[0]!r}, is on the route, which has "
-            f"stops such as {example.id!r} ({example.name}); check the route, or --stop-column"
+            f"stops such as {example.id!r} ({example.name}); check the route and "
+            "--stop-column, or give the feed's ids with --stop-map OLD=NEW"
         )
     stops = [found.get(label, []) for label in labels]
     ids = [frozenset(draft.places[index].id for index in own) for own in stops]

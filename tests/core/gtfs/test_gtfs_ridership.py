@@ -191,3 +191,43 @@ def test_the_command_shows_both_totals(town, tmp_path, capsys):
     summary = " ".join(capsys.readouterr().out.split())
     assert "has 135 boardings from 06:00 to 09:00, which makes 90" in summary
     assert "the scenario expects 90" in summary
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'stop_id,boardings\nA,"1,200"\nB,20\nC,10',
+        'stop_id,transfers,boardings\nA,"3,12","1,200"\nB,3,20\nC,7,10',
+        "stop_id,% of boardings,riders\nA,97,1200\nB,2,20\nC,1,10",
+        "stop_id,Boardings,Boardings %,PCTBOARDINGS\nA,1200,97,97\nB,20,2,2\nC,10,1,1",
+        "SERVICE_RTE_NUM,STOP_ID,ONS\n10,A,1200\n10,B,20\n20,B,99\n10,C,10",
+    ],
+)
+def test_counts_are_told_from_decimals_shares_and_other_routes(load, text):
+    assert riders(load(text, Assumed(capacity=500))) == [1200, 20, 10]
+
+
+def test_a_share_alone_is_no_count(load):
+    with pytest.raises(BusEnvError, match="No column has a usual title for the boardings"):
+        load("stop_id,% of boardings\nA,97\nB,3")
+
+
+def test_old_stop_ids_are_mapped_to_new_ones(load, town, tmp_path, capsys):
+    text = "stop_id,boardings\n0017,50\n18,10\nB,40"
+    with pytest.warns(UserWarning, match="60.0% of the boardings.*--stop-map OLD=NEW"):
+        load(text)
+    (moved := tmp_path / "moved.csv").write_text("Old ID;New ID\n17;A")
+    assert riders(load(text, stop_map={17: "A", 18: "A", "B": "C"})) == [60, 0, 40]
+    words = [
+        "import-gtfs",
+        town.__fspath__(),
+        "--route",
+        "R",
+        "--boardings",
+        tmp_path / "counts.csv",
+    ]
+    assert main([*map(str, words), "--stop-map", str(moved), "--stop-map", "18=B"]) == 0
+    assert "left out" not in capsys.readouterr().err
+    moved.write_text("old,new\n17,A\n17,B")
+    with pytest.raises(BusEnvError, match="moved.csv: line 3"):
+        load(text, stop_map=moved)
