@@ -21,7 +21,7 @@ from busenv.scenario.files import from_toml, to_toml
 from busenv.task import Task
 
 from .general import GeneralAgent
-from .specialist import Specialist, choices
+from .specialist import Specialist
 from .weights import Weights
 
 FORMAT_VERSION = 2  # adds the general view; a specialist is still written as version 1
@@ -75,7 +75,7 @@ class SavedAgent:
                 check_format(about, FORMAT_VERSION)
                 weights = Weights(*(arrays[name].astype(np.float32) for name in Weights._fields))
             task = _task_in(about)
-            view, actions = (N_FEATURES, choices(task)) if task else (N_GENERAL, 2)
+            view, actions = (N_FEATURES, task.actions.choices) if task else (N_GENERAL, 2)
             if weights.logits(np.zeros((1, 1, view)), np.ones((1, 1), bool)).shape != (1, actions):
                 raise ValueError("its layers do not fit its actions")
             return cls(weights, task, about["command"])

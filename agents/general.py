@@ -9,8 +9,8 @@ import numpy as np
 from busenv.errors import BusEnvError
 from busenv.features import GENERAL_BOUND, N_GENERAL
 from busenv.features import GeneralFeature as G
-from busenv.general.views import DRIFT, GeneralViews
 from busenv.policies.base import BuiltInPolicy, batch_of
+from busenv.views.general import DRIFT, GeneralViews
 
 from .weights import Array, Weights
 
@@ -77,8 +77,7 @@ class GeneralAgent(BuiltInPolicy):
     def act(self, observations: Array) -> Array:
         views = self._generalised(observations).reshape(len(observations), -1, N_GENERAL)
         if self.task.event_driven:
-            action = self.task.action_for(self._holding_times(views[:, 0]))
-            return action if self.task.hold_levels else action.astype(np.float32)
+            return self.task.actions.answers(self._holding_times(views[:, 0]))
         say, holds = views[..., G.SAY] > 0.5, np.zeros(views.shape[:2], np.int64)
         holds[say] = self._keenness(views[say]) > 0
         return holds

@@ -18,11 +18,10 @@ from torch.nn.functional import linear
 
 from busenv.features import Feature
 from busenv.features import GeneralFeature as G
-from busenv.general.views import DRIFT
 from busenv.task import Task
+from busenv.views.general import DRIFT
 
 from .adam import Adam
-from .specialist import choices
 from .weights import Array, Weights
 
 _USUAL_FLEET = 4  # keeps the critic's sum over a general fleet near 1
@@ -70,7 +69,7 @@ class SharedPolicy(ActorCriticPolicy):
         self.register_buffer("mix", _mix(self.task), persistent=False)
         self.embed, self.own = _layer(size, width), _layer(width, width, 1)
         self.fleet = None if self.general else _layer(width, width, 1)
-        self.choose = _layer(width, choices(self.task), 0.01)
+        self.choose = _layer(width, self.task.actions.choices, 0.01)
         self.choose.bias.data[0] = self.reluctance
         self.critic_embed = nn.Sequential(_layer(size, judging))
         self.critic = nn.Sequential(

@@ -36,7 +36,7 @@ def _sample(batch: Batch) -> Array:
     """Observations under random actions."""
     generator, outcome = np.random.default_rng(0), batch.reset(TRAINING_SEEDS - batch.size)
     seen: list[Array] = []
-    shape = (batch.size,) if batch.task.event_driven else (batch.size, batch.fleet)
+    shape = (batch.size, *(batch.action_space.shape or ()))
     while len(seen) < _SAMPLE_STEPS and not outcome.finished.any():
         outcome = batch.step((generator.random(shape) < _SAMPLE_HOLDS).astype(int), (batch.size,))
         seen.append(outcome.observations)

@@ -17,11 +17,6 @@ from .weights import Array, Weights
 _OR = "Or use 'generalist', which plays any route in any env"
 
 
-def choices(task: Task) -> int:
-    """How many actions a bus has."""
-    return len(task.hold_levels or ()) if task.event_driven else 2
-
-
 def _shape(scenario: Scenario) -> str:
     return f"'{scenario.name}' ({scenario.n_buses} buses, {len(scenario.stops)} stops)"
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.kernel import HELD_TIME, WAITING_TIME
-from busenv.engine.layout import DRIVING, State
 from busenv.engine.simulation import Simulation
+from busenv.engine.state import Scene, State
+from busenv.engine.status import stands
 from busenv.envs.wrappers import holds_from, number_from
 from busenv.task import Task
 
@@ -22,18 +22,13 @@ class _Beam:
     """A batch of states at one instant, with buses and stops along the first axis."""
 
     def __init__(self, task: Task, state: State, count: int) -> None:
-        scenario, self.task = task.scenario, task
-        self.now = now = float(state.envs["time"][0])
-        stops, buses = state.stops[:count].T, state.buses[:count].T
-        stale, self.stop = now - stops["updated"], np.ascontiguousarray(buses["stop"])
-        self.queues = np.maximum(stops["queue"] + (stops["inflow"] - stops["boarding"]) * stale, 0)
-        self.loads = buses["load"] + buses["intake"] * np.take_along_axis(stale, self.stop, 0)
-        self.arrives_in = np.ascontiguousarray(np.maximum(buses["arrives_at"] - now, 0))
-        self.positions = np.array(scenario.positions)[self.stop] - self.arrives_in * buses["speed"]
-        self.standing = buses["status"] != DRIVING
-        self.rooms = buses["room"] - (self.loads - buses["load"])
-        self.full = (buses["room"] <= 0) & (self.arrives_in == 0)
-        self.rates, self.trains_in = stops["inflow"][:, 0], stops["next_train"][:, 0] - now
+        scene = Scene(*(part.T for part in state.scene(task.scenario, slice(count))))
+        self.task, self.now = task, float(state.time[0])
+        self.stop, self.arrives_in = map(np.ascontiguousarray, (scene.stop, scene.arrives_in))
+        self.queues, self.loads, self.rooms = scene.queues, scene.loads, scene.rooms
+        self.positions, self.standing = scene.positions, stands(scene.status)
+        self.full = (scene.rooms <= 0) & (self.arrives_in == 0)
+        self.rates, self.trains_in = scene.inflows[:, 0], scene.trains_in[:, 0]
 
     def choices(self) -> Array:
         """The buses whose next action can matter, as bits."""
@@ -55,7 +50,7 @@ class _Beam:
         return np.asarray((parts ^ (parts >> np.uint64(32))).sum(axis=0))
 
     def outlook(self) -> Array:
-        """A rough cost still to come, from the queues, the next trains and the buses' spacing."""
+        """A rough wait still to come, from the queues, the next trains and the buses' spacing."""
         scenario = self.task.scenario
         loop, total = scenario.loop_time, np.zeros(self.queues.shape[1])
         for index, stop in enumerate(scenario.stops):
@@ -73,6 +68,13 @@ class _Beam:
                 late = np.maximum(away - self.trains_in[index], 0)
                 total += self._clearing(stop.trains.size, late, rooms, limit)
         return total
+
+    def riding(self) -> Array:
+        """A rough time on board still to come, for those who ride or wait now."""
+        scenario = self.task.scenario
+        ride = scenario.loop_time / len(scenario.stops)  # at least to the next stop
+        left = np.where(self.standing, ride, self.arrives_in)
+        return np.asarray((self.loads * left).sum(axis=0) + self.queues.sum(axis=0) * ride)
 
     def _clearing(self, crowd: Array | float, away: Array, rooms: Array, limit: float) -> Array:
         """The waiting time of a crowd whose buses come after `away`, in order, with `rooms`."""
@@ -100,21 +102,21 @@ def search(task: Task, start: State, number: int, beam: int, overrun: float = 0.
     room = max(beam * min(_CHILDREN, 2**fleet), 2**fleet)
     parents, children = Simulation(longer, room), Simulation(longer, room)
     outcome, actions = children.new_outcome(), np.arange(2**fleet)
-    children.gather(start, np.array([number]))
-    children.state.envs["finished"] = False
+    children.state.gather(start, np.array([number]))
+    children.state.finished[:] = False
     view, kept, history = _Beam(task, children.state, 1), np.array([0]), []
     while view.now < longer.horizon:
         parent, action = np.nonzero(actions & ~view.choices()[kept, None] == 0)
         parent, action = parent[:room], action[:room]
         parents, children = children, parents
-        children.gather(parents.state, kept[parent])
+        children.state.gather(parents.state, kept[parent])
         children.actions[: len(action)] = holds_from(action, fleet)
         children.step_first(len(action), outcome)
-        numbers = outcome.numbers[:, : len(action)]
         view = _Beam(task, children.state, len(action))
-        promise = numbers[WAITING_TIME] + task.held_weight * numbers[HELD_TIME]
+        promise = task.weights.of(outcome.parts[:, : len(action)])
         if view.now < longer.horizon:
-            promise += view.outlook()
+            promise += task.weights.wait * view.outlook()
+            promise += task.weights.ride and task.weights.ride * view.riding()
         order = np.argsort(promise, kind="stable")
         _, firsts = np.unique(view.cells()[order], return_index=True)
         kept = order[np.sort(firsts)[:beam]]

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from busenv.engine.kernel import DONE, Outcome
-from busenv.engine.reading import SEEN, scales_of
 from busenv.envs.batch import Batch
+from busenv.views.standard import SEEN, scales_of
 
 from .compiled.departures import POINT, RULE, Formula
 from .compiled.run import Rules, departures, follow
@@ -52,6 +52,7 @@ class RuleMix:
             np.array(followed, np.int64),
             scales_of(rules[0].task),
             np.zeros(1, SEEN),
+            rules[0].task.max_hold,
         )
 
     def run_to_end(self, batch: Batch, outcome: Outcome) -> bool:
@@ -59,11 +60,7 @@ class RuleMix:
         if not batch.task.ask_again or batch.task.hold_levels or batch.task.view != "standard":
             return False
         simulation, first = batch.simulation, 0
-        control = simulation.parameters.sites["control"]
-        allowed = control.copy()
-        try:
+        with simulation.controls_kept():
             while (first := follow(*simulation.arrays, outcome, self.table, first)) != DONE:
                 simulation.resume(first, outcome)
-        finally:
-            control[...] = allowed
         return True

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from busenv.actions import HoldOrGo
 from busenv.errors import BusEnvError, number, whole
 from busenv.policies.base import BuiltInPolicy, PolicySetup, batch_of
 from busenv.policies.lookup import find_policy
@@ -15,7 +16,7 @@ from busenv.policies.parameters import BASE, described
 from busenv.policies.registry import builtin_name
 from busenv.scenario import Scenario
 
-from .futures.trials import ROUND, Array, Trials
+from .trials import ROUND, Array, Trials
 
 LONGER = (0.08, 0.25)  # the longer holds that it tries, in headways
 MOST_FLIPS = 7  # the buses whose action it tries changing in one step of the loop env
@@ -75,7 +76,8 @@ class Lookahead(BuiltInPolicy):
         if kept is None or kept.task.scenario is not self._batch.scenarios[number]:
             task = self._batch.task_of(number)
             task = task if self._base.settings.get("view") == "general" else task.standard
-            room = 2 + len(LONGER) if task.event_driven else 1 + min(self._batch.fleet, MOST_FLIPS)
+            flags = isinstance(task.actions, HoldOrGo)
+            room = 1 + min(self._batch.fleet, MOST_FLIPS) if flags else 2 + len(LONGER)
             self._trials[place] = Trials(task, self._base, self._env, room)
         return self._trials[place]
 
@@ -84,8 +86,8 @@ class Lookahead(BuiltInPolicy):
         task, shown = trials.task, trials.batch.shown(observation[None])
         usual = trials.policy.predict(shown, deterministic=True)[0][0]
         say = np.flatnonzero(task.standard.has_say(task.standard.views(observation)))
-        if not task.event_driven:
-            step = int(self._batch.simulation.state.envs["steps"].max())
+        if isinstance(task.actions, HoldOrGo):
+            step = int(self._batch.simulation.state.steps.max())
             flips = np.eye(len(usual), dtype=int)[np.roll(say, step)[:MOST_FLIPS]]
             return np.vstack([usual, usual ^ flips])
         hold = task.hold_of(usual)
@@ -95,13 +97,13 @@ class Lookahead(BuiltInPolicy):
 
     def _decide(self, number: int, observation: Array) -> Array:
         trials, state = self._trials_for(number), self._batch.simulation.state
-        actions, env = self._candidates(trials, observation), state.envs[number]
-        gains, first = np.zeros((len(actions), 0)), hash((self.seed, float(env["time"])))
-        for round_ in range(0 if env["finished"] else self.rounds):
+        actions, now = self._candidates(trials, observation), float(state.time[number])
+        gains, first = np.zeros((len(actions), 0)), hash((self.seed, now))
+        for round_ in range(0 if state.finished[number] else self.rounds):
             if len(actions) == 1:
                 break
             trials.start(state, number, len(actions), first + round_ * ROUND)
-            costs = trials.costs(actions, float(env["time"]) + self.span)
+            costs = trials.costs(actions, now + self.span)
             gains = np.hstack([gains, costs[0] - costs])
             mean, error = gains.mean(axis=1), gains.std(axis=1) / np.sqrt(gains.shape[1] - 1)
             # Drop those that more futures are unlikely to show better; at the end, all unproven.

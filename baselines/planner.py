@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.actions import HoldOrGo
 from busenv.errors import BusEnvError, whole
 from busenv.policies.base import BuiltInPolicy, PolicySetup, batch_of
 from busenv.scenario import Scenario
@@ -38,7 +39,7 @@ class Planner(BuiltInPolicy):
                 f"the planner needs a deterministic scenario, and '{scenario.name}' has random "
                 "demand, link times or trains; choose another policy"
             )
-        if task.event_driven:
+        if not isinstance(task.actions, HoldOrGo):
             raise BusEnvError("the planner searches hold/go sequences; use busenv/BusLoop-v0")
         size = len(scenario.stops) + scenario.n_buses
         if scenario.n_buses > MAX_FLEET or (
@@ -59,7 +60,7 @@ class Planner(BuiltInPolicy):
         """The actions from now on, as [step, bus], for one environment of the batch."""
         self._batch.check_started()
         task, state = self.task, self._batch.simulation.state
-        key, step = int(state.envs["key"][number]), int(state.envs["steps"][number])
+        key, step = int(state.key[number]), int(state.steps[number])
         planned_for, first, plan = self._plans.get(number, (None, 0, np.zeros(0)))
         if key != planned_for or step <= first or step - first >= len(plan):
             periods = [stop.trains.period or 0 for stop in task.scenario.stops if stop.trains]

@@ -29,9 +29,4 @@ class Random(BuiltInPolicy):
         )
 
     def act(self, observations: NDArray[Any]) -> NDArray[Any]:
-        task, shape = self.task, self.task.views(observations).shape[:2]
-        if not task.event_driven:
-            return self._generator.integers(2, size=shape)
-        if task.hold_levels:
-            return self._generator.integers(len(task.hold_levels), size=len(observations))
-        return self._generator.uniform(-1, 1, shape).astype(np.float32)
+        return self.task.actions.sample(self._generator, self.task.views(observations).shape[:2])

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.reading import SEEN, read_views, scales_of
 from busenv.errors import BusEnvError, number
 from busenv.features import Feature
 from busenv.policies.base import BuiltInPolicy, PolicySetup, at_events
 from busenv.policies.parameters import Parameters
 from busenv.scenario import Scenario
 from busenv.task import Task
+from busenv.views.standard import SEEN, read_views, scales_of
 
 from .compiled.departures import UNTIL_THE_TRAIN
 from .compiled.run import BLUR
@@ -117,8 +117,7 @@ class Rule(BuiltInPolicy):
         if not task.ask_again:
             until_train = np.maximum(bus.train_in + self._grace[bus.stop], 0)
             wait = np.where(wait == UNTIL_THE_TRAIN, until_train, wait)
-        action = task.action_for(np.where(wait > BLUR * self.scenario.loop_time, wait, 0)[:, 0])
-        return action if task.hold_levels else action.astype(np.float32)
+        return task.actions.answers(np.where(wait > BLUR * self.scenario.loop_time, wait, 0)[:, 0])
 
     def holding_station(self) -> int:
         """The main station, for a rule that has no meaning unless it can hold there."""

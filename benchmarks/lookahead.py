@@ -23,7 +23,7 @@ def seconds_to_decide(setup: PolicySetup, protocol: Protocol) -> float:
     batch = Batch(task_for(setup, protocol.scenario))
     outcome, policy, began = batch.reset(0), setup.build(batch), time.process_time()
     run_to_end(policy, batch, outcome)
-    return (time.process_time() - began) / int(batch.simulation.state.envs["steps"][0])
+    return (time.process_time() - began) / int(batch.simulation.state.steps[0])
 
 
 def row(name: str, episodes: int) -> list[str]:

@@ -9,6 +9,7 @@ guard_the_command()  # before the imports below, which take a while
 
 import gymnasium
 
+from busenv.cost import Cost
 from busenv.envs.factories import parallel_env, sb3_env
 from busenv.envs.wrappers import DiscreteHolds
 from busenv.errors import BusEnvError, OverloadWarning
@@ -21,6 +22,7 @@ from busenv.version import __version__
 
 __all__ = [
     "BusEnvError",
+    "Cost",
     "DiscreteHolds",
     "Feature",
     "GeneralFeature",

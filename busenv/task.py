@@ -1,4 +1,4 @@
-"""A task: a scenario, and the settings of the environment that presents it to a policy."""
+"""A task: a scenario with a kind of action, a cost and a view."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from busenv.actions import Actions, HoldingTime, HoldLevels, HoldOrGo
+from busenv.cost import Cost, CostLike
 from busenv.errors import BusEnvError, OverloadWarning, number, unknown, whole
 from busenv.features import BOUND, VIEWS, Feature, GeneralFeature
 from busenv.scenario import Scenario, ScenarioLike
@@ -67,11 +69,14 @@ class Task:
         hold_levels: int | Iterable[float] | None = None,
         ask_again: bool = False,
         view: str = "standard",
+        cost: CostLike | None = None,
     ) -> Task:
         """Check the settings and fill in the defaults. `env` is "loop" or "holding"."""
         if env not in ENV_IDS:
             raise unknown("env", env, ENV_IDS)
-        scenario = Scenario.load(scenario)
+        if cost is not None and held_weight != 1:
+            raise BusEnvError("held_weight and cost both weigh the reward; use busenv.Cost(held=…)")
+        scenario = Scenario.load(scenario).with_cost(cost)
         if decision_interval is None:
             thirds = scenario.loop_time / max(10, 3 * _links(scenario))
             decision_interval = scenario.decision_interval or thirds
@@ -144,7 +149,23 @@ class Task:
 
     @cached_property
     def event_driven(self) -> bool:
-        return self.env == "holding"
+        """Whether one bus is asked when it is ready, and not all of them on a clock."""
+        return self.env != "loop"
+
+    @cached_property
+    def _holds(self) -> Actions:
+        return HoldLevels(self.hold_levels) if self.hold_levels else HoldingTime(self.max_hold)
+
+    @cached_property
+    def actions(self) -> Actions:
+        """The kind of action."""
+        return HoldOrGo(self.scenario.n_buses) if self.env == "loop" else self._holds
+
+    @cached_property
+    def weights(self) -> Cost:
+        """Of the cost in the reward."""
+        own = self.held_weight != 1
+        return Cost(wait=1, held=self.held_weight) if own else self.scenario.weights
 
     @cached_property
     def demand(self) -> Demand:
@@ -188,11 +209,7 @@ class Task:
         return spaces.Box(-BOUND, BOUND, (self.observation_size,), np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
-        if not self.event_driven:
-            return spaces.MultiDiscrete([2] * self.scenario.n_buses)
-        if self.hold_levels:
-            return spaces.Discrete(len(self.hold_levels))
-        return spaces.Box(-1.0, 1.0, (1,), np.float32)
+        return self.actions.space()
 
     def views(self, observations: NDArray[Any]) -> NDArray[Any]:
         """The buses' views in observations, as [..., bus, feature]."""
@@ -225,48 +242,15 @@ class Task:
 
     def action_for(self, hold: NDArray[Any] | float) -> NDArray[Any]:
         """The holding env's action that comes nearest to each holding time."""
-        times = np.clip(np.asarray(hold, float), 0, self.max_hold)[..., None]
-        if self.hold_levels:
-            return np.asarray(np.abs(times - np.array(self.hold_levels)).argmin(axis=-1))
-        return np.asarray(2 * times / self.max_hold - 1)
+        return self._holds.for_hold(hold)
 
     def hold_of(self, action: Any) -> float:
         """The holding time that one action of the holding env stands for."""
-        value = np.ravel(action)[0]
-        return self.hold_levels[int(value)] if self.hold_levels else (value + 1) / 2 * self.max_hold
+        return self._holds.hold_of(action)
 
     def write_actions(self, actions: object, batch: tuple[int, ...], out: Floats) -> None:
         """Put actions of leading shape `batch` into the kernel's array, which checks the values."""
-        try:
-            values = np.asarray(actions)
-        except ValueError:
-            raise self.bad_action(actions) from None
-        if values.dtype.kind not in "biuf":
-            raise self.bad_action(actions)
-        wanted = out.shape if batch else out.shape[1:]
-        if values.shape != wanted:
-            if not self.event_driven or values.shape != batch:
-                raise BusEnvError(
-                    f"the action has shape {values.shape}, but the action space needs "
-                    f"{batch if self.event_driven and self.hold_levels else wanted}"
-                )
-            values = values.reshape(wanted)
-        if self.hold_levels and self.event_driven:
-            chosen = np.clip(np.nan_to_num(values), 0, len(self.hold_levels) - 1).astype(int)
-            if (chosen != values).any():
-                raise self.bad_action(actions)
-            values = 2 * np.array(self.hold_levels)[chosen] / self.max_hold - 1
-        out[...] = values
-
-    def bad_action(self, actions: object) -> BusEnvError:
-        wanted = "0 (go) or 1 (hold) for each bus"
-        if self.event_driven:
-            wanted = f"from -1 (no hold) to 1 (hold for {self.max_hold:g})"
-            if self.hold_levels:
-                wanted = f"a whole number from 0 to {len(self.hold_levels) - 1}"
-        if isinstance(actions, np.ndarray):
-            actions = np.array2string(np.squeeze(actions), threshold=20)
-        return BusEnvError(f"the action must be {wanted}, not {actions}")
+        self.actions.write(actions, batch, out)
 
 
 def _links(scenario: Scenario) -> float:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from busenv import drawing
-from busenv.engine.layout import AWAY, BOARDING_ROW, DRIVING, Records
+from busenv.cost import HELD_TIME, RIDE_TIME, WAITING_TIME
+from busenv.engine.layout import BOARDING_ROW, Records
+from busenv.engine.status import counts_as_held, stands
 from busenv.output import PathLike, csv_text, write_text
 from busenv.scenario import Scenario
 
@@ -20,6 +22,25 @@ if TYPE_CHECKING:
 _AMOUNTS = ("arrival", "departure", "hold", "boarded", "alighted", "load")
 _ADDED = [("trip", "i4"), ("call", "i4"), ("planned", "f8"), ("berth_wait", "f8")]
 VISIT = np.dtype([("bus", "i4"), ("stop", "i4"), *((name, "f8") for name in _AMOUNTS), *_ADDED])
+
+
+class Crowd(NamedTuple):
+    """Passengers whose time is a part of the cost."""
+
+    rows: str  # of a "stop" or of a "bus"
+    line: Callable[[Records], tuple[Any, Any]]  # their number at each row's time, and its slope
+
+
+def _held(rows: Records) -> tuple[Any, Any]:
+    held = counts_as_held(rows["status"])
+    return rows["load"] * held, rows["intake"] * held
+
+
+CROWDS = {  # the parts that follow these are in the stops' "counts"
+    WAITING_TIME: Crowd("stop", lambda rows: (rows["queue"], rows["inflow"] - rows["boarding"])),
+    HELD_TIME: Crowd("bus", _held),
+    RIDE_TIME: Crowd("bus", lambda rows: (rows["load"], rows["intake"])),
+}
 
 
 def ordered_by(rows: Records, key: str, count: int) -> Records:
@@ -95,7 +116,7 @@ class Trace:
     def _visits_of(self, rows: Records) -> Records:
         # A row that starts a drive also describes the visit just ended and names the next.
         changes = np.diff(rows["bus"]) != 0
-        away = (rows["status"] == DRIVING) | (rows["status"] == AWAY)
+        away = ~stands(rows["status"])
         first, last = np.append(True, changes), np.append(changes, True)
         marks = np.flatnonzero(away | first | last)
         opens = ~last[marks[:-1]]
@@ -108,7 +129,7 @@ class Trace:
             visits[name] = opening[name]
         for name in ("boarded", "alighted", "load"):
             visits[name] = closing[name]
-        over = (closing["status"] == DRIVING) | (closing["status"] == AWAY)
+        over = ~stands(closing["status"])
         until = np.where(over, closing["time"], self.end)
         visits["arrival"], visits["departure"] = (
             opening["arrives_at"],
@@ -158,7 +179,7 @@ def traces_of(simulation: Simulation, scenarios: Sequence[Scenario]) -> list[Tra
     """Split a batch's recording into a trace for each environment."""
     logs = *simulation.recorded(), simulation.recorded_boardings()
     stop_rows, bus_rows, boardings = (group(rows, "env", simulation.size) for rows in logs)
-    ends = simulation.state.envs["time"].tolist()
+    ends = simulation.state.time.tolist()
     return [
         Trace(*parts) for parts in zip(scenarios, stop_rows, bus_rows, ends, boardings, strict=True)
     ]

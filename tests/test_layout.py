@@ -9,8 +9,9 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [  # each may import only itself and those before it
     "interrupts",
     "drawing",
-    *("version", "errors", "output", "features", "tables", "scenario", "ridership"),
-    *("task", "engine", "general", "trace", "envs", "gtfs"),
+    *("version", "errors", "output", "features", "cost", "actions"),
+    *("tables", "scenario", "ridership"),
+    *("task", "engine", "views", "trace", "envs", "gtfs"),
     *("policies", "registry", "evaluation", "records", "positions"),
     *("viewer", "reports"),
     *("baselines", "agents", "cli"),

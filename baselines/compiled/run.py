@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from busenv.engine import kernel
+from busenv.engine.control import signal_for
 from busenv.engine.jit import entry
 from busenv.engine.kernel import DONE, STEP, Outcome
-from busenv.engine.layout import Log, Parameters, Records, State
-from busenv.engine.reading import Scales, read_view
+from busenv.engine.layout import Arrays, Log, Parameters, Records
+from busenv.views.standard import Scales, read_view
 
 from .departures import leave_in
 
@@ -25,6 +26,7 @@ class Rules(NamedTuple):
     followed: Records  # [env] the index of its rule
     scales: Scales
     seen: Records  # [1] SEEN, to work in
+    longest: float  # the hold that an action of 1 stands for
 
 
 @entry
@@ -36,7 +38,7 @@ def departures(buses: Records, rule: Records, points: Records, out: Records) -> 
 @entry
 def follow(
     parameters: Parameters,
-    state: State,
+    state: Arrays,
     log: Log,
     actions: Records,
     outcome: Outcome,
@@ -47,16 +49,15 @@ def follow(
 
     It switches control off at the stops where a rule never holds, so that no bus asks there.
     """
-    route, bus = parameters.routes[0], table.seen[0]
-    for number in range(first, len(state.envs)):
+    bus, blur = table.seen[0], BLUR * table.scales.units[0].loop_time
+    for number in range(first, len(actions)):
         rule, points = table.rules[table.followed[number]], table.points[table.followed[number]]
         for stop in range(len(points)):
-            parameters.sites[0, stop].control = points[stop].holds
-        while not state.envs[number].finished:
+            kernel.allow_holding(parameters, stop, points[stop].holds)
+        while not outcome.finished[number]:
             read_view(outcome.observations[number], table.scales, rule.by_line, bus)
-            wait = min(leave_in(bus, rule, points[bus.stop]), route.action_hold)
-            wait *= wait > BLUR * route.loop_time
-            actions[number, 0] = np.float32(2 * wait / route.action_hold - 1)
+            wait = min(leave_in(bus, rule, points[bus.stop]), table.longest)
+            actions[number, 0] = np.float32(signal_for(wait * (wait > blur), table.longest))
             job: Any = np.int64(STEP)  # as a literal, it would compile the engine once more
             if (
                 kernel.run(parameters, state, log, actions, outcome, job, number, number + 1)

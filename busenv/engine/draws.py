@@ -16,6 +16,8 @@ from busenv.engine.jit import part
 
 POSITION, PHASE, LINK, WALKER, DELAY, SIZE, PACE, DISPATCH, OBEY, GOAL, WAITING = range(11)
 
+AGAIN = 1 << 40  # added to a count when drawing again, to keep it apart from the draws to come
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _POISSON_PIECE = 500.0  # exp(-mean) underflows past about 700
 
@@ -60,3 +62,13 @@ def poisson(key: Any, purpose: Any, owner: Any, count: Any, mean: float) -> floa
             chance *= piece / value
         total, mean, draw = total + value, mean - piece, draw + 1
     return total
+
+
+@part
+def still_to_come(env: Any, purpose: Any, owner: Any, mean: float, spread: float) -> float:
+    """A normally distributed time, given that it has not come yet."""
+    for attempt in range(64):
+        time = mean + spread * normal(env.key, purpose, owner, AGAIN + attempt)
+        if time > env.time:
+            return float(time)
+    return float(env.time + 0.25 * spread)  # about what is left, so far out in the tail

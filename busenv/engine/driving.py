@@ -7,8 +7,9 @@ import math
 from busenv.engine import draws
 from busenv.engine.agenda import due_at, schedule
 from busenv.engine.jit import part
-from busenv.engine.layout import DRIVING, NOBODY, Record, World
+from busenv.engine.layout import NOBODY, Record, World
 from busenv.engine.record import record_bus
+from busenv.engine.status import DRIVING
 
 MOST_RECOVERY = 0.25  # of a link's time
 

@@ -7,25 +7,16 @@ from sums of those slopes, which makes the cost of an event independent of the s
 
 from __future__ import annotations
 
-from busenv.engine import service
-from busenv.engine.agenda import ROOT, due_at, schedule
+from busenv.cost import HELD_TIME, RIDE_TIME, WAITING_TIME
+from busenv.engine import loop_or_trips as service
+from busenv.engine.agenda import ROOT, schedule
 from busenv.engine.jit import part
-from busenv.engine.layout import (
-    BOARDING,
-    EARLY,
-    HELD,
-    NEGLIGIBLE,
-    NEVER,
-    NOBODY,
-    QUEUEING,
-    RESTING,
-    UNLOADING,
-    Record,
-    World,
-)
-from busenv.engine.movement import arrive, depart, dock
+from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
+from busenv.engine.movement import arrive
 from busenv.engine.passengers import admit, expect_walker, join_queue, walker_comes
 from busenv.engine.record import course_of, record_bus_change, record_stop
+from busenv.engine.release import leaves_at, release
+from busenv.engine.status import BOARDING, EARLY, HELD, QUEUEING, RESTING, UNLOADING, counts_as_held
 
 
 @part
@@ -33,8 +24,10 @@ def flow(env: Record, until: float) -> None:
     """Integrate the totals over a stretch with no event in it."""
     elapsed = max(until - env.time, 0.0)
     mean_queue = env.arrived - env.boarded + 0.5 * (env.inflow - env.boarding) * elapsed
-    env.waiting_time += max(mean_queue, 0.0) * elapsed
-    env.held_time += max(env.held_load + 0.5 * env.held_growth * elapsed, 0.0) * elapsed
+    mean_load = env.boarded - env.alighted + 0.5 * env.boarding * elapsed
+    env.totals[WAITING_TIME] += max(mean_queue, 0.0) * elapsed
+    env.totals[HELD_TIME] += max(env.held_load + 0.5 * env.held_growth * elapsed, 0.0) * elapsed
+    env.totals[RIDE_TIME] += max(mean_load, 0.0) * elapsed
     env.arrived += env.inflow * elapsed
     env.boarded += env.boarding * elapsed
     env.held_load += env.held_growth * elapsed
@@ -53,61 +46,6 @@ def catch_up(world: World, stop: Record) -> None:
     if stop.boarding != 0.0:
         stop.queue = stop.queue - taken if stop.queue - taken >= NEGLIGIBLE else 0.0
         world.env.boarded += taken - stop.boarding * elapsed  # `flow` counted all but the rounding
-
-
-@part
-def leaves_at(world: World, site: Record, bus: Record) -> float:
-    """When a ready bus's hold ends."""
-    holds = site.control and bus.obeys
-    return float(min(bus.hold_until, bus.ready_at + world.route.max_hold) if holds else -NEVER)
-
-
-@part
-def release(world: World, index: int) -> None:
-    """Give out berths, open doors, and let every bus leave that is ready and not held (rule 3)."""
-    env, site, stop = world.env, world.sites[index], world.stops[index]
-    soon, boarders = env.time + world.route.tie, 0
-    before, here = NOBODY, stop.first_here
-    while here > NOBODY:
-        bus = world.buses[here]
-        if bus.status == HELD and bus.docked and leaves_at(world, site, bus) > soon:
-            boarders, before, here = boarders + (bus.room > 0.0), here, bus.next
-            continue  # the rest would change nothing
-        if not (bus.docked or bus.passing) and stop.docked < site.berths:
-            dock(world, stop, here)
-        bus.open, leaving, newly_ready = bus.opens_at <= soon, False, False
-        if bus.passing or (
-            bus.open and (bus.room <= 0.0 or not service.somebody_waits(world, stop, here))
-        ):
-            if bus.ready_at == NEVER and bus.free_at <= soon:
-                bus.ready_at, newly_ready = env.time, True
-            leaving = bus.ready_at < NEVER and leaves_at(world, site, bus) <= soon
-        if bus.passing and not leaving:  # it is held, so it has to stop like any other
-            bus.passing, bus.ready_at, bus.docked_at = False, NEVER, NEVER
-            continue
-        if (
-            leaving
-            and bus.undecided
-            and site.control
-            and bus.ready_at + world.route.max_hold > soon
-        ):
-            leaving = False
-            if env.asking == NOBODY:
-                env.asking = env.asked = here
-        after = bus.next
-        if leaving:
-            full, call = bus.room <= 0.0, bus.call
-            depart(world, stop, here, before)
-            newly = service.leave_behind(world, stop, call) if full else 0.0
-            stop.left_behind += newly
-            env.left_behind += newly
-        else:
-            if newly_ready:
-                service.look_behind(world, here)
-            boarders += bus.open and bus.room > 0.0
-            before = here
-        here = after
-    stop.boarders = boarders
 
 
 @part
@@ -136,7 +74,7 @@ def plan(world: World, index: int) -> float:
             bus.status = HELD
             if here != env.asking:  # its answer says when
                 due = min(due, max(leaves_at(world, site, bus), now))
-        if bus.status >= HELD:  # or queueing, or early: its riders' time counts
+        if counts_as_held(bus.status):
             held_buses += 1
             held_load += bus.load
             held_growth += bus.intake
@@ -196,17 +134,3 @@ def advance(world: World, until: float) -> bool:
             return True
         handle(world, index, walkers)
     return False
-
-
-@part
-def hold(world: World, index: int, until: float) -> None:
-    """The engine's one control: keep a bus at its stop, or at the next it reaches, until then."""
-    bus, now = world.buses[index], world.env.time
-    bus.hold_until = until
-    if bus.status == HELD:
-        # One that was passing must now either stop or go on.
-        leaves = now if bus.passing else max(leaves_at(world, world.sites[bus.stop], bus), now)
-        if leaves < due_at(world.agenda, bus.stop):
-            schedule(world.agenda, bus.stop, leaves)
-        if leaves > now + world.route.tie:
-            record_bus_change(world, index)

@@ -15,9 +15,9 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
-from busenv import features
+from busenv import actions, cost, features
 from busenv.scenario import streams
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -94,6 +94,11 @@ def part(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def anywhere(function: F) -> F:
+    """A part that Python can call too, as it is."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
 def pasted(function: F) -> F:
     """A part that is inlined before its types are known, as one that returns records must be."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
@@ -119,12 +124,11 @@ def entry(function: F) -> F:
         return _interpreted(function)
     # Numba's cache watches only the function's own file. A digest of the whole engine in the
     # name makes it notice the others.
-    files = {
-        *Path(__file__).parent.rglob("*.py"),
-        *Path(getfile(function)).parent.glob("*.py"),
-        Path(features.__file__),
-        Path(streams.__file__),
-    }
+    engine, own = Path(__file__).parent, Path(getfile(function)).parent
+    files = {*engine.rglob("*.py"), *own.glob("*.py")}
+    files |= {Path(getfile(module)) for module in (actions, cost, features, streams)}
+    if own != engine:  # it may read views
+        files.add(engine.parent / "views" / "standard.py")
     sources = b"".join(path.read_bytes() for path in sorted(files))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)

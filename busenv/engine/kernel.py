@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from busenv.engine import service
-from busenv.engine.dynamics import advance, hold
+from busenv.cost import PARTS, weighted_sum
+from busenv.engine import loop_or_trips as service
+from busenv.engine.control import act, are_valid
+from busenv.engine.dynamics import advance
 from busenv.engine.jit import entry, part, pasted
-from busenv.engine.layout import NEVER, NOBODY, Log, Parameters, Records, State, World
+from busenv.engine.layout import NEVER, Arrays, Log, Parameters, Records, World
 from busenv.engine.observe import observe
 from busenv.engine.record import record_all
 from busenv.engine.start import restart
@@ -20,10 +22,14 @@ RECORD = 8  # open a trace with the state as it is
 RESUME = 16  # go on with a step or a restart that paused
 
 DONE, BAD_ACTION = -1, -2
-ACTION_SLOP = 1e-6  # how far outside [-1, 1] rounding may put a holding action
 
-# The rows of `Outcome.numbers`.
-REWARD, TIME, ARRIVED, BOARDED, WAITING_TIME, HELD_TIME, LEFT_BEHIND, ELAPSED, BUS, STOP = range(10)
+# The rows of `Outcome.numbers`: the reward, the totals so far, the riders now, and who is asked.
+TOTALS = ("time", "arrived", "boarded", *(each.total for each in PARTS), "left_behind")
+SHOWN = (*TOTALS, "on_board")
+ASKED = ("elapsed", "bus", "stop")
+REWARD, TIME, ARRIVED, BOARDED, FIRST_PART = range(5)
+LEFT_BEHIND, ON_BOARD, ELAPSED, BUS, STOP = range(FIRST_PART + len(PARTS), 1 + len(SHOWN + ASKED))
+_PARTS, _weighted_sum = len(PARTS), part(weighted_sum)
 
 
 class Outcome(NamedTuple):
@@ -33,48 +39,24 @@ class Outcome(NamedTuple):
     numbers: Records  # [row, env] float64
     finished: Records  # [env] bool
 
-
-@part
-def _valid(actions: Records, event_driven: bool) -> bool:
-    valid = True
-    for value in actions.flat:
-        valid &= abs(value) <= 1.0 + ACTION_SLOP if event_driven else (value == 0) | (value == 1)
-    return valid
-
-
-@part
-def _answer(world: World, action: float) -> None:
-    """Give the bus that asked its holding time."""
-    env, route = world.env, world.route
-    if env.asking != NOBODY:
-        duration = 0.5 * (min(action, 1.0) + 1.0) * route.action_hold
-        bus = world.buses[env.asking]
-        bus.undecided = route.ask_again and duration > route.tie and bus.obeys
-        env.asking = NOBODY
-        hold(world, env.asked, env.time + duration)
-
-
-@part
-def _act(world: World, action: Records) -> None:
-    world.env.steps += 1
-    if world.route.event_driven:
-        _answer(world, action[0])
-    else:
-        for index in range(len(action)):
-            hold(world, index, NEVER if action[index] > 0 else -NEVER)
+    @property
+    def parts(self) -> Records:
+        """The totals of the cost's parts, as [part, env]."""
+        return self.numbers[FIRST_PART:LEFT_BEHIND]
 
 
 @part
 def _report(world: World, stepped: bool, outcome: Outcome) -> None:
     env, route, numbers, column = world.env, world.route, outcome.numbers, world.number
-    cost = env.waiting_time + route.held_weight * env.held_time if stepped else env.charged
+    cost = _weighted_sum(route.weights, env.totals) if stepped else env.charged
     numbers[REWARD, column], env.charged = (env.charged - cost) * route.per_passenger, cost
     numbers[TIME, column] = env.time
     numbers[ARRIVED, column] = env.arrived
     numbers[BOARDED, column] = min(env.boarded, env.arrived)
-    numbers[WAITING_TIME, column] = env.waiting_time
-    numbers[HELD_TIME, column] = env.held_time
+    for kind in range(_PARTS):
+        numbers[FIRST_PART + kind, column] = env.totals[kind]
     numbers[LEFT_BEHIND, column] = env.left_behind
+    numbers[ON_BOARD, column] = max(env.boarded - env.alighted, 0.0)
     if route.event_driven:
         numbers[ELAPSED, column] = env.time - env.began
         numbers[BUS, column] = env.asked
@@ -84,7 +66,7 @@ def _report(world: World, stepped: bool, outcome: Outcome) -> None:
 
 
 @pasted
-def world_of(parameters: Parameters, state: State, log: Log, number: int) -> World:
+def world_of(parameters: Parameters, state: Arrays, log: Log, number: int) -> World:
     row = min(number, len(parameters.routes) - 1)
     return World(
         number,
@@ -105,7 +87,7 @@ def world_of(parameters: Parameters, state: State, log: Log, number: int) -> Wor
 @entry
 def run(
     parameters: Parameters,
-    state: State,
+    state: Arrays,
     log: Log,
     actions: Records,
     outcome: Outcome,
@@ -118,7 +100,7 @@ def run(
     With CHECK, one bad action anywhere in the batch returns BAD_ACTION, with nothing changed.
     If the trace runs out of room, it returns the number of the environment that paused.
     """
-    if job & CHECK and not _valid(actions, parameters.routes[0].event_driven):
+    if job & CHECK and not are_valid(actions, parameters.routes[0]):
         return BAD_ACTION
     for number in range(first, beyond):
         world = world_of(parameters, state, log, number)
@@ -137,7 +119,7 @@ def run(
         else:
             env.began = env.time
             if stepping:
-                _act(world, actions[number])
+                act(world, actions[number])
         if stepping or restarting or resuming:
             until = NEVER if route.event_driven else env.steps * route.decision_interval
             if not advance(world, route.horizon if until > route.horizon - route.tie else until):
@@ -145,3 +127,9 @@ def run(
             env.finished = stepping and env.time >= route.horizon
         _report(world, stepping, outcome)
     return DONE
+
+
+@part
+def allow_holding(parameters: Parameters, stop: int, allowed: bool) -> None:
+    """Switch control at a stop, inside `Simulation.controls_kept`."""
+    parameters.sites[0, stop].control = allowed

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.cost import FIRST_COUNTED, PARTS
+
 Record = Any  # one row of a structured array, whose fields Numba exposes as attributes
 Records = NDArray[Any]
 
@@ -16,11 +18,7 @@ NOBODY = -1
 NEVER = np.inf
 
 NEGLIGIBLE = 1e-9  # fewer passengers than this are rounding error
-
-# What a bus is doing. It is QUEUEING for a berth, AWAY between trips, and EARLY while it is ready
-# before its trip's planned departure.
-DRIVING, UNLOADING, BOARDING, RESTING, HELD, QUEUEING, AWAY, EARLY = range(8)
-COUNTED_AS_HELD = (HELD, QUEUEING, EARLY)
+COUNTED = len(PARTS) - FIRST_COUNTED  # the parts of the cost that are counted at stops
 
 
 def record_type(**fields: str) -> np.dtype[Any]:
@@ -44,7 +42,9 @@ ROUTE = record_type(
     horizon="f8",
     decision_interval="f8",
     action_hold="f8",  # the holding time that an action of +1 stands for
-    held_weight="f8",
+    action_low="f8",
+    action_high="f8",
+    weights=f"{len(PARTS)}f8",  # of the cost
     tie="f8",  # events closer than this are simultaneous
     walker_gap="f8",  # the mean time between Poisson arrivals, with every stop at its peak
     per_passenger="f8",  # this and the next five are reciprocals that scale what an agent sees
@@ -54,12 +54,14 @@ ROUTE = record_type(
     per_waiting="f8",
     per_episode="f8",
     link_profile="i4",  # where the (time, factor) pairs start in `table`; they end with NEVER
+    menu="i4",  # where the holding time of each choice starts in `table`, or NOBODY
+    whole_actions="?",
     links_vary="?",  # with the time of day, a trip's pace or lateness
     pass_empty_stops="?",
     whole_riders="?",
     poisson="?",
     random_start="?",
-    event_driven="?",
+    event_driven="?",  # buses ask when they are ready, and not on a clock
     ask_again="?",
 )
 
@@ -74,6 +76,7 @@ SITE = record_type(  # what is fixed about a stop
     attraction="f8",
     per_attraction_ahead="f8",
     per_queue="f8",
+    staying="f8",  # on a loop, the usual share of a bus's riders who stay on here
     to_station="f8",  # driving time to `station`
     peak_rate="f8",
     alias_chance="f8",  # this and `alias` are Walker's table for drawing a stop by its peak rate
@@ -98,9 +101,9 @@ ENV = record_type(
     began="f8",  # the time at the start of this step
     arrived="f8",
     boarded="f8",
-    waiting_time="f8",
-    held_time="f8",
-    left_behind="f8",
+    alighted="f8",
+    totals=f"{len(PARTS)}f8",  # of the cost's parts
+    left_behind="f8",  # passengers, each counted once
     charged="f8",  # the cost that rewards have already covered
     inflow="f8",  # this and the next four are sums over all stops
     boarding="f8",
@@ -135,8 +138,10 @@ STOP_FIELDS = dict(
     first_train="f8",
     train_due="f8",  # when the timetable brings the next train's passengers
     last_train_rider="f8",  # places in the order of arrival: the last who came by train,
-    last_left_behind="f8",  # and the last who was counted as left behind
+    last_left_behind="f8",  # the last who was counted as left behind,
+    last_refused="f8",  # and the last who was refused since a bus took a berth
     left_behind="f8",
+    counts=f"{COUNTED}f8",
     last_arrival="f8",  # of a bus
     last_departure="f8",
     seated="f8",  # whole riders who have drawn a destination
@@ -209,6 +214,7 @@ STOP_ROW = record_type(
     inflow="f8",
     boarding="f8",
     left_behind="f8",
+    counts=f"{COUNTED}f8",
     train_due="f8",
     trains="i4",
     stop="i4",
@@ -245,8 +251,8 @@ class Parameters(NamedTuple):
     trips: Any = None  # a `trips.layout.Timetable`
 
 
-class State(NamedTuple):
-    """Everything that changes, the random state included."""
+class Arrays(NamedTuple):
+    """Everything that changes, the random state included. `state.State` reads and copies it."""
 
     envs: Records  # [env] ENV
     stops: Records  # [env, stop] STOP

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from busenv.engine import draws, service
+from busenv.engine import draws
+from busenv.engine import loop_or_trips as service
+from busenv.engine.driving import distance_left, draw_pace, drive
 from busenv.engine.jit import part
-from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, QUEUEING, Record, World
+from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 from busenv.engine.riders import alight, leaving, train_riders_wait
+from busenv.engine.status import AWAY, DRIVING, HELD, QUEUEING, stands
 
 
 @part
@@ -14,6 +17,12 @@ def _has_no_business(world: World, stop: Record, index: int) -> bool:
     full = world.route.capacity - world.buses[index].load < NEGLIGIBLE
     boards = not full and service.somebody_waits(world, stop, index)
     return not boards and leaving(world, index) < NEGLIGIBLE
+
+
+@part
+def _obeys(world: World, index: int, visit: int) -> bool:
+    chance = world.route.compliance
+    return bool(chance == 1.0 or draws.uniform(world.env.key, draws.OBEY, index, visit) < chance)
 
 
 @part
@@ -33,9 +42,7 @@ def arrive(world: World, stop: Record) -> None:
     bus.alighted = bus.boarded = bus.room = 0.0
     bus.docked_at = bus.opens_at = bus.ready_at = NEVER
     bus.met_train = train_riders_wait(stop)
-    bus.obeys = route.compliance == 1.0 or (
-        draws.uniform(world.env.key, draws.OBEY, index, bus.links) < route.compliance
-    )
+    bus.obeys = _obeys(world, index, bus.links)
     if route.event_driven:
         bus.undecided, bus.hold_until = True, -NEVER
     service.reach_stop(world, stop, index)
@@ -50,6 +57,7 @@ def dock(world: World, stop: Record, index: int) -> None:
     stop.docked += 1
     bus.docked, bus.docked_at = True, now
     alight(world, index)
+    service.offer_places(world, stop, index)
     bus.room = min(route.capacity - bus.load, world.sites[bus.stop].boarding_limit)
     bus.opens_at = now + route.door_time + bus.alighted * route.alighting_time
 
@@ -68,3 +76,39 @@ def depart(world: World, stop: Record, index: int, before: int) -> None:
     stop.docked -= bus.docked
     bus.passing = False
     service.move_on(world, stop, index)
+
+
+@part
+def _redraw_goals(world: World, index: int) -> None:
+    """Nobody knows where the riders on board are going, only where riders usually get off."""
+    bus, riders = world.buses[index], world.riders[index]
+    left, count = bus.load - bus.boarded * stands(bus.status), 0  # new riders choose on leaving
+    for goal in range(len(riders)):
+        riders[goal] = 0.0
+    while left > 1e3 * NEGLIGIBLE:
+        further = int(stands(bus.status) and (bus.docked or bus.passing))
+        while True:
+            staying, goal, last = service.stop_ahead(world, bus, further)
+            count += 1
+            if last or draws.uniform(world.env.key, draws.GOAL, index + 1, count) >= staying:
+                break
+            further += 1
+        riders[goal] += min(left, 1.0)
+        left -= 1.0
+
+
+@part
+def redraw_bus(world: World, index: int) -> None:
+    """Draw again the bus's pace, the rest of its link or its dispatch, and who is on board."""
+    env, bus = world.env, world.buses[index]
+    draw_pace(world, index)
+    if bus.status == DRIVING:
+        bus.links -= 1
+        drive(world, index, service.link_start(world, bus), distance_left(bus, env.time))
+    elif bus.status == AWAY:
+        service.dispatch_again(world, index)
+    elif world.route.compliance < 1.0 and not (bus.status == HELD and bus.ready_at < env.time):
+        ends = bus.call != NOBODY and service.stop_ahead(world, bus, 0)[2]
+        bus.obeys = _obeys(world, index, draws.AGAIN) and not ends
+    if world.route.whole_riders and bus.status != AWAY:
+        _redraw_goals(world, index)

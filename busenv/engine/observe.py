@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from busenv.engine import service
+from busenv.engine import loop_or_trips as service
 from busenv.engine.jit import part
-from busenv.engine.layout import DRIVING, HELD, NEVER, NOBODY, Record, Records, World
-from busenv.engine.record import stands
+from busenv.engine.layout import NEVER, NOBODY, Record, Records, World
 from busenv.engine.riders import train_riders_wait
+from busenv.engine.status import DRIVING, HELD, stands
 from busenv.features import BOUND, N_FEATURES, Feature
 
 _BOUND = np.float32(BOUND)

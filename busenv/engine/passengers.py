@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from busenv.engine import draws, service
+from busenv.engine import draws
+from busenv.engine import loop_or_trips as service
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, World
 
@@ -33,6 +34,14 @@ def expect_train(world: World, index: int) -> None:
     if site.delay_sd > 0.0:
         comes += site.delay_sd * draws.normal(world.env.key, draws.DELAY, index, stop.trains)
     stop.next_train = max(comes, stop.next_train)
+
+
+@part
+def redraw_train(world: World, index: int) -> None:
+    site, stop = world.sites[index], world.stops[index]
+    if site.delay_sd > 0.0 and stop.train_due < NEVER:
+        mean = stop.train_due + site.delay_mean
+        stop.next_train = draws.still_to_come(world.env, draws.DELAY, index, mean, site.delay_sd)
 
 
 @part

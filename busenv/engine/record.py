@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from busenv.cost import FIRST_COUNTED
 from busenv.engine.jit import part
-from busenv.engine.layout import AWAY, DRIVING, Record, World
+from busenv.engine.layout import COUNTED, Record, World
+from busenv.engine.status import stands
 
 STOP_ROWS, BUS_ROWS, BOARDING_ROWS = range(3)
 
 
 @part
-def stands(status: int) -> bool:
-    """Whether a bus with this status is at a stop."""
-    return status != DRIVING and status != AWAY
+def count(world: World, stop: Record, kind: int, passengers: float) -> None:
+    """Add to a part of the cost that is counted, in the totals and for the trace."""
+    world.env.totals[kind] += passengers
+    stop.counts[kind - FIRST_COUNTED] += passengers
 
 
 @part
@@ -34,6 +37,8 @@ def record_stop(world: World, index: int, jump: float) -> None:
         row.jump, row.arrived, row.queue = jump, stop.arrived, stop.queue
         row.inflow, row.boarding, row.left_behind = stop.inflow, stop.boarding, stop.left_behind
         row.trains, row.train_due = stop.trains, stop.train_due
+        for kind in range(COUNTED):
+            row.counts[kind] = stop.counts[kind]
 
 
 @part
@@ -53,7 +58,10 @@ def record_bus(world: World, index: int, time: float) -> None:
 @part
 def course_of(stop: Record) -> tuple[float, float, float, int]:
     """While these stay the same, and nobody comes in a jump, a stop's last row describes it."""
-    return stop.inflow, stop.boarding, stop.left_behind, stop.trains
+    counted = stop.left_behind
+    for kind in range(COUNTED):
+        counted += stop.counts[kind]
+    return stop.inflow, stop.boarding, counted, stop.trains
 
 
 @part

@@ -34,6 +34,7 @@ def alight(world: World, index: int) -> None:
     bus = world.buses[index]
     bus.alighted = leaving(world, index)
     bus.load -= bus.alighted
+    world.env.alighted += bus.alighted
     if len(world.shares) > 0:
         world.riders[index, bus.alights] = 0.0
     elif world.sites[bus.stop].all_alight:

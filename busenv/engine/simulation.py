@@ -5,34 +5,27 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from busenv.engine import kernel
-from busenv.engine.agenda import slots_for
 from busenv.engine.jit import direct
 from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, RESUME, STEP, Outcome
 from busenv.engine.layout import (
     BOARDING_ROW,
-    BUS,
     BUS_ROW,
-    ENV,
-    SLOT,
-    STOP,
     STOP_ROW,
     Log,
     Parameters,
     Records,
-    State,
 )
+from busenv.engine.state import State, leaves, mapped, raw, redraw
 from busenv.engine.tables import build_parameters
 from busenv.engine.threads import spread
-from busenv.engine.trips import layout as trips
 from busenv.errors import BusEnvError, whole
-from busenv.scenario.builtin import DEFAULT
-from busenv.scenario.limits import MAX_BATCH_BYTES, MAX_TRACE_ROWS
+from busenv.scenario.limits import MAX_TRACE_ROWS
 from busenv.task import Task
 
 _SPARE_LOG_ROWS = 4096
@@ -46,22 +39,6 @@ _ROWS = (STOP_ROW, BUS_ROW, BOARDING_ROW)
 def _log(timetabled: bool, sizes: Sequence[int] = (0, 0, 0)) -> Log:
     stop_rows, bus_rows, boarding_rows = map(np.zeros, sizes, _ROWS)
     return Log(stop_rows, bus_rows, np.zeros(3, np.int64), boarding_rows if timetabled else None)
-
-
-def _leaves(nested: Any) -> Iterator[Records]:
-    """The arrays in a tuple of arrays, tuples and Nones."""
-    if isinstance(nested, tuple):
-        for part in nested:
-            yield from _leaves(part)
-    elif nested is not None:
-        yield nested
-
-
-def _mapped(function: Callable[[Records], Records], nested: Any) -> Any:
-    """The same tuple, with each array changed."""
-    if isinstance(nested, tuple):
-        return type(nested)(*(_mapped(function, part) for part in nested))
-    return None if nested is None else function(nested)
 
 
 def _seed(seed: object) -> np.uint64:
@@ -86,37 +63,7 @@ def set_seeds(
             envs["seed"][number], envs["episode"][number] = _seed(seeds[number]), 0
 
 
-def _state(task: Task, parameters: Parameters, size: int) -> State:
-    stops, buses, fixed = len(task.scenario.stops), task.scenario.n_buses, parameters.trips
-    progress = fixed and trips.Progress(
-        np.zeros(fixed.queues.shape[1], trips.QUEUE),
-        np.zeros((buses, fixed.calls["offers"].max()), trips.INTAKE),
-        np.zeros(fixed.streams.shape[1], trips.STREAM),
-    )
-    one = State(
-        np.zeros((), ENV),
-        np.zeros(stops, trips.STOP if fixed else STOP),
-        np.zeros(buses, trips.BUS if fixed else BUS),
-        np.zeros(slots_for(stops), SLOT),
-        np.zeros((buses, parameters.shares.shape[1])),
-        progress,
-    )
-    needed = size * sum(array.nbytes for array in _leaves(one))
-    if needed > MAX_BATCH_BYTES:
-        raise BusEnvError(
-            f"{size:,} environments would take {needed / 1e9:,.0f} GB, past the limit of "
-            f"{MAX_BATCH_BYTES / 1e9:.0f} GB; use fewer"
-        )
-    state: State = _mapped(lambda array: np.zeros((size, *array.shape), array.dtype), one)
-    state.stops["chosen_first_train"] = state.buses["chosen_position"] = np.nan
-    return state
-
-
-@cache
-def _compiled(timetabled: bool) -> Callable[..., int]:
-    """The kernel. Only this module calls it, with arrays that it made itself."""
-    example = Simulation(Task.make("branches" if timetabled else DEFAULT))
-    return direct(kernel.run, *example.arrays, example.new_outcome(), 0, 0, 0)
+_ENTRIES: dict[tuple[Any, ...], Callable[..., int]] = {}  # compiled for each form of the arrays
 
 
 class Simulation:
@@ -132,13 +79,27 @@ class Simulation:
         self.threads = whole("threads", threads, most=1024)
         self.timetabled = task.scenario.timetabled
         self.parameters = build_parameters(task)
-        self.state = _state(task, self.parameters, self.size)
+        self.state = State.empty(self.parameters, task.scenario.n_buses, self.size)
         self.log = _log(self.timetabled)
         self.recording = False
         self.seeded = False
-        self.actions = np.zeros((self.size, 1 if task.event_driven else task.scenario.n_buses))
+        self.actions = np.zeros((self.size, task.actions.width))
+        self.info_names = kernel.SHOWN + kernel.ASKED * task.event_driven
         self._observations = (self.size, task.standard.observation_size)
-        self._numbers = ((kernel.STOP if task.event_driven else kernel.LEFT_BEHIND) + 1, self.size)
+        self._numbers = (1 + len(self.info_names), self.size)
+
+    def _compiled(self, function: Any, *example: Any) -> Callable[..., int]:
+        """An entry of the kernel. Only this class calls it, with arrays that it made itself."""
+        if (key := (function, self.timetabled)) not in _ENTRIES:
+            _ENTRIES[key] = direct(function, *example)
+        return _ENTRIES[key]
+
+    @cached_property
+    def _kernel(self) -> Callable[..., int]:
+        return self._compiled(kernel.run, *self.arrays, self.new_outcome(), 0, 0, 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}
 
     def new_outcome(self) -> Outcome:
         """Empty arrays for `run` to fill."""
@@ -180,15 +141,15 @@ class Simulation:
     def step(self, outcome: Outcome, autoreset: bool = False) -> None:
         """Apply `actions`. Finished environments stay as they are or, with `autoreset`, restart."""
         if self.run(STEP | CHECK | RESTART if autoreset else STEP | CHECK, outcome) == BAD_ACTION:
-            raise self.task.bad_action(self.actions)
+            raise self.task.actions.refusal(self.actions)
 
     def step_first(self, count: int, outcome: Outcome) -> None:
         """Step only the first `count` environments, unrecorded and unchecked, for a search."""
-        _compiled(self.timetabled)(*self.arrays, outcome, STEP, 0, min(count, self.size))
+        self._kernel(*self.arrays, outcome, STEP, 0, min(count, self.size))
 
     def run(self, job: int, outcome: Outcome) -> int:
         """Call the kernel for the whole batch. `outcome` must come from `new_outcome`."""
-        call = _compiled(self.timetabled)
+        call = self._kernel
         if self.recording:
             first = 0
             while (status := call(*self.arrays, outcome, job, first, self.size)) >= 0:
@@ -214,13 +175,10 @@ class Simulation:
         """Give the trace more room, and finish the step of the environment that paused."""
         while self.log.used.sum() <= MAX_TRACE_ROWS:
             self._make_room()
-            if (
-                _compiled(self.timetabled)(*self.arrays, outcome, RESUME, number, number + 1)
-                == DONE
-            ):
+            if self._kernel(*self.arrays, outcome, RESUME, number, number + 1) == DONE:
                 return
         self.recording, self.log = False, _log(self.timetabled)
-        _compiled(self.timetabled)(*self.arrays, outcome, RESUME, number, number + 1)
+        self._kernel(*self.arrays, outcome, RESUME, number, number + 1)
         raise BusEnvError(
             f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows; record a shorter horizon"
         )
@@ -239,7 +197,7 @@ class Simulation:
         )
         self.log.used[:] = used
         for rows, kept in zip(self._written(), written, strict=True):
-            _raw(rows)[:] = _raw(kept)
+            raw(rows)[:] = raw(kept)
 
     def start_recording(self) -> None:
         """Keep a trace from now on. `restart` clears an environment's part of it."""
@@ -249,20 +207,23 @@ class Simulation:
             if self.state.envs["key"].any():  # an episode is under way
                 self.run(kernel.RECORD, self.new_outcome())
 
+    def end_at(self, time: float) -> None:
+        self.parameters.routes["horizon"] = time
+
     @contextmanager
     def ending_at(self, time: float, outcome: Outcome) -> Iterator[None]:
         """Inside the block, episodes finish at `time`. After it they go on to their horizon."""
-        routes, envs = self.parameters.routes, self.state.envs
-        routes["horizon"] = time
+        self.end_at(time)
         yield
-        routes["horizon"], envs["finished"] = self.task.horizon, False
-        envs["steps"] -= 1  # take the rest of the step that was cut, with the same actions
+        self.end_at(self.task.horizon)
+        self.state.finished[:] = False
+        self.state.steps[:] -= 1  # take the rest of the step that was cut, with the same actions
         self.run(STEP, outcome)
 
     def _written(self) -> list[Records]:
         stop_rows, bus_rows, used, boarding_rows = self.log
         return [
-            r[:n] for r, n in zip(_leaves((stop_rows, bus_rows, boarding_rows)), used, strict=False)
+            r[:n] for r, n in zip(leaves((stop_rows, bus_rows, boarding_rows)), used, strict=False)
         ]
 
     def recorded(self) -> tuple[Records, Records]:
@@ -274,32 +235,29 @@ class Simulation:
         """Likewise the boarding rows, which only a timetable has."""
         return self._written()[2] if self.timetabled else np.zeros(0, BOARDING_ROW)
 
-    def copy_state(self) -> State:
-        copy: State = _mapped(lambda array: _raw(array).copy().view(array.dtype), self.state)
-        return copy
+    def branch(self, source: State, number: int, keys: Records) -> None:
+        """Copy one environment into a future for each key. Any other environments are finished."""
+        self.state.gather(source, np.full(len(keys), number))
+        arguments = *self.arrays[:3], np.ascontiguousarray(keys, np.uint64)
+        self._compiled(redraw, *arguments)(*arguments)
+        self.state.finished[:] = np.arange(self.size) >= len(keys)
 
-    def restore_state(self, state: State) -> None:
-        for mine, theirs in zip(_leaves(self.state), _leaves(state), strict=True):
-            _raw(mine)[...] = _raw(theirs)
-
-    def gather(self, source: State, rows: Records) -> None:
-        """Make the first environments copies of the given `rows` of another state."""
-        for mine, theirs in zip(_leaves(self.state), _leaves(source), strict=True):
-            if mine.size:
-                flat = _raw(theirs).reshape(len(theirs), -1)
-                flat.take(rows, 0, _raw(mine).reshape(self.size, -1)[: len(rows)], "clip")
+    @contextmanager
+    def controls_kept(self) -> Iterator[None]:
+        """Undo what `kernel.allow_holding` does inside the block."""
+        control = self.parameters.sites["control"]
+        allowed = control.copy()
+        try:
+            yield
+        finally:
+            control[...] = allowed
 
     def assign(self, number: int, task: Task) -> None:
         """Give one environment, about to restart, a task of the same shape with other values."""
         shares, rows = self.parameters.shares, self.parameters._replace(shares=_SHARED)
         if len(rows.routes) < self.size:
-            rows = _mapped(lambda array: array.repeat(self.size, axis=0), rows)
+            rows = mapped(lambda array: array.repeat(self.size, axis=0), rows)
             self.parameters = rows._replace(shares=shares)
         drawn = build_parameters(task)._replace(shares=_SHARED)
-        for mine, theirs in zip(_leaves(rows), _leaves(drawn), strict=True):
+        for mine, theirs in zip(leaves(rows), leaves(drawn), strict=True):
             mine[number] = theirs[0]
-
-
-def _raw(array: Records) -> Records:
-    """The same memory as plain words, which NumPy copies far faster than records."""
-    return array.view(np.float64)

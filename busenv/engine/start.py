@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from busenv.engine import draws, service
+from busenv.engine import draws
+from busenv.engine import loop_or_trips as service
 from busenv.engine.agenda import schedule
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, World
@@ -17,7 +18,9 @@ def _clear_totals(world: World) -> None:
     env = world.env
     env.key = draws.episode_key(env.seed, env.episode)
     env.episode += 1
-    env.time = env.arrived = env.boarded = env.waiting_time = env.held_time = 0.0
+    env.time = env.arrived = env.boarded = env.alighted = 0.0
+    for kind in range(len(env.totals)):
+        env.totals[kind] = 0.0
     env.left_behind = env.charged = env.inflow = env.boarding = 0.0
     env.held_load = env.held_growth = env.next_walker = 0.0
     env.held_buses = env.walkers = env.steps = env.link_step = env.asked = 0
@@ -32,7 +35,9 @@ def _open_stop(world: World, index: int) -> None:
     site, stop = world.sites[index], world.stops[index]
     stop.updated = stop.queue = stop.arrived = stop.inflow = stop.boarding = 0.0
     stop.held_load = stop.held_growth = stop.left_behind = 0.0
-    stop.last_train_rider = stop.last_left_behind = stop.seated = 0.0
+    stop.last_train_rider = stop.last_left_behind = stop.last_refused = stop.seated = 0.0
+    for kind in range(len(stop.counts)):
+        stop.counts[kind] = 0.0
     stop.trains = stop.rate_step = 0
     stop.standing = stop.docked = stop.boarders = stop.held_buses = 0
     stop.first_here = stop.last_here = stop.first_coming = stop.last_coming = NOBODY

@@ -20,7 +20,7 @@ def _sigma(spread: float) -> float:
     return math.sqrt(math.log1p(spread**2))
 
 
-def _route(task: Task, peak_rate: float, link_profile: int) -> Records:
+def _route(task: Task, peak_rate: float, menu: int, link_profile: int) -> Records:
     scenario, units = task.scenario, task.units
     values = {
         "loop_time": scenario.loop_time,
@@ -43,7 +43,11 @@ def _route(task: Task, peak_rate: float, link_profile: int) -> Records:
         "horizon": task.horizon,
         "decision_interval": task.decision_interval,
         "action_hold": task.max_hold,
-        "held_weight": task.held_weight,
+        "action_low": task.actions.range[0],
+        "action_high": task.actions.range[1],
+        "whole_actions": task.actions.choices > 0,
+        "menu": menu if task.actions.holds else NOBODY,
+        "weights": task.weights.weights,
         "tie": 1e-11 * min(scenario.loop_time, task.horizon) + 1e-14 * task.horizon,
         "walker_gap": 1 / peak_rate if peak_rate and scenario.arrivals == "poisson" else NEVER,
         "per_passenger": 1 / (task.demand.passengers or 1.0),
@@ -99,7 +103,7 @@ def _fill_alias_table(sites: Records) -> None:
 
 def _describe_loop(sites: Records, scenario: Scenario) -> None:
     pace = mean_factor(scenario.link_profile, scenario.horizon) / np.mean(scenario.bus_speeds or 1)
-    sites["all_alight"][0] = True
+    sites["all_alight"][0], sites["staying"] = True, scenario.demand.staying
     sites["position"], sites["link_time"] = scenario.positions, scenario.link_times
     sites["planned_leg"] = legs = scenario.demand.dwells + sites["link_time"] * pace
     sites["planned_arrival"] = np.cumsum(legs) - legs
@@ -130,7 +134,9 @@ def build_parameters(task: Task) -> Parameters:
         pairs = _rate_pairs(scenario, index)
         site["rate_steps"], site["peak_rate"] = len(table), pairs[:, 1].max()
         table += [*pairs.flat, NEVER]
-    route = _route(task, float(sites["peak_rate"].sum()), len(table))
+    menu = len(table)
+    table += task.actions.holds
+    route = _route(task, float(sites["peak_rate"].sum()), menu, len(table))
     table += [0.0, 1.0, *np.ravel(scenario.link_profile), NEVER]
     sites["per_queue"] = 1 / task.units.queues
     _fill_alias_table(sites)

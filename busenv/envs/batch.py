@@ -12,9 +12,10 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from busenv import drawing
-from busenv.engine.kernel import REWARD, Outcome
-from busenv.engine.layout import Parameters, Records, State
+from busenv.engine.kernel import REWARD, TOTALS, Outcome
+from busenv.engine.layout import Parameters, Records
 from busenv.engine.simulation import Simulation
+from busenv.engine.state import State
 from busenv.envs.options import Ranges, checked_ranges, draw_task, start_from
 from busenv.envs.situation import (
     ObservationFunction,
@@ -25,15 +26,14 @@ from busenv.envs.situation import (
     physical_state,
 )
 from busenv.errors import BusEnvError, unknown, whole
-from busenv.general.views import GeneralViews
 from busenv.scenario import Scenario
 from busenv.scenario.fields import flag
 from busenv.task import Task
 from busenv.trace import Trace, traces_of
+from busenv.views.general import GeneralViews
 
 Seeds = int | Sequence[int | None] | None
 
-TOTALS = ("time", "arrived", "boarded", "waiting_time", "held_time", "left_behind")
 INDICES = ("bus", "stop")
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 30}
 _WIDE = 1e9  # bounds a user's observation when no space is given
@@ -53,7 +53,7 @@ class Saved:
 
     @property
     def finished(self) -> Records:
-        return self.state.envs["finished"]
+        return self.state.finished
 
 
 class Batch:
@@ -91,10 +91,12 @@ class Batch:
         self.ranges = checked_ranges(scenario_ranges, task)
         self.reward, self.observation = reward, observation
         self.action_space, self.fleet = task.action_space(), task.scenario.n_buses
+        self._write = task.actions.write
         self._general = GeneralViews(task) if task.view == "general" else None
         self.customised = reward is not None or observation is not None
-        self.info_names = (*TOTALS, "elapsed", *INDICES) if task.event_driven else TOTALS
+        self.info_names = self.simulation.info_names
         self.started = False
+        self._spare = self.simulation.new_outcome() if self.size == 1 else None
         self._totals = np.zeros((len(TOTALS), self.size if self.customised else 0))
         self._renderers: dict[int, Any] = {}
         self.observation_space = space = observation_space or self._observation_space()
@@ -113,7 +115,7 @@ class Batch:
     @property
     def seeds(self) -> Records:
         """Each environment's seed."""
-        return self.simulation.state.envs["seed"]
+        return self.simulation.state.seed
 
     @property
     def varies(self) -> bool:
@@ -153,8 +155,8 @@ class Batch:
 
     def _restart(self, outcome: Outcome, which: Records, start: Mapping[str, Any]) -> None:
         for number in which.tolist() if self.ranges else ():
-            env = self.simulation.state.envs[number]
-            task = draw_task(self.task, self.ranges, int(env["seed"]), int(env["episode"]))
+            seed, episode = self.seeds[number], self.simulation.state.episode[number]
+            task = draw_task(self.task, self.ranges, int(seed), int(episode))
             self.simulation.assign(number, task)
             self.scenarios[number] = task.scenario
         self.simulation.restart(outcome, which, **start)
@@ -165,16 +167,25 @@ class Batch:
         if not self.started:
             raise ResetNeeded("the environment has no episode yet; call reset() first")
 
-    def step(self, actions: object, shape: tuple[int, ...], autoreset: bool = False) -> Outcome:
-        """Step with actions of leading `shape`. With `autoreset`, finished episodes restart."""
+    def step(
+        self,
+        actions: object,
+        shape: tuple[int, ...],
+        autoreset: bool = False,
+        into: Outcome | None = None,
+    ) -> Outcome:
+        """Step with actions of leading `shape`. With `autoreset`, finished episodes restart.
+
+        It may write `into` an outcome that is no longer needed, which saves making one.
+        """
         self.check_started()
-        simulation, outcome = self.simulation, self.simulation.new_outcome()
-        self.task.write_actions(actions, shape, simulation.actions)
+        simulation, outcome = self.simulation, into or self.simulation.new_outcome()
+        self._write(actions, shape, simulation.actions)
         if not (self.customised or self.ranges or simulation.recording):
             simulation.step(outcome, autoreset)
             outcome = self.in_view(outcome) if self._general else outcome
             return self._truncate(outcome) if self.step_limit else outcome
-        finished = simulation.state.envs["finished"].copy()
+        finished = simulation.state.finished.copy()
         simulation.step(outcome)
         if autoreset and finished.any():
             self._restart(outcome, np.flatnonzero(finished), {})
@@ -183,9 +194,9 @@ class Batch:
 
     def step_one(self, action: object) -> tuple[Records, float, bool, dict[str, Any]]:
         """`step` in a batch of one: its observation, reward, whether it finished, and info."""
-        outcome = self.step(action, ())
+        outcome = self.step(action, (), False, self._spare)
         reward, *numbers = outcome.numbers.ravel().tolist()
-        return outcome.observations[0], reward, outcome.finished.item(), self._info(numbers)
+        return outcome.observations[0].copy(), reward, outcome.finished.item(), self._info(numbers)
 
     def shown(self, observations: Records) -> Records:
         """Observations of the engine, in the task's view."""
@@ -203,23 +214,18 @@ class Batch:
 
     def gather(self, rows: Records) -> Outcome:
         """Make each environment a copy of another, random draws included, and observe them."""
-        self.simulation.gather(self.simulation.copy_state(), rows)
+        self.simulation.state.gather(self.simulation.state.copy(), rows)
         return self.in_view(self.present())
 
     def action_masks(self) -> Records:
-        """Which choices are open, as [env, bus, go or hold]; or every level of the holding env."""
-        if self.task.event_driven:
-            if not self.task.hold_levels:
-                raise BusEnvError("only choices have masks; make the holding env with hold_levels")
-            return np.ones((self.size, 1, len(self.task.hold_levels)), bool)
+        """Which choices are open, as [env, bus or the one that is asked, choice]."""
         say = self.task.has_say(self.task.views(self.shown(self.present().observations)))
-        return np.stack([np.ones_like(say), say], axis=-1)
+        return self.task.actions.masks(say)
 
     def _truncate(self, outcome: Outcome) -> Outcome:
         """End the episodes that have had `max_episode_steps`."""
-        envs = self.simulation.state.envs
-        envs["finished"] |= envs["steps"] >= self.step_limit
-        outcome.finished[:] = envs["finished"]
+        state = self.simulation.state
+        outcome.finished[:] = state.finished[:] = state.finished | (state.steps >= self.step_limit)
         return outcome
 
     def follow(self, outcome: Outcome) -> Outcome:
@@ -234,14 +240,18 @@ class Batch:
         return [self._info(row) for row in outcome.numbers[1:, which].T.tolist()]
 
     def _info(self, numbers: list[float]) -> dict[str, Any]:
-        time, arrived, boarded, waiting_time, held_time, left_behind, *more = numbers
+        time, arrived, boarded, wait, held, ride, refusals, put_off, left, on_board, *more = numbers
         info = {  # spelled out, which takes a third of the time of zipping `info_names`
             "time": time,
             "arrived": arrived,
             "boarded": boarded,
-            "waiting_time": waiting_time,
-            "held_time": held_time,
-            "left_behind": left_behind,
+            "waiting_time": wait,
+            "held_time": held,
+            "ride_time": ride,
+            "refusals": refusals,
+            "put_off": put_off,
+            "left_behind": left,
+            "on_board": on_board,
         }
         if more:
             info["elapsed"], info["bus"], info["stop"] = more[0], int(more[1]), int(more[2])
@@ -278,7 +288,7 @@ class Batch:
         parameters = self.simulation.parameters
         return Saved(
             self.task,
-            self.simulation.copy_state(),
+            self.simulation.state.copy(),
             copy.deepcopy(parameters) if self.ranges else parameters,
             tuple(self.scenarios),
             self.ranges,
@@ -298,7 +308,7 @@ class Batch:
                 "restore it into one made with the same arguments"
             )
         simulation = self.simulation
-        simulation.restore_state(saved.state)
+        simulation.state.restore(saved.state)
         simulation.parameters = copy.deepcopy(saved.parameters) if self.ranges else saved.parameters
         self.scenarios, self._totals = list(saved.scenarios), saved.totals.copy()
         self._seen[...] = saved.seen

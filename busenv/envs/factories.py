@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gymnasium import spaces
     from stable_baselines3.common.vec_env import VecEnv
 
+    from busenv.cost import CostLike
     from busenv.envs.options import Ranges
     from busenv.envs.parallel import BusParallelEnv
     from busenv.envs.routes import ScenarioArgument
@@ -26,6 +27,7 @@ def parallel_env(
     *,
     decision_interval: float | None = None,
     horizon: float | None = None,
+    cost: CostLike | None = None,
     held_weight: float = 1.0,
     view: str = "standard",
     render_mode: str | None = None,
@@ -44,6 +46,7 @@ def parallel_env(
         scenario,
         decision_interval=decision_interval,
         horizon=horizon,
+        cost=cost,
         held_weight=held_weight,
         view=view,
         render_mode=render_mode,
@@ -67,6 +70,7 @@ def sb3_env(
     hold_levels: int | Iterable[float] | None = None,
     ask_again: bool = False,
     horizon: float | None = None,
+    cost: CostLike | None = None,
     held_weight: float = 1.0,
     view: str = "standard",
     render_mode: str | None = None,

@@ -18,7 +18,11 @@ _OPTIONS = (
 
 def make_batch(env: str, arguments: Mapping[str, Any]) -> Batch:
     """`arguments` are the constructor's `locals()`; those of no concern here are passed over."""
-    settings = {"env": env, **{name: arguments[name] for name in ARGUMENTS[env]}}
+    settings = {
+        "env": env,
+        "cost": arguments["cost"],
+        **{name: arguments[name] for name in ARGUMENTS[env]},
+    }
     options = {name: arguments[name] for name in _OPTIONS if name in arguments}
     routes, size = Routes.of(arguments["scenario"]), arguments.get("num_envs", 1)
     ranges = options["scenario_ranges"]

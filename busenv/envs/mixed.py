@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from gymnasium import spaces
 
+from busenv.actions import HoldOrGo
 from busenv.engine.kernel import Outcome
 from busenv.engine.layout import Records, record_type
 from busenv.engine.simulation import set_seeds
@@ -80,9 +81,10 @@ class MixedBatch(Batch):
         example = Batch(task, **options)
         self.render_mode, self.info_names = example.render_mode, example.info_names
         self.observation, self.reward = example.observation, example.reward
-        self.observation_space, self.action_space = example.observation_space, example.action_space
+        self.observation_space, self._actions = example.observation_space, task.actions
         if not task.event_driven:
             self._fit_the_largest_fleet()
+        self.action_space, self._spare = self._actions.space(), None
         self._options = {**options, "threads": 1}
         if self.observation:
             self._options["observation_space"] = self.observation_space
@@ -99,7 +101,7 @@ class MixedBatch(Batch):
         self.latest = Outcome(np.zeros(shape, dtype), numbers, np.zeros(self.size, bool))
 
     def _fit_the_largest_fleet(self) -> None:
-        self.action_space = spaces.MultiDiscrete([2] * self.fleet)
+        self._actions = HoldOrGo(self.fleet)
         if self.observation is None:
             if self.task.view == "standard":
                 raise BusEnvError(
@@ -156,8 +158,8 @@ class MixedBatch(Batch):
         self._counters["episode"][index] += 1
         member = self._draw(index, seed, episode)
         member.seed(0)
-        envs = member.simulation.state.envs
-        envs["seed"], envs["episode"] = seed, episode
+        state = member.simulation.state
+        state.seed[:], state.episode[:] = seed, episode
         self.latest.observations[self._rows(index)] = 0
         self._keep(index, member.reset_to(None, {}))
 
@@ -189,14 +191,18 @@ class MixedBatch(Batch):
 
     def _checked(self, actions: object, shape: tuple[int, ...]) -> Records:
         """The actions by env. A bad one is refused before any member has moved."""
-        checked = np.empty((self.size, 1 if self.task.event_driven else self.fleet))
-        self.task.write_actions(actions, shape, checked)
-        valid = abs(checked) <= 1 + 1e-6 if self.task.event_driven else np.isin(checked, (0, 1))
-        if not valid.all():
-            raise self.task.bad_action(actions)
-        return np.reshape(np.asarray(actions), checked.shape)
+        checked = np.empty((self.size, self._actions.width))
+        self._actions.write(actions, shape, checked)
+        self._actions.check(checked)
+        return checked
 
-    def step(self, actions: object, shape: tuple[int, ...], autoreset: bool = False) -> Outcome:
+    def step(
+        self,
+        actions: object,
+        shape: tuple[int, ...],
+        autoreset: bool = False,
+        into: Outcome | None = None,
+    ) -> Outcome:
         self.check_started()
         rows, ended = self._checked(actions, shape), self.latest.finished[:: self.copies].tolist()
         for index, member in enumerate(self.members):
@@ -214,11 +220,9 @@ class MixedBatch(Batch):
 
     def action_masks(self) -> Records:
         self.check_started()
-        masks = [member.action_masks() for member in self.members]
-        if self.task.event_driven:
-            return np.concatenate(masks)
-        padded = np.tile([True, False], (self.size, self.fleet, 1))
-        for index, own in enumerate(masks):
+        padded = self._actions.masks(np.zeros((self.size, self._actions.width), bool))
+        for index, member in enumerate(self.members):
+            own = member.action_masks()
             padded[self._rows(index), : own.shape[1]] = own
         return padded
 

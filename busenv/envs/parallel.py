@@ -10,6 +10,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
+from busenv.cost import CostLike
 from busenv.envs.arguments import suggests_keywords
 from busenv.envs.batch import METADATA, Saved
 from busenv.envs.options import Ranges
@@ -45,6 +46,7 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
         *,
         decision_interval: float | None = None,
         horizon: float | None = None,
+        cost: CostLike | None = None,
         held_weight: float = 1.0,
         view: str = "standard",
         render_mode: str | None = None,
@@ -59,6 +61,7 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
             scenario,
             decision_interval=decision_interval,
             horizon=horizon,
+            cost=cost,
             held_weight=held_weight,
             view=view,
             render_mode=render_mode,

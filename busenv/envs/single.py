@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from busenv.cost import CostLike
 from busenv.envs.arguments import suggests_keywords
 from busenv.envs.batch import METADATA, Batch, Saved
 from busenv.envs.making import make_batch
@@ -103,8 +104,8 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         A float32 `Box`: each bus's `busenv.Feature`s, then each stop's queue.
 
     Reward:
-        -(waiting time + held_weight * held time) in the step, over the passengers expected in an
-        episode. The return is about minus the average cost of a passenger.
+        Minus the step's cost, over the passengers expected in an episode. The return is about
+        minus the average cost of a passenger.
 
     Start:
         Queues and buses are empty. On a loop, `options` can give "positions", each bus's driving
@@ -114,14 +115,16 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         Truncated at the horizon, never terminated.
 
     Info:
-        Totals since the reset: time, arrived, boarded, waiting_time, held_time, left_behind.
+        Totals since the reset: time, arrived, boarded and left_behind, and for the parts of the
+        cost waiting_time, held_time, ride_time, refusals and put_off. on_board is the riders now.
 
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file. With a list of those, or with
             "generated", each episode draws its route, and the spaces fit the largest fleet.
         decision_interval: The length of a step. The scenario gives the default.
         horizon: The length of an episode. The scenario gives the default.
-        held_weight: What time on a held bus costs, against time in a queue. Default 1.
+        cost: "waiting", "journey" or a `busenv.Cost`. The scenario gives the default.
+        held_weight: Any value but 1 rewards by `Cost(wait=1, held=held_weight)` instead.
         view: "standard", or "general" for `busenv.GeneralFeature`s and no queues.
         render_mode: None, "human" or "rgb_array".
         reward: Your own reward, as a function of a `Situation`.
@@ -141,6 +144,7 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         *,
         decision_interval: float | None = None,
         horizon: float | None = None,
+        cost: CostLike | None = None,
         held_weight: float = 1.0,
         view: str = "standard",
         render_mode: str | None = None,
@@ -192,6 +196,7 @@ class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
         hold_levels: int | Iterable[float] | None = None,
         ask_again: bool = False,
         horizon: float | None = None,
+        cost: CostLike | None = None,
         held_weight: float = 1.0,
         view: str = "standard",
         render_mode: str | None = None,
@@ -207,5 +212,6 @@ class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
 
 def env_for(task: Task, **extras: Any) -> BusEnv:
     """The single environment of a task."""
-    kind = BusHoldingEnv if task.event_driven else BusLoopEnv
-    return kind(task.scenario, **task.arguments, **extras)
+    kind: Any = next(each for each in BusEnv.__subclasses__() if each.kind == task.env)
+    env: BusEnv = kind(task.scenario, **task.arguments, **extras)
+    return env

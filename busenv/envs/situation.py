@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.layout import AWAY, State
+from busenv.engine.state import State
 from busenv.errors import BusEnvError
 from busenv.scenario import Scenario
 
@@ -71,17 +71,7 @@ def checked_observation(value: Any, shape: tuple[int, ...] | None = None) -> NDA
 
 def physical_state(state: State, number: int, scenario: Scenario) -> dict[str, Any]:
     """The last four fields of a `Situation`, for one environment of a batch."""
-    now, stops, buses = state.envs["time"][number], state.stops[number], state.buses[number]
-    stale = now - stops["updated"]
-    to_go = np.maximum(buses["arrives_at"] - now, 0) * buses["speed"]
-    if scenario.timetabled:
-        reached = scenario.service.calls["distance"][buses["call"]]
-        positions = np.where(buses["status"] == AWAY, np.nan, reached - to_go)
-    else:
-        positions = (np.array(scenario.positions)[buses["stop"]] - to_go) % scenario.loop_time
-    return {
-        "queues": np.maximum(stops["queue"] + (stops["inflow"] - stops["boarding"]) * stale, 0),
-        "loads": buses["load"] + buses["intake"] * stale[buses["stop"]],
-        "positions": positions,
-        "status": buses["status"].copy(),
-    }
+    scene = state.scene(scenario, slice(number, number + 1))
+    positions = scene.positions if scenario.timetabled else scene.positions % scenario.loop_time
+    queues, loads, status = scene.queues[0], scene.loads[0], scene.status[0]
+    return {"queues": queues, "loads": loads, "positions": positions[0], "status": status}

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from busenv.cost import Cost
 from busenv.envs.routes import scenario_from
 from busenv.scenario import builtin
 from busenv.scenario.files import to_toml
@@ -29,6 +30,8 @@ def _plain(value: Any) -> Any:
     """`value` as JSON would give it back. What JSON cannot hold, such as a function, is kept."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Cost):
+        return dataclasses.asdict(value)
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, Mapping):

@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from busenv.cost import CostLike
 from busenv.engine.kernel import REWARD, Outcome
 from busenv.envs.arguments import suggests_keywords
 from busenv.envs.batch import INDICES, METADATA, Batch, Saved
@@ -56,11 +57,12 @@ class BusVectorEnv(VectorEnv[Array, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mask_names = [f"_{name}" for name in self.batch.info_names]
+        self._indices = [name for name in INDICES if name in self.batch.info_names]
         self._all_there = np.ones((len(self._mask_names), self.num_envs), bool)
 
     def _infos(self, outcome: Outcome, mask: Array | bool = True) -> dict[str, Any]:
         infos = dict(zip(self.batch.info_names, outcome.numbers[1:], strict=True))
-        for name in INDICES if self.task.event_driven else ():
+        for name in self._indices:
             infos[name] = infos[name].astype(np.int64)
         masks = self._all_there.copy() if mask is True else self._all_there & mask
         infos.update(zip(self._mask_names, masks, strict=True))
@@ -153,6 +155,7 @@ class BusLoopVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
         *,
         decision_interval: float | None = None,
         horizon: float | None = None,
+        cost: CostLike | None = None,
         held_weight: float = 1.0,
         view: str = "standard",
         render_mode: str | None = None,
@@ -183,6 +186,7 @@ class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
         hold_levels: int | Iterable[float] | None = None,
         ask_again: bool = False,
         horizon: float | None = None,
+        cost: CostLike | None = None,
         held_weight: float = 1.0,
         view: str = "standard",
         render_mode: str | None = None,

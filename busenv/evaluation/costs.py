@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from busenv.engine.kernel import ARRIVED, HELD_TIME, WAITING_TIME
+from busenv.engine.kernel import ARRIVED
 from busenv.envs.batch import Batch
 from busenv.evaluation.episodes import run_to_end, start_options, task_for
 from busenv.evaluation.measures import cost
@@ -19,16 +19,14 @@ from busenv.task import Task
 def batch_costs(setup: PolicySetup, task: Task, seeds: Sequence[int], warmup: float) -> Floats:
     """The cost after `warmup` for each seed, with all of them in one batch."""
     batch = Batch(task, len(seeds))
-    simulation, envs = batch.simulation, batch.simulation.state.envs
-    outcome = simulation.new_outcome()
-    with simulation.ending_at(warmup, outcome):
+    outcome = batch.simulation.new_outcome()
+    with batch.simulation.ending_at(warmup, outcome):
         first = batch.reset(seeds, start_options(setup, task.scenario))
         policy = setup.build(batch)
-        run_to_end(policy, batch, first)
-        before = envs["arrived"].copy(), envs["waiting_time"] + envs["held_time"]
-    totals = run_to_end(policy, batch, batch.in_view(outcome)).numbers
-    arrived = totals[ARRIVED] - before[0]
-    lost = totals[WAITING_TIME] + totals[HELD_TIME] - before[1]
+        before = run_to_end(policy, batch, first)
+    after = run_to_end(policy, batch, batch.in_view(outcome))
+    arrived = after.numbers[ARRIVED] - before.numbers[ARRIVED]
+    lost = task.scenario.weights.of(after.parts) - task.scenario.weights.of(before.parts)
     return np.asarray(lost / np.where(arrived > 0, arrived, np.inf))
 
 

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from busenv.engine.layout import COUNTED_AS_HELD, QUEUEING, Records
+from busenv.cost import HELD_TIME, PARTS, RIDE_TIME, WAITING_TIME
+from busenv.engine.layout import Records
+from busenv.engine.status import QUEUEING
 from busenv.evaluation import timetable_measures
 from busenv.evaluation.curves import Curves, sample_waits
 from busenv.scenario.rates import Floats
 from busenv.scenario.streams import ANY_LINE, OWN_LINE
-from busenv.trace import Trace
+from busenv.trace import CROWDS, Trace
 
 SYNC_WINDOW = 0.1  # in loop times after a spike
 BUNCHED_BELOW = 0.25  # a headway under this share of its stop's mean counts as bunched
 _WAIT_SAMPLES = 2000
-_IS_HELD = np.isin(np.arange(max(COUNTED_AS_HELD) + 1), COUNTED_AS_HELD)  # by status
 
 
 @dataclass(frozen=True)
@@ -86,26 +87,32 @@ class _Window:
         scenario, end = trace.scenario, trace.end
         self.stops = stops = Curves(trace.stop_by_stop, "stop", len(scenario.stops), end)
         self.buses = buses = Curves(trace.bus_by_bus, "bus", scenario.n_buses, end)
-        self._queues = stops.rows["queue"].copy(), stops.rows["inflow"] - stops.rows["boarding"]
-        self._loads = buses.rows["load"].copy(), buses.rows["intake"].copy()
-        self.waiting = self.queueing(start, end)
+        self._lines: dict[int, tuple[Curves, list[Floats]]] = {}
+        for part, crowd in CROWDS.items():
+            curves = stops if crowd.rows == "stop" else buses
+            self._lines[part] = curves, [each.copy() for each in crowd.line(curves.rows)]
         self.arrived = stops.integral(stops.rows["inflow"], 0, start, end)
         self.arrived += stops.total(stops.rows["jump"] * (stops.begins >= start))
-        self.is_held = _IS_HELD[buses.rows["status"]]
-        self.held = self.carrying(start, end, self.is_held)
+        self.waiting, self.start = self.time_of(WAITING_TIME, start, end), start
+        self.totals = [float(self.time_of(part, start, end).sum()) for part in CROWDS]
+        self.totals += map(self.growth, stops.rows["counts"].T)
+        self.parts = [_ratio(total, self.arrived.sum()) for total in self.totals]
 
-    def queueing(self, start: float, stop: float) -> Floats:
-        return self.stops.integral(*self._queues, start, stop)
+    def time_of(self, part: int, start: float, stop: float, counted: Any = None) -> Floats:
+        """A timed part of the cost, at each stop or on each bus, in the rows that are `counted`."""
+        curves, line = self._lines[part]
+        level, slope = line if counted is None else (each * counted for each in line)
+        return curves.integral(level, slope, start, stop)
 
-    def carrying(self, start: float, stop: float, counted: Any = True) -> float:
-        load, intake = self._loads if counted is True else (a * counted for a in self._loads)
-        return float(self.buses.integral(load, intake, start, stop).sum())
+    def growth(self, counts: Floats) -> float:
+        """Of a running count in the stops' rows."""
+        newly = np.diff(counts, prepend=0) * ~np.roll(self.stops.last, 1)
+        return float(newly[self.stops.begins >= self.start].sum())
 
 
 def cost(trace: Trace, warmup: float = 0.0) -> float:
     """Only the cost for each passenger, for searches that need nothing else."""
-    window = _Window(trace, warmup)
-    return _ratio(window.waiting.sum() + window.held, window.arrived.sum())
+    return float(trace.scenario.weights.of(_Window(trace, warmup).parts))
 
 
 def _line_figures(
@@ -119,16 +126,16 @@ def _line_figures(
     for line, name in enumerate(service.lines):
         own, boarded = of_rows == line, float(visits["boarded"][lines == line].sum())
         kinds = {
-            "held": window.is_held,
-            "ride": True,
-            "berth_wait": rows["status"] == QUEUEING,
+            "held": (HELD_TIME, own),
+            "ride": (RIDE_TIME, own),
+            "berth_wait": (RIDE_TIME, own & (rows["status"] == QUEUEING)),
         }
         figures[name] = {
             "boarded": boarded,
             **timetable_measures.passenger_figures(sample[sample["line"] == line]),
             **{
-                k: _ratio(window.carrying(start, trace.end, own & v), boarded)
-                for k, v in kinds.items()
+                kind: _ratio(window.time_of(part, start, trace.end, counted).sum(), boarded)
+                for kind, (part, counted) in kinds.items()
             },
             "on_time": timetable_measures.on_time(trace, start, line),
             **_headways(trace, visits[lines == line], OWN_LINE),
@@ -141,24 +148,23 @@ def measure(trace: Trace, warmup: float = 0.0) -> Measures:
     window, end = _Window(trace, warmup), trace.end
     stops, passengers = window.stops, window.arrived.sum()
     boarded = stops.integral(stops.rows["boarding"], 0, warmup, end).sum()
-    newly_left = np.diff(stops.rows["left_behind"], prepend=0) * ~np.roll(stops.last, 1)
-    wait, held = _ratio(window.waiting.sum(), passengers), _ratio(window.held, passengers)
-    ride = _ratio(window.carrying(warmup, end), boarded)
+    wait, ride = window.parts[WAITING_TIME], _ratio(window.totals[RIDE_TIME], boarded)
     figures = {
         "wait": wait,
-        "held": held,
-        "cost": wait + held,
+        "held": window.parts[HELD_TIME],
+        "cost": trace.scenario.weights.of(window.parts),
         "ride": ride,
-        "left_behind": float(newly_left[stops.begins >= warmup].sum()),
+        "left_behind": window.growth(stops.rows["left_behind"]),
         "passengers": float(passengers),
         **_headways(trace, trace.visits[trace.visits["departure"] >= warmup]),
         **_meeting_trains(trace, warmup),
         "journey": wait + ride,
         **dict.fromkeys(("berth_wait", "on_time", "excess_wait"), math.nan),
+        **{f"{p.total}_each": amount for p, amount in zip(PARTS, window.parts, strict=True)},
     }
     if any(stop.berths for stop in trace.scenario.stops):
-        queueing = window.carrying(warmup, end, window.buses.rows["status"] == QUEUEING)
-        figures["berth_wait"] = _ratio(queueing, passengers)
+        queueing = window.time_of(RIDE_TIME, warmup, end, window.buses.rows["status"] == QUEUEING)
+        figures["berth_wait"] = _ratio(queueing.sum(), passengers)
     spacing, by_line = (passengers or 1.0) / _WAIT_SAMPLES, {}
     if trace.scenario.timetabled:
         sample = timetable_measures.sample_passengers(trace, warmup, spacing)
@@ -169,7 +175,8 @@ def measure(trace: Trace, warmup: float = 0.0) -> Measures:
         waits = sample_waits(stops, warmup, spacing)
     edges = np.linspace(warmup, end, 5)
     backlog = [
-        np.append(window.queueing(*span), window.carrying(*span)) / (span[1] - span[0])
+        np.append(window.time_of(WAITING_TIME, *span), window.time_of(RIDE_TIME, *span).sum())
+        / (span[1] - span[0])
         for span in zip(edges[:-1], edges[1:], strict=True)
     ]
     return Measures(figures, window.waiting, window.arrived, waits, np.array(backlog), by_line)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from busenv.cost import CostLike
 from busenv.errors import BusEnvError, number, whole
 from busenv.evaluation.episodes import batch_size, run_episodes, starts_together, task_for
 from busenv.evaluation.intervals import mean_and_ci95
@@ -44,14 +45,16 @@ class Protocol:
         seed: int = 0,
         warmup: float | None = None,
         horizon: float | None = None,
+        cost: CostLike | None = None,
     ) -> Protocol:
         """Fill in the window, which runs from `warmup` to `horizon`.
 
         A loop with random starts and repeating demand is scored for its long run: one of its own
         horizons of warm-up, then two. Any other runs its own horizon, less the first lap. A
         timetable starts in full swing but with empty buses, so it drops only half a trip's time.
+        `cost` replaces the scenario's own.
         """
-        scenario = Scenario.load(scenario)
+        scenario = Scenario.load(scenario).with_cost(cost)
         long_run = scenario.start == "random" and scenario.stationary
         if horizon is None:
             horizon = (3 if long_run else 1) * scenario.horizon

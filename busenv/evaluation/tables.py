@@ -103,7 +103,6 @@ def remarks(bench: Bench) -> list[str]:
 
 
 _MEANINGS = {
-    "cost": "cost = wait + held, for each passenger; ± is a 95% interval",
     "gap": "gap is to the planner",
     "p95": "median and p95 are of the wait",
     "journey": "journey is wait + ride",
@@ -117,8 +116,12 @@ _MEANINGS = {
 
 def legend(benches: Sequence[Bench]) -> str:
     """What the columns of these tables mean."""
-    shown = {"cost"}.union(*(grid(bench)[0] for bench in benches))
-    return "; ".join(meaning for name, meaning in _MEANINGS.items() if name in shown) + "."
+    shown = set().union(*(grid(bench)[0] for bench in benches))
+    formulas = " or ".join(dict.fromkeys(b.protocol.scenario.weights.formula for b in benches))
+    meanings = (meaning for name, meaning in _MEANINGS.items() if name in shown)
+    return (
+        "; ".join([f"cost = {formulas}, for each passenger; ± is a 95% interval", *meanings]) + "."
+    )
 
 
 def as_text(benches: Sequence[Bench]) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.actions import HoldOrGo
 from busenv.envs.hold_numbers import holds_from, numbered_masks
 from busenv.errors import BusEnvError
 from busenv.policies.base import Policy
@@ -97,7 +98,7 @@ class Adapted:
     def _starts(self, rows: int) -> Array | None:
         """Which rows begin an episode, if the rows are those of the whole env."""
         members = [each for batch in self._batches for each in getattr(batch, "members", [batch])]
-        starts = np.concatenate([each.simulation.state.envs["steps"] == 0 for each in members])
+        starts = np.concatenate([each.simulation.state.steps == 0 for each in members])
         if self.form.per_bus:
             starts = starts.repeat(members[0].fleet if self._parallel else self._fleet)
         return starts if len(starts) == rows else None
@@ -110,10 +111,10 @@ class Adapted:
 
     def _masks(self, rows: Array) -> Array | None:
         """The masks that the env gives with these observations. None leaves every choice open."""
-        if self._task.event_driven:
+        if not isinstance(self._task.actions, HoldOrGo):
             return None
-        say = self._task.has_say(self._views(rows))
-        masks = np.stack([np.ones_like(say), say], axis=-1).reshape(len(rows), -1)
+        masks = self._task.actions.masks(self._task.has_say(self._views(rows)))
+        masks = masks.reshape(len(rows), -1)
         return numbered_masks(masks) if self.form.numbered else masks
 
     def _inputs(self, seen: Array, stack: Array | None, starts: Array) -> tuple[Array, Any]:

@@ -9,11 +9,13 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.cost import WAITING
 from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError
 from busenv.policies.step_check import StepCheck
 from busenv.policies.wrapping import batches_of
 from busenv.scenario import Scenario
+from busenv.task import Task
 
 
 @runtime_checkable
@@ -64,6 +66,10 @@ def batch_of(env: Any) -> Batch:
     return batches_of(env)[0]
 
 
+def _unweighted(task: Task) -> Task:
+    return replace(task, scenario=task.scenario.with_cost(WAITING), held_weight=1.0)
+
+
 class BuiltInPolicy:
     """A policy that reads the standard observation. Subclasses implement `act`.
 
@@ -83,7 +89,7 @@ class BuiltInPolicy:
             )
         task, self.task = batch.task, batch.task.standard
         self._sizes = task.observation_size, task.view_size
-        if any(replace(other.task, held_weight=task.held_weight) != task for other in others):
+        if any(_unweighted(other.task) != _unweighted(task) for other in others):
             raise BusEnvError(
                 "these envs differ in their scenario or settings, and a policy is made for one; "
                 "call make_policy for each env"

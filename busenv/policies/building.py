@@ -7,6 +7,7 @@ from typing import Any
 
 from gymnasium import spaces
 
+from busenv.actions import HoldOrGo
 from busenv.envs.wrappers import number_from
 from busenv.policies.base import Policy, PolicySetup, batch_of
 from busenv.policies.wrapping import is_parallel, space_of
@@ -23,12 +24,18 @@ class _Numbered:
         return number_from(holds), state
 
 
+def is_numbered(env: Any) -> bool:
+    """Whether an env is under `DiscreteHolds`."""
+    flags = isinstance(batch_of(env).task.actions, HoldOrGo)
+    return flags and isinstance(space_of(env, "action"), spaces.Discrete)
+
+
 def built_for(env: Any, setup: PolicySetup) -> Policy:
     """The policy, with actions as `env` takes them. A user's own code sees to that itself."""
     policy = setup.build(env)
-    if not setup.batched or batch_of(env).task.event_driven or is_parallel(env):
+    if not setup.batched or is_parallel(env):
         return policy
-    return _Numbered(policy) if isinstance(space_of(env, "action"), spaces.Discrete) else policy
+    return _Numbered(policy) if is_numbered(env) else policy
 
 
 def warn_of_notes(name: str, setup: PolicySetup) -> None:

@@ -94,7 +94,7 @@ def declared_by(thing: Any) -> Settings:
         raise BusEnvError(
             f"env_settings must be a dict, such as {{'env': 'holding'}}: {declared!r}"
         )
-    ignored = {"horizon", "held_weight"}
+    ignored = {"horizon", "held_weight", "cost"}
     if "env" in declared:
         ignored |= set(OF_THE_ENV) - set(ARGUMENTS[env_of(declared)])
     return {name: value for name, value in declared.items() if name not in ignored}

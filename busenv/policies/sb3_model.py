@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from busenv.actions import HoldOrGo
 from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError
 from busenv.features import BOUND, N_GENERAL, VIEWS
 from busenv.policies import own_settings
 from busenv.policies.adapter import Adapted, Form, WithMasks
 from busenv.policies.base import Policy, PolicySetup, batch_of
-from busenv.policies.building import built_for
+from busenv.policies.building import built_for, is_numbered
 from busenv.policies.normalisation import looks_raw, raw_view
 from busenv.policies.own_settings import OF_THE_ENV, PARALLEL, Settings, as_text, env_of, example
 from busenv.policies.training_record import TrainingRecord, record_of
@@ -143,7 +144,7 @@ def _fitted(name: str, model: Any, form: Form, task: Task, buses: int) -> Form:
     size, actions, shape = task.observation_size, task.action_space(), model.observation_space.shape
     if form.per_bus:
         size, actions = task.view_size, spaces.Discrete(2)
-    elif not task.event_driven:
+    elif isinstance(task.actions, HoldOrGo):
         room, rest = divmod(math.prod(shape), form.frames * N_GENERAL)
         if task.view == "general" and not rest:
             if room < buses:
@@ -259,7 +260,7 @@ def _as_it_is(name: str, model: Any, given: Settings, env: Any, changes: str) ->
     note = f"plays under {changes}; check that it was trained under the same"
     if not _takes_masks(model):
         return PolicySetup(lambda _: model, batched=False, notes=(note,))
-    numbered = isinstance(actions, spaces.Discrete) and not batch_of(env).task.event_driven
+    numbered = is_numbered(env)
     return PolicySetup(partial(WithMasks, model, numbered), batched=False, notes=(note,))
 
 

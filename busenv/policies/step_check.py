@@ -38,7 +38,9 @@ class StepCheck:
         )
 
     def _records(self) -> Array:
-        return np.concatenate([batch.simulation.state.envs for batch in self._batches])
+        """Each env's episode and its steps so far, as two rows."""
+        states = [batch.simulation.state for batch in self._batches]
+        return np.hstack([np.stack([state.key.astype(np.int64), state.steps]) for state in states])
 
     def _present(self) -> Array:
         return np.concatenate([b.shown(b.present().observations) for b in self._batches])
@@ -47,7 +49,7 @@ class StepCheck:
         if self._last is None:
             return
         (before, given), now = self._last, self._records()
-        steps = np.where(now["key"] == before["key"], now["steps"] - before["steps"], 0)
+        steps = np.where(now[0] == before[0], now[1] - before[1], 0)
         received = np.concatenate([batch.simulation.actions for batch in self._batches])
         if (steps > 1).any():
             raise self._refusal("the env took several steps for one action")
@@ -72,6 +74,5 @@ class StepCheck:
     def after(self, actions: Any) -> None:
         """Keep the answer to observations that `before` was true of, to check at the next call."""
         records = self._records()
-        given = np.empty((len(records), self._batches[0].simulation.actions.shape[1]))
-        self._task.write_actions(np.reshape(actions, given.shape), (len(records),), given)
+        given = np.reshape(actions, (records.shape[1], self._task.actions.width)).astype(float)
         self._last = records, given

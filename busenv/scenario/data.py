@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
+from busenv.cost import WAITING, Cost, CostLike, checked_cost, weights_of
 from busenv.errors import BusEnvError, number, whole
 from busenv.scenario import fields
 from busenv.scenario.fields import Steps, each, optional, positive
@@ -19,6 +21,7 @@ from busenv.scenario.trips import Pattern, Trip, checked_patterns, checked_trips
 
 ONLY_WITH_TRIPS = ("patterns", "pull_in", "dispatch_delay_mean", "dispatch_delay_sd", "early_start")
 ONLY_ON_A_LOOP = ("start", "bus_speeds")
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}  # in each time unit that has a known length
 
 
 class DerivedCount(int):
@@ -69,6 +72,7 @@ class ScenarioData:
             that it gives back. It changes the link's time by a quarter at most.
         pass_empty_stops: A bus that is not held passes a stop where nobody gets on or off.
         compliance: The chance that a driver obeys a hold, drawn once for each visit.
+        cost: What is scored and rewarded: "waiting", "journey" or a `busenv.Cost`.
     """
 
     stops: tuple[Stop, ...]
@@ -102,6 +106,7 @@ class ScenarioData:
     recovery: float = 0.0
     pass_empty_stops: bool = False
     compliance: float = 1.0
+    cost: CostLike = WAITING
 
     def __post_init__(self) -> None:
         fleet = partial(whole, least=0 if self.trips else 1, most=MAX_BUSES)
@@ -140,6 +145,7 @@ class ScenarioData:
             recovery=fields.share,
             pass_empty_stops=fields.flag,
             compliance=fields.share,
+            cost=checked_cost,
         )
         for _, factor in self.link_profile:
             number("a factor in link_profile", factor, positive=True, most=100)
@@ -191,6 +197,24 @@ class ScenarioData:
     def timetabled(self) -> bool:
         """Whether buses run trips, and do not go round a loop."""
         return bool(self.trips)
+
+    @property
+    def second(self) -> float:
+        """A second in time units. A unit of unknown length is taken for one."""
+        return 1 / SECONDS.get(self.time_unit, 1.0)
+
+    @property
+    def weights(self) -> Cost:
+        """Its `cost` as weights, also where that is a name."""
+        return weights_of(self.cost, self.second)
+
+    def with_cost(self, cost: CostLike | None) -> Self:
+        """The same route under another cost. None keeps its own."""
+        if cost is None:
+            return self
+        other = copy.copy(self)  # with all that was worked out, since none of it depends on this
+        object.__setattr__(other, "cost", checked_cost("cost", cost))
+        return other
 
     @property
     def whole_riders(self) -> bool:
@@ -265,7 +289,7 @@ class ScenarioData:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A short digest of the dynamics: equal for scenarios that differ only in their labels."""
+        """A short digest of the dynamics, which labels and the cost do not change."""
 
         def settings(part: ScenarioData | Stop, *labels: str) -> dict[str, object]:
             # Defaults are left out, so that a field added later does not change old digests.
@@ -275,7 +299,7 @@ class ScenarioData:
                 if field.name not in labels and getattr(part, field.name) != field.default
             }
 
-        labels = "stops", "name", "description", "assumptions", "time_unit", "start_time"
+        labels = "stops", "name", "description", "assumptions", "time_unit", "start_time", "cost"
         stops = [settings(stop, "name", "lat", "lon", "id") for stop in self.stops]
         return hashlib.sha256(repr((settings(self, *labels), stops)).encode()).hexdigest()[:12]
 

@@ -78,6 +78,17 @@ class Service:
         return spare
 
     @cached_property
+    def loads(self) -> Floats:
+        """For each call, the riders that its bus is expected to leave with."""
+        return np.asarray(np.cumsum(self.calls["boarding"] - self.calls["alighting"]).clip(0))
+
+    @cached_property
+    def staying(self) -> Floats:
+        """For each call, the share of the arriving riders who are expected to stay on."""
+        arriving = self.loads + self.calls["alighting"] - self.calls["boarding"]
+        return np.asarray(np.clip(1 - self.calls["alighting"] / np.maximum(arriving, 1e-9), 0, 1))
+
+    @cached_property
     def driving_time(self) -> float:
         """Of a trip, on average."""
         return float(self.calls["drive"].sum() / len(self.turns))

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from busenv.engine.layout import HELD, QUEUEING
+from busenv.engine.status import HELD, QUEUEING
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, atomic, check_free
 from busenv.trace import Trace

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from busenv.engine.layout import BUS_ROW, COUNTED_AS_HELD, STOP_ROW, Records
+from busenv.cost import HELD_TIME, WAITING_TIME
+from busenv.engine.layout import BUS_ROW, COUNTED, STOP_ROW, Records
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
-from busenv.trace import Trace
-from busenv.viewer.layout.paths import STATUSES
+from busenv.trace import CROWDS, Trace
 
 Line = Callable[[Records], tuple[Any, Any]]  # a quantity at each row's time, and its slope after
-_IS_HELD = np.bincount(COUNTED_AS_HELD, minlength=STATUSES) > 0
 
 
 class Moment(NamedTuple):
@@ -25,8 +25,15 @@ class Moment(NamedTuple):
     buses: Records  # the BUS_ROW in force for each bus
     queues: Floats
     loads: Floats
-    wait: float  # so far, for each passenger who has arrived
-    held: float
+    parts: Floats  # of the cost so far, for each passenger who has arrived
+
+    @property
+    def wait(self) -> float:
+        return float(self.parts[WAITING_TIME])
+
+    @property
+    def held(self) -> float:
+        return float(self.parts[HELD_TIME])
 
 
 class _Growing:
@@ -118,17 +125,12 @@ class _Total:
         return float(self.area.values[row] + mean * (time - self.since.values[row]))
 
 
-def _queue(rows: Records) -> tuple[Any, Any]:
-    return rows["queue"], rows["inflow"] - rows["boarding"]
-
-
 def _arrived(rows: Records) -> tuple[Any, Any]:
     return rows["arrived"], rows["inflow"]
 
 
-def _held_load(rows: Records) -> tuple[Any, Any]:
-    held = _IS_HELD[rows["status"]]
-    return rows["load"] * held, rows["intake"] * held
+def _count(kind: int, rows: Records) -> tuple[Any, Any]:
+    return rows["counts"][:, kind], np.zeros(len(rows))
 
 
 class Timeline:
@@ -138,12 +140,14 @@ class Timeline:
         self.scenario, self.begins = scenario, 0.0
         self._stops = _History(STOP_ROW, "stop", len(scenario.stops))
         self._buses = _History(BUS_ROW, "bus", scenario.n_buses)
-        self._queue, self._arrived = _Total(self._stops, _queue), _Total(self._stops, _arrived)
-        self._held = _Total(self._buses, _held_load)
+        histories = {"stop": self._stops, "bus": self._buses}
+        self._parts = [_Total(histories[crowd.rows], crowd.line) for crowd in CROWDS.values()]
+        self._parts += [_Total(self._stops, partial(_count, kind)) for kind in range(COUNTED)]
+        self._queue, self._arrived = self._parts[WAITING_TIME], _Total(self._stops, _arrived)
         self._trains, self._train_times = _Growing(STOP_ROW), _Growing(float)
         self._stops_now, self._buses_now = _Cursor(self._stops), _Cursor(self._buses)
         self._buses_then = _Cursor(self._buses)
-        self._unseen = (0.0, 0.0)  # the waiting time and held time from before the first row
+        self._unseen = np.zeros(len(self._parts))  # the totals from before the first row
 
     @classmethod
     def of(cls, trace: Trace) -> Timeline:
@@ -158,42 +162,45 @@ class Timeline:
                 opening = np.unique(rows[key], return_index=True)[1]
                 self.begins = max(self.begins, float(rows["time"][opening].max()))
         if len(stop_rows):
-            replaced = self._stops.extend(stop_rows)
-            self._queue.extend(stop_rows, replaced)
-            self._arrived.extend(stop_rows, replaced)
+            replaced = self._read(self._stops, stop_rows)
             came = (stop_rows["trains"] > replaced["trains"]) & (stop_rows["jump"] > 0)
             self._trains.extend(stop_rows[came])
             self._train_times.extend(stop_rows["time"][came])
         if len(bus_rows):
-            self._held.extend(bus_rows, self._buses.extend(bus_rows))
+            self._read(self._buses, bus_rows)
 
-    def anchor(self, time: float, waiting_time: float, held_time: float) -> None:
-        """Take the episode's totals at `time`, for rows that begin in mid-episode."""
-        self._unseen = (
-            waiting_time - self._queue.integral(time),
-            held_time - self._held.integral(time),
-        )
+    def _read(self, history: _History, rows: Records) -> Records:
+        replaced = history.extend(rows)
+        for total in (*self._parts, self._arrived):
+            if total.history is history:
+                total.extend(rows, replaced)
+        return replaced
 
-    def averages(self, time: float) -> tuple[float, float]:
-        """The time spent waiting, and held on board, for each passenger who came by `time`."""
+    def _totals(self, time: float) -> Floats:
+        timed = [total.integral(time) for total in self._parts[: len(CROWDS)]]
+        return np.array([*timed, *(total.at(time) for total in self._parts[len(CROWDS) :])])
+
+    def anchor(self, time: float, totals: Floats) -> None:
+        """Take the totals of the cost's parts at `time`, for rows that begin in mid-episode."""
+        self._unseen = totals - self._totals(time)
+
+    def averages(self, time: float) -> Floats:
+        """Each part of the cost, for each passenger who came by `time`."""
         arrived = float(self._arrived.at(time))
-        if arrived <= 1e-9:
-            return 0.0, 0.0
-        waited = self._queue.integral(time) + self._unseen[0]
-        held = self._held.integral(time) + self._unseen[1]
-        return max(waited, 0) / arrived, max(held, 0) / arrived
+        totals = (self._totals(time) + self._unseen).clip(0)
+        return np.asarray(totals / (arrived if arrived > 1e-9 else np.inf))
 
     def at(self, time: float) -> Moment:
         time = max(time, self.begins)
         stops, buses = self._stops_now.seek(time).copy(), self._buses_now.seek(time).copy()
-        queue, growth = _queue(stops)
+        queue, growth = self._queue.line(stops)
         return Moment(
             time,
             stops,
             buses,
             np.maximum(queue + growth * (time - stops["time"]), 0),
             buses["load"] + buses["intake"] * (time - buses["time"]),
-            *self.averages(time),
+            self.averages(time),
         )
 
     def waiting(self, times: Floats) -> Floats:

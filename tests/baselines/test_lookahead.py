@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import busenv
-from busenv.baselines.futures.trials import ROUND, Trials
-from busenv.engine.layout import AWAY, DRIVING, NOBODY
+from busenv.baselines.trials import ROUND, Trials
+from busenv.engine.layout import NOBODY
+from busenv.engine.status import AWAY, DRIVING
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol
 from busenv.policies.lookup import find_policy

@@ -44,3 +44,20 @@ def move_on(world: World, stop: Record, index: int) -> None:
     head_for_next(world, bus, origin)
     drive(world, index, origin, site.link_time)
     overtake(world, index)
+
+
+@part
+def link_start(world: World, bus: Record) -> int:
+    return int((bus.stop - 1) % len(world.stops))
+
+
+@part
+def dispatch_again(world: World, index: int) -> None:
+    """No bus leaves a loop."""
+
+
+@part
+def stop_ahead(world: World, bus: Record, further: int) -> tuple[float, int, bool]:
+    """The share who stay on at the stop `further` on, its column of riders, and if it is last."""
+    stop = (bus.stop + further) % len(world.stops)
+    return world.sites[stop].staying, stop, further >= len(world.stops) - 1

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from busenv.engine.driving import distance_left
 from busenv.engine.jit import part
-from busenv.engine.layout import DRIVING, Record, World
+from busenv.engine.layout import Record, World
+from busenv.engine.status import DRIVING
 
 
 @part

@@ -64,12 +64,20 @@ def share_out(world: World, stop: Record) -> float:
 
 
 @part
-def leave_behind(world: World, stop: Record, call: int) -> float:
+def offer_places(world: World, stop: Record, index: int) -> None:
+    stop.last_refused = -NEVER
+
+
+@part
+def turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> tuple[float, float]:
     here = stop.first_here
     while here > NOBODY:
         if world.buses[here].room > 0.0:
-            return 0.0
+            return 0.0, 0.0
         here = world.buses[here].next
-    newly = min(stop.queue, stop.arrived - stop.last_left_behind)
-    stop.last_left_behind = stop.arrived
-    return float(newly)
+    refused = stop.queue if bus.passing else min(stop.queue, stop.arrived - stop.last_refused)
+    newly, stop.last_refused = 0.0, stop.arrived
+    if leaving:
+        newly = min(stop.queue, stop.arrived - stop.last_left_behind)
+        stop.last_left_behind = stop.arrived
+    return float(refused), float(newly)

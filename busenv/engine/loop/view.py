@@ -5,8 +5,9 @@ from __future__ import annotations
 from busenv.engine.angles import sin_cos
 from busenv.engine.driving import distance_left
 from busenv.engine.jit import part
-from busenv.engine.layout import DRIVING, NEVER, Records, World
+from busenv.engine.layout import NEVER, Records, World
 from busenv.engine.loop.order import gap_ahead, gap_behind
+from busenv.engine.status import DRIVING
 from busenv.features import Feature
 
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from busenv.engine import draws
 from busenv.engine.driving import distance_left, draw_pace, drive, expect_bus
 from busenv.engine.jit import part
-from busenv.engine.layout import AWAY, NEVER, NOBODY, Record, World
-from busenv.engine.record import record_bus, stands
+from busenv.engine.layout import NEVER, NOBODY, Record, World
+from busenv.engine.record import record_bus
 from busenv.engine.riders import seat
+from busenv.engine.status import AWAY, stands
 from busenv.scenario.streams import ANY_LINE, OWN_LINE
 
 _LOOK_AROUND = 3  # how many planned calls before and after its own may bring the next bus
@@ -39,6 +40,34 @@ def go_away(world: World, index: int, number: int, earliest: float) -> None:
     bus.arrives_at = max(world.trips.calls[number].arrival + delay, earliest)
     bus.links += 1
     expect_bus(world, index)
+
+
+@part
+def dispatch_again(world: World, index: int) -> None:
+    env, route, bus = world.env, world.route, world.buses[index]
+    if bus.call == NOBODY:
+        return
+    call = world.trips.calls[bus.call]
+    mean, spread = call.arrival + route.dispatch_mean, route.dispatch_sd * call.dispatch_spread
+    if spread > 0.0:
+        rested = bus.ready_at + call.rest if bus.ready_at < NEVER else 0.0
+        if rested > env.time:
+            luck = draws.normal(env.key, draws.DISPATCH, index, draws.AGAIN)
+            bus.arrives_at = max(mean + spread * luck, rested)
+        else:
+            bus.arrives_at = draws.still_to_come(env, draws.DISPATCH, index, mean, spread)
+    expect_bus(world, index)
+
+
+@part
+def link_start(world: World, bus: Record) -> int:
+    return int(world.trips.calls[bus.call - 1].stop)
+
+
+@part
+def stop_ahead(world: World, bus: Record, further: int) -> tuple[float, int, bool]:
+    call = world.trips.calls[bus.call + further]
+    return call.staying, int(call.place), call.last
 
 
 @part

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from busenv.engine.jit import part
-from busenv.engine.layout import BUS_FIELDS, STOP_FIELDS, Parameters, Records, State, record_type
+from busenv.engine.layout import BUS_FIELDS, STOP_FIELDS, Arrays, Parameters, Records, record_type
 
 CALL = record_type(
     arrival="f8",  # planned
@@ -14,6 +14,8 @@ CALL = record_type(
     shown_arrival="f8",  # in views: moved a hair where two calls at a stop have the same
     drive="f8",  # the mean time of the link from here
     turn="f8",  # at a trip's end, the least time until the bus can start its next
+    rest="f8",  # at a trip's start, the `turn` that comes before it
+    staying="f8",  # the usual share of the bus's riders who stay on here
     spare="f8",  # the lateness that the bus's layovers before this call can absorb, in all
     dispatch_spread="f8",  # its stop's
     progress="f8",
@@ -51,6 +53,7 @@ QUEUE = record_type(
     outflow="f8",  # the rate at which it boards, over all buses
     span="f8",  # for how long it has just done so
     last_left_behind="f8",
+    last_refused="f8",
     seated="f8",
     takers="i8",  # the buses that share its inflow
 )
@@ -106,12 +109,12 @@ class Trips(NamedTuple):
 
 
 @part
-def no_trips(parameters: Parameters, state: State, row: int, number: int) -> Any:
+def no_trips(parameters: Parameters, state: Arrays, row: int, number: int) -> Any:
     return None
 
 
 @part
-def trips_of(parameters: Parameters, state: State, row: int, number: int) -> Any:
+def trips_of(parameters: Parameters, state: Arrays, row: int, number: int) -> Any:
     fixed, now = parameters.trips, state.trips
     return Trips(
         fixed.calls[row],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from busenv.engine.jit import part
-from busenv.engine.layout import NEGLIGIBLE, NOBODY, Record, World
+from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 from busenv.engine.record import BOARDING_ROWS, rows_are_full
 
 
@@ -33,6 +33,12 @@ def tail(stop: Record, queue: Record) -> float:
 @part
 def has_people(stop: Record, queue: Record) -> bool:
     return bool(tail(stop, queue) - queue.head > NEGLIGIBLE)
+
+
+@part
+def _after(stop: Record, queue: Record, number: float) -> float:
+    """How many wait in a queue who came after the passenger with this number."""
+    return float(queue.share * (tail(stop, queue) - max(queue.head, number)))
 
 
 @part
@@ -117,13 +123,22 @@ def _has_a_bus(world: World, stop: Record, number: int) -> bool:
 
 
 @part
-def leave_behind(world: World, stop: Record, call: int) -> float:
-    trips, newly = world.trips, 0.0
-    for slot in range(trips.calls[call].offers):
-        number = trips.offers[trips.calls[call].first_offer + slot]
+def offer_places(world: World, stop: Record, index: int) -> None:
+    trips = world.trips
+    for slot in range(world.buses[index].queues):
+        trips.queues[trips.intakes[index, slot].queue].last_refused = -NEVER
+
+
+@part
+def turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> tuple[float, float]:
+    trips, call, refused, newly = world.trips, world.trips.calls[bus.call], 0.0, 0.0
+    for slot in range(call.offers):
+        number = trips.offers[call.first_offer + slot]
         queue = trips.queues[number]
         if has_people(stop, queue) and not _has_a_bus(world, stop, number):
-            unseen = tail(stop, queue) - max(queue.head, queue.last_left_behind)
-            newly += queue.share * unseen
-            queue.last_left_behind = tail(stop, queue)
-    return newly
+            refused += _after(stop, queue, -NEVER if bus.passing else queue.last_refused)
+            queue.last_refused = tail(stop, queue)
+            if leaving:
+                newly += _after(stop, queue, queue.last_left_behind)
+                queue.last_left_behind = tail(stop, queue)
+    return refused, newly

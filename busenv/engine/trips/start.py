@@ -26,7 +26,8 @@ def open_queues(world: World) -> None:
         stop, depth = world.stops[plan.stop], plan.waiting
         if world.route.poisson:  # whole passengers, as many on average
             depth = np.floor(depth + draws.uniform(env.key, draws.WAITING, plan.stop, 0))
-        queue.head, queue.end, queue.last_left_behind = -depth, NEVER, -NEVER
+        queue.head, queue.end = -depth, NEVER
+        queue.last_left_behind = queue.last_refused = -NEVER
         queue.share, queue.outflow, queue.span, queue.seated = plan.share, 0.0, 0.0, 0.0
         stop.first_queue, stop.queues = number, stop.queues + 1
         stop.open_share += plan.share * (plan.closes > world.route.tie)

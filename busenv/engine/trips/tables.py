@@ -46,8 +46,9 @@ def _calls(scenario: Scenario) -> Records:
     for trips in service.buses:
         for done, following in pairwise(trips):
             calls["next"][ends[done]] = starts[following]
+            calls["rest"][starts[following]] = service.turns[done]
             spare[following] = spare[done] + service.spare[done]
-    calls["spare"] = spare[planned["trip"]]
+    calls["spare"], calls["staying"] = spare[planned["trip"]], service.staying
 
     at_station = np.isin(planned["stop"], scenario.stations) & ~planned["last"]
     ahead = np.minimum.accumulate(

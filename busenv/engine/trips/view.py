@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from busenv.engine.jit import part
-from busenv.engine.layout import AWAY, NEVER, NOBODY, Records, World
-from busenv.engine.record import stands
+from busenv.engine.layout import NEVER, NOBODY, Records, World
+from busenv.engine.status import AWAY, stands
 from busenv.engine.trips.calls import time_to_follower, way_to_stop
 from busenv.features import BOUND, Feature
 from busenv.scenario.streams import ANY_LINE, OWN_LINE

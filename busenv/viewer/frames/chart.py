@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pygame import Color, Rect, Surface, draw
 
-from busenv.engine.layout import HELD, QUEUEING
+from busenv.engine.status import HELD, QUEUEING
 from busenv.scenario.rates import Floats
 from busenv.viewer.layout.axis import Axis
 from busenv.viewer.layout.network import PatternNetwork

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pygame import Rect, Surface
 
-from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING
+from busenv.engine.status import BOARDING, EARLY, HELD, QUEUEING
 from busenv.viewer.layout.network import PatternNetwork
 from busenv.viewer.look import captions, sprites, style, text
 

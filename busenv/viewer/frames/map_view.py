@@ -9,7 +9,7 @@ import numpy as np
 import pygame
 from pygame import Rect, Surface, draw
 
-from busenv.engine.layout import BOARDING, EARLY, HELD, QUEUEING, UNLOADING
+from busenv.engine.status import BOARDING, EARLY, HELD, QUEUEING, UNLOADING
 from busenv.scenario.rates import Floats
 from busenv.viewer.layout.plan import MapPlan
 from busenv.viewer.layout.platoon import setbacks

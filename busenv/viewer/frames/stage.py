@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from pygame import Rect, Surface, draw
 
+from busenv.engine.layout import COUNTED
 from busenv.errors import BusEnvError, whole
 from busenv.scenario import Scenario
 from busenv.task import Task
@@ -19,7 +20,7 @@ from busenv.viewer.frames.map_view import MapView
 from busenv.viewer.layout.network import PatternNetwork
 from busenv.viewer.layout.plan import MapPlan
 from busenv.viewer.layout.route import Shape
-from busenv.viewer.look import captions, fonts, sprites, style, text
+from busenv.viewer.look import captions, fonts, score, sprites, style, text
 from busenv.viewer.pace import memory, pace
 from busenv.viewer.timeline import Moment, Timeline
 
@@ -161,7 +162,8 @@ class Stage:
         figure = text.width(
             captions.amount(self.scenario, 2 * self.scenario.loop_time), self._big, True
         )
-        widest = self._caption(0.99 * self.scenario.loop_time, 0.5 * self.scenario.loop_time)
+        large = np.pad([0.99, 0.5, 0.5], (0, COUNTED)) * self.scenario.loop_time
+        widest = score.caption(self.scenario, large)
         for title, panel in zip(captions.titles(titles), self.panels, strict=True):
             draw.rect(backdrop, style.PAPER, panel, border_radius=font // 2)
             backdrop.blit(self.map.backdrop, self.parts.map.move(panel.topleft))
@@ -190,7 +192,9 @@ class Stage:
         moments = [timeline.at(time) for timeline in timelines]
         crowds = [self.chart.crowd(t, start, max(time, t.begins)) for t in timelines]
         most = max(self.units.load, *(crowd[:, 1].max() for crowd in crowds))
-        worst = max(self.scenario.demand.headway, *(now.wait + now.held for now in moments))
+        worst = max(
+            self.scenario.demand.headway, *(self.scenario.weights.of(m.parts) for m in moments)
+        )
         for panel, timeline, now, crowd in zip(
             self.panels, timelines, moments, crowds, strict=True
         ):
@@ -202,20 +206,15 @@ class Stage:
             self.chart.draw(surface.subsurface(chart), timeline, now, start, crowd, most)
         return surface
 
-    def _caption(self, wait: float, held: float) -> str:
-        waited, sat, none = (captions.amount(self.scenario, t).split()[0] for t in (wait, held, 0))
-        return "average wait" if sat == none else f"wait {waited} + held {sat}"
-
     def _draw_score(self, head: Rect, now: Moment, worst: float) -> None:
         """The cost so far, and a bar of it that is on the same scale in every panel."""
-        figure = captions.amount(self.scenario, now.wait + now.held)
+        figure = captions.amount(self.scenario, self.scenario.weights.of(now.parts))
         taken = text.write(self.surface, figure, self._big, bold=True, topright=head.topright)
-        caption = self._caption(now.wait, now.held)
+        caption = score.caption(self.scenario, now.parts)
         text.write(self.surface, caption, self.chart.font, style.MUTED, topright=taken.bottomright)
         bar = Rect(head.left, 0, head.w, self.font * 0.45).move_to(bottom=head.bottom)
         self.surface.fill(style.BACKDROP, bar)
-        for colour, cost in ((style.HOLD, now.wait + now.held), (style.PASSENGER, now.wait)):
-            self.surface.fill(colour, (bar.topleft, (round(bar.w * cost / worst), bar.h)))
+        score.draw_bar(self.surface, bar, self.scenario.weights.terms(now.parts), worst)
 
     def stop_at(self, point: tuple[int, int]) -> int | None:
         """The stop under the pointer, in any panel."""

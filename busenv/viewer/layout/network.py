@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from busenv.engine.layout import AWAY, DRIVING, Records
+from busenv.engine.layout import Records
+from busenv.engine.status import AWAY, DRIVING
 from busenv.errors import BusEnvError, unknown
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats

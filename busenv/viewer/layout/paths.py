@@ -7,17 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busenv.engine.layout import AWAY, BOARDING, DRIVING, EARLY, HELD, QUEUEING, Records
+from busenv.engine.layout import Records
+from busenv.engine.status import AWAY, BOARDING, DRIVING, HELD, QUEUEING, STATUSES
 from busenv.errors import BusEnvError, number
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
 from busenv.viewer.layout.axis import Axis
 
-STATUSES = EARLY + 1  # how many there are
 _JOINED = 1e-7  # of the axis: pieces that are closer than this belong to one line
-_KIND = np.full(
-    STATUSES, BOARDING
-)  # of piece, by status: every other way of standing is drawn alike
+_KIND = np.full(len(STATUSES), BOARDING)  # of piece, by status: the others are drawn alike
 _KIND[[DRIVING, HELD, QUEUEING, AWAY]] = DRIVING, HELD, QUEUEING, AWAY
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import pygame
 from pygame import Rect, Surface, draw
 
-from busenv.engine.layout import EARLY, HELD, QUEUEING
+from busenv.engine.status import EARLY, HELD, QUEUEING
 from busenv.viewer.look import style
 
 BUS_ASPECT = 2.5  # length over width

@@ -70,7 +70,7 @@ class Game(Playback):
     def _catch_up(self) -> None:
         """Step the engine to the time shown, and read what it recorded."""
         simulation = self.batch.simulation
-        while simulation.state.envs["time"][0] < self.time:
+        while simulation.state.time[0] < self.time:
             self.batch.step(self.holds, ())
         stop_rows, bus_rows = simulation.recorded()
         self.timelines[YOU].extend(stop_rows[self._read[0] :], bus_rows[self._read[1] :])

@@ -29,22 +29,21 @@ class _Reader:
         self.episode = self._episode(batch, number)
         self._counts, self.time = [0, 0], 0.0
         self.read(batch, number)
-        env = batch.simulation.state.envs[number]
-        self.timeline.anchor(self.time, float(env["waiting_time"]), float(env["held_time"]))
+        self.timeline.anchor(self.time, batch.simulation.state.parts[number])
 
     @staticmethod
     def _episode(batch: Batch, number: int) -> tuple[int, int]:
-        env = batch.simulation.state.envs[number]
-        return int(env["key"]), int(env["episode"])
+        state = batch.simulation.state
+        return int(state.key[number]), int(state.episode[number])
 
     def _last_read(self, logs: tuple[Records, Records]) -> list[Any]:
-        return [rows[n - 1 : n].tolist() for rows, n in zip(logs, self._counts, strict=True)]
+        return [rows[n - 1 : n].tobytes() for rows, n in zip(logs, self._counts, strict=True)]
 
     def follows(self, batch: Batch, number: int) -> bool:
         """Whether the recording only grew. A restart, of any env, or `set_state` rewrites it."""
         return (
             self.episode == self._episode(batch, number)
-            and 0 < self.time <= batch.simulation.state.envs["time"][number]
+            and 0 < self.time <= batch.simulation.state.time[number]
             and self._last_read(batch.simulation.recorded()) == self._marks
         )
 
@@ -54,7 +53,7 @@ class _Reader:
         self.timeline.extend(*(rows[rows["env"] == number] for rows in fresh))
         self._counts = [len(rows) for rows in logs]
         self._marks = self._last_read(logs)
-        self.time = float(batch.simulation.state.envs["time"][number])
+        self.time = float(batch.simulation.state.time[number])
 
 
 class Renderer:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pygame import Rect, Surface, draw
 
+from busenv.cost import Part
 from busenv.evaluation.bench import applies
 from busenv.evaluation.episodes import run_episodes
 from busenv.output import printable, text_table
@@ -15,7 +16,7 @@ from busenv.policies.lookup import find_policy
 from busenv.policies.registry import POLICIES
 from busenv.scenario import Scenario
 from busenv.trace import Trace
-from busenv.viewer.look import captions, style, text
+from busenv.viewer.look import captions, score, style, text
 from busenv.viewer.timeline import Timeline
 
 YOU = "You"
@@ -24,8 +25,7 @@ _NOT_RIVALS = ("planner", "random")  # one is too slow to wait for, and the othe
 
 class Standing(NamedTuple):
     title: str
-    wait: float
-    held: float
+    terms: dict[Part, float]  # what each part adds to the cost
     cost: float
 
 
@@ -48,10 +48,10 @@ def standings(yours: Trace, rivals: Mapping[str, PolicySetup], seed: int) -> lis
             setup, yours.scenario, [seed], {"positions": None}, horizon=yours.end
         )
         traces[title] = next(episodes)
-    rows = []
+    rows, weights = [], yours.scenario.weights
     for title, trace in traces.items():
-        wait, held = Timeline.of(trace).averages(trace.end)  # as on the screen
-        rows.append(Standing(title, wait, held, wait + held))
+        parts = Timeline.of(trace).averages(trace.end)  # as on the screen
+        rows.append(Standing(title, weights.terms(parts), weights.of(parts)))
     return sorted(rows, key=lambda row: float(f"{row.cost:.6g}"))  # the player wins a tie
 
 
@@ -68,9 +68,10 @@ def _ordinal(place: int) -> str:
 
 def table(scenario: Scenario, rows: list[Standing]) -> str:
     cells = [
-        [printable(row.title), *(captions.amount(scenario, t) for t in row[1:])] for row in rows
+        [printable(title), *(captions.amount(scenario, t) for t in (*terms.values(), cost))]
+        for title, terms, cost in rows
     ]
-    return text_table(("policy", "wait", "held", "cost"), cells)
+    return text_table(("policy", *scenario.weights.formula.split(" + "), "cost"), cells)
 
 
 def draw_standings(surface: Surface, scenario: Scenario, rows: list[Standing]) -> None:
@@ -89,7 +90,7 @@ def draw_standings(surface: Surface, scenario: Scenario, rows: list[Standing]) -
     text.write(surface, verdict(rows), round(1.4 * font), bold=True, topleft=inner.topleft)
     x, y = inner.left, inner.top + round(1.7 * line)
     x = text.write(surface, "Time lost by each passenger:", font, style.MUTED, midleft=(x, y)).right
-    for colour, meaning in ((style.PASSENGER, "waiting"), (style.HOLD, "held on a bus")):
+    for colour, meaning in dict.fromkeys(map(score.look_of, rows[0].terms)):
         x = surface.fill(colour, (x + font, y - font // 2, font, font)).right + font // 2
         x = text.write(surface, meaning, font, style.MUTED, midleft=(x, y)).right
     left, worst = inner.left + round(0.33 * inner.w), max(row.cost for row in rows) or 1.0
@@ -99,8 +100,7 @@ def draw_standings(surface: Surface, scenario: Scenario, rows: list[Standing]) -
             surface.fill(style.BACKDROP, (card.left, y - line // 2, card.w, line))
         title = text.shortened(row.title, font, 0.32 * inner.w, yours, middle=True)
         text.write(surface, title, font, bold=yours, midleft=(inner.left, y))
-        for colour, cost in ((style.HOLD, row.cost), (style.PASSENGER, row.wait)):
-            surface.fill(colour, (left, y - font // 2, 0.5 * inner.w * cost / worst, font))
+        score.draw_bar(surface, Rect(left, y - font // 2, inner.w // 2, font), row.terms, worst)
         figure = captions.amount(scenario, row.cost)
         text.write(surface, figure, font, bold=yours, midright=(inner.right, y))
     text.write(surface, "R play again    Q quit", font, style.MUTED, midbottom=inner.midbottom)

@@ -25,7 +25,7 @@ both_envs = pytest.mark.parametrize("env_id", [LOOP, HOLDING])
 single_and_batch = pytest.mark.parametrize(
     "make", [gym.make, partial(gym.make_vec, num_envs=3)], ids=["single", "batch"]
 )
-COMMON = {"scenario", "horizon", "held_weight", "render_mode", "reward", "observation"}
+COMMON = {"scenario", "horizon", "cost", "held_weight", "render_mode", "reward", "observation"}
 COMMON |= {"observation_space", "scenario_ranges", "record", "threads", "view"}
 CLOCKED = COMMON | {"decision_interval"}
 ASKED = COMMON | {"max_hold", "hold_levels", "ask_again"}

@@ -5,6 +5,7 @@ import pytest
 from random_scenarios import LOOP, make, random_episode, random_scenario
 
 from busenv.engine import simulation
+from busenv.engine.state import State
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol, score
 from busenv.policies.lookup import find_policy
@@ -40,5 +41,5 @@ def test_a_trace_that_often_runs_out_of_room_is_the_same(monkeypatch):
 
     roomy = [visits(seed) for seed in range(8)]
     monkeypatch.setattr(simulation, "_SPARE_LOG_ROWS", 1)
-    monkeypatch.delattr(simulation.Simulation, "copy_state")
+    monkeypatch.delattr(State, "copy")
     np.testing.assert_equal([visits(seed) for seed in range(8)], roomy)

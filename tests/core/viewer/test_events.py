@@ -3,7 +3,7 @@ import pytest
 from pygame import Event
 
 from busenv.cli.main import main
-from busenv.engine.layout import HELD
+from busenv.engine.status import HELD
 from busenv.policies.lookup import find_policy
 from busenv.scenario import Scenario
 from busenv.viewer.pace import pace

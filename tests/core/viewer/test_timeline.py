@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from busenv.engine.layout import COUNTED_AS_HELD, DRIVING, HELD
+from busenv.engine.status import DRIVING, EARLY, HELD, QUEUEING
 from busenv.evaluation.episodes import run_episodes
 from busenv.scenario import Scenario
 from busenv.viewer.layout.axis import Axis
@@ -40,7 +40,7 @@ def test_any_instant_in_any_order_matches_the_engine(name, berths):
         seen.append(info)
     timeline = Timeline.of(env.trace())
     if scenario.timetabled:
-        assert set(COUNTED_AS_HELD) <= set(env.trace().bus_rows["status"])
+        assert {HELD, QUEUEING, EARLY} <= set(env.trace().bus_rows["status"])
     for index in rng.permutation(len(seen)):
         info = seen[index]
         now, arrived = timeline.at(info["time"] - 1e-7), max(info["arrived"], 1e-9)

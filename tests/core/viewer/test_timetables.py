@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from PIL import Image
 
 from busenv.cli.main import main
-from busenv.engine.layout import AWAY, QUEUEING
+from busenv.engine.status import AWAY, QUEUEING
 from busenv.evaluation.episodes import run_episodes
 from busenv.policies.lookup import find_policy
 from busenv.viewer.frames.legend import legend_rows
@@ -179,7 +179,7 @@ def test_a_round_ends_on_the_engines_score_and_buttons_follow_the_buses(scenario
     assert np.flatnonzero(game.holds).tolist() == [max(places)] and max(places) >= 24
     game.finish()
     env = game.batch.simulation.state.envs[0]
-    cost = (env["waiting_time"] + env["held_time"]) / env["arrived"]
+    cost = env["totals"][:2].sum() / env["arrived"]
     assert {row.title: row.cost for row in game.result} == pytest.approx({YOU: cost, "A": cost})
 
 

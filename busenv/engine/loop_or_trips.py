@@ -27,8 +27,11 @@ somebody_waits = either(queue.somebody_waits, queues.somebody_waits)
 share_out = either(queue.share_out, sharing.share_out)
 # Move passengers at those rates for the time that has passed, and return how many boarded.
 board = either(queue.board, queues.board)
-# How many, not counted before, saw a full bus leave with no other there to take them.
-leave_behind = either(queue.leave_behind, queues.leave_behind)
+# A bus takes a berth, so those who wait for it can be refused once more.
+offer_places = either(queue.offer_places, queues.offer_places)
+# Of those whom a full bus cannot take, with no other there that can: how many are newly refused,
+# and how many are left behind for the first time, if it is leaving.
+turn_away = either(queue.turn_away, queues.turn_away)
 
 # Note a bus's headway, and how soon it may leave.
 reach_stop = either(laps.reach_stop, calls.reach_stop)
@@ -36,6 +39,11 @@ reach_stop = either(laps.reach_stop, calls.reach_stop)
 look_behind = either(laps.look_behind, calls.look_behind)
 # Give its new riders their destinations, and send it on.
 move_on = either(laps.move_on, calls.move_on)
+
+# For redrawing: the link that a bus drives, a new time for one that is away, and its way ahead.
+link_start = either(laps.link_start, calls.link_start)
+dispatch_again = either(laps.dispatch_again, calls.dispatch_again)
+stop_ahead = either(laps.stop_ahead, calls.stop_ahead)
 
 # The features of its view that say where it is among the others. Returns the way to its stop, the
 # next station, and the way on to that.

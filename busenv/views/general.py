@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from busenv.engine.jit import direct, entry, part
 from busenv.engine.layout import Record, Records
-from busenv.engine.reading import SEEN, Scales, read_view, scales_of
 from busenv.features import GENERAL_BOUND, N_FEATURES, N_GENERAL, Feature
 from busenv.features import GeneralFeature as G
-from busenv.general.places import SPANS, busyness, find_places
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import Task
+from busenv.views.places import SPANS, busyness, find_places
+from busenv.views.standard import SEEN, Scales, read_view, scales_of
 
 # How each feature changes while the bus waits for one headway more.
 DRIFT = np.zeros(N_GENERAL, np.float32)

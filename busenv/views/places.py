@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from busenv.engine.layout import Records, record_type
 from busenv.features import GENERAL_BOUND, N_GENERAL
 from busenv.features import GeneralFeature as G
-from busenv.general.plan import Ints, Plan, plan_of
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats, integral, rate_steps
+from busenv.views.plan import Ints, UsualRun, plan_of
 
 PLACE = record_type(
     headway="f8",
@@ -40,7 +40,7 @@ SPANS = 64  # of an episode, each with its own level of demand
 LEAST_TRAIN, LEAST_TRAIN_GAP = 0.02, 0.125
 
 
-def _next(marked: NDArray[np.bool_], plan: Plan, first: int = 1) -> Ints:
+def _next(marked: NDArray[np.bool_], plan: UsualRun, first: int = 1) -> Ints:
     """The nearest marked call from `first` calls on, or else the end."""
     numbers = np.arange(len(marked))
     found = np.minimum.accumulate(np.where(marked, numbers, len(marked))[::-1])[::-1]
@@ -53,7 +53,7 @@ def _summed(values: Floats, until: Ints) -> Floats:
     return np.asarray(np.maximum(totals[until] - totals[:-1], 0))
 
 
-def _extremes(plan: Plan, control: NDArray[np.bool_], headway: Floats) -> tuple[Floats, Floats]:
+def _extremes(plan: UsualRun, control: NDArray[np.bool_], headway: Floats) -> tuple[Floats, Floats]:
     """The largest load ahead, and the least at a control stop within a headway."""
     numbers, most, least = np.arange(len(plan.stop)), plan.load, plan.load
     for further in range(1, int((plan.end - numbers).max()) + 1):

@@ -13,7 +13,7 @@ from busenv.scenario.rates import Floats, mean_factor, rate_steps
 Ints = NDArray[np.int64]
 
 
-class Plan(NamedTuple):
+class UsualRun(NamedTuple):
     """Arrays by call. A loop's calls are its stops for two laps, of which the first counts."""
 
     places: int  # the calls that count
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     spare: Floats
 
 
-def _loop_plan(scenario: Scenario) -> Plan:
+def _loop_plan(scenario: Scenario) -> UsualRun:
     demand, size = scenario.demand, len(scenario.stops)
     stop = np.arange(2 * size) % size
     drive = np.array(scenario.link_times) * mean_factor(scenario.link_profile, scenario.horizon)
@@ -40,7 +40,7 @@ def _loop_plan(scenario: Scenario) -> Plan:
     for index in stop:
         loads.append(loads[-1] * demand.staying[index] + demand.rates[index] * demand.headway)
     rate, none = demand.rates[stop], np.zeros(2 * size)
-    return Plan(
+    return UsualRun(
         places=size,
         stop=stop,
         end=np.minimum(np.arange(2 * size) + size, 2 * size - 1),
@@ -80,20 +80,18 @@ def _served(scenario: Scenario) -> NDArray[Any]:
     return sums
 
 
-def _trip_plan(scenario: Scenario) -> Plan:
+def _trip_plan(scenario: Scenario) -> UsualRun:
     calls, starts = scenario.service.calls, scenario.service.starts
-    load = np.maximum(np.cumsum(calls["boarding"] - calls["alighting"]), 0)
-    arriving = load + calls["alighting"] - calls["boarding"]
     share, rate, shared, gap_ahead, gap_behind = _served(scenario)
-    return Plan(
+    return UsualRun(
         places=len(calls),
         stop=calls["stop"],
         end=starts[calls["trip"] + 1] - 1,
         time=calls["departure"],
         drive=calls["drive"],
         free_at=calls["free_at"],
-        load=load,
-        staying=np.clip(1 - calls["alighting"] / np.maximum(arriving, 1e-9), 0, 1),
+        load=scenario.service.loads,
+        staying=scenario.service.staying,
         share=share,
         rate=rate,
         shared=shared,
@@ -103,5 +101,5 @@ def _trip_plan(scenario: Scenario) -> Plan:
     )
 
 
-def plan_of(scenario: Scenario) -> Plan:
+def plan_of(scenario: Scenario) -> UsualRun:
     return _trip_plan(scenario) if scenario.timetabled else _loop_plan(scenario)

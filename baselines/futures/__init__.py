@@ -1,1 +1,0 @@
-"""Simulated futures, for `lookahead`."""
