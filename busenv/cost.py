@@ -86,7 +86,7 @@ class Cost:
     def __str__(self) -> str:
         """As `--cost` takes it."""
         terms = self.terms([1] * len(PARTS)).items()
-        return ",".join(f"{part.name}={weight:.12g}" for part, weight in terms)
+        return ",".join(f"{part.name}={weight!r}".removesuffix(".0") for part, weight in terms)
 
 
 CostLike = Cost | str

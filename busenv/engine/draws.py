@@ -14,7 +14,7 @@ import numpy as np
 from busenv.engine.angles import sin_cos
 from busenv.engine.jit import part
 
-POSITION, PHASE, LINK, WALKER, DELAY, SIZE, PACE, DISPATCH, OBEY, GOAL, WAITING = range(11)
+POSITION, PHASE, LINK, WALKER, DELAY, SIZE, PACE, DISPATCH, OBEY, GOAL, WAITING, TIMED = range(12)
 
 AGAIN = 1 << 40  # added to a count when drawing again, to keep it apart from the draws to come
 
@@ -72,3 +72,15 @@ def still_to_come(env: Any, purpose: Any, owner: Any, mean: float, spread: float
         if time > env.time:
             return float(time)
     return float(env.time + 0.25 * spread)  # about what is left, so far out in the tail
+
+
+@part
+def pick(shares: Any, chance: float) -> int:
+    """The index that a uniform draw falls on, among shares that sum to one."""
+    picked = 0
+    for index in range(len(shares)):
+        if shares[index] > 0.0:
+            picked, chance = index, chance - shares[index]
+            if chance < 0.0:
+                break
+    return picked

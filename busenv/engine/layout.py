@@ -55,6 +55,8 @@ ROUTE = record_type(
     per_episode="f8",
     link_profile="i4",  # where the (time, factor) pairs start in `table`; they end with NEVER
     menu="i4",  # where the holding time of each choice starts in `table`, or NOBODY
+    cohorts="i4",  # how many an environment has room for
+    timed_arrivals="?",
     whole_actions="?",
     links_vary="?",  # with the time of day, a trip's pace or lateness
     pass_empty_stops="?",
@@ -88,6 +90,7 @@ SITE = record_type(  # what is fixed about a stop
     delay_sd="f8",
     timetable="i4",  # where the train times start in `table`; they end with NEVER
     rate_steps="i4",  # where the (time, rate) pairs start in `table`; they end with NEVER
+    mix="i4",  # with timed arrivals, where each queue's share of each of those rates starts
     alias="u4",
     berths="i4",
     station="i4",  # the first stop from here on that has trains, or NOBODY
@@ -117,6 +120,8 @@ ENV = record_type(
     episode="u8",  # episodes started since seeding
     key="u8",  # of this episode's random draws
     walkers_stop="u4",  # which it is offered to
+    cohorts="i4",  # how many of the pool have been used
+    free_cohort="i4",  # the first of those that are free again, or NOBODY
     link_step="i4",  # in the link profile
     asking="i4",  # the bus that waits for a holding time, or NOBODY
     asked="u4",  # the last bus that did
@@ -237,7 +242,8 @@ BUS_ROW = record_type(
     env="i4",
 )
 # With trips: the passengers of one queue who boarded one bus between two events. Those who were
-# waiting at time 0 open the list as a negative amount, with a call of -1.
+# waiting at time 0 open the list as a negative amount, with a call of -1. With timed arrivals,
+# those who join a queue have rows too.
 BOARDING_ROW = record_type(began="f8", time="f8", amount="f8", queue="i4", call="i4", env="i4")
 
 

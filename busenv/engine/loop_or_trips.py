@@ -6,7 +6,7 @@ from busenv.engine.jit import either
 from busenv.engine.loop import laps, queue
 from busenv.engine.loop import start as loop_start
 from busenv.engine.loop import view as loop_view
-from busenv.engine.trips import calls, layout, queues, sharing
+from busenv.engine.trips import arrivals, calls, layout, queues, sharing
 from busenv.engine.trips import start as trips_start
 from busenv.engine.trips import view as trips_view
 
@@ -18,9 +18,11 @@ log_is_full = either(queue.log_is_full, queues.log_is_full)
 open_queues = either(loop_start.open_queues, trips_start.open_queues)
 place_buses = either(loop_start.place_buses, trips_start.place_buses)
 
-# How many of a jump of passengers, and how much of the steady flow, have a bus to wait for.
-join = either(queue.join, queues.join)
-inflow = either(queue.inflow, queues.inflow)
+# How many of a jump of passengers have a bus to wait for.
+join = either(queue.join, arrivals.join)
+# Take the next step of a stop's demand. Returns its steady flow from now on, and who came just now.
+step_demand = either(queue.step_demand, arrivals.step_demand)
+redraw_walker = either(queue.redraw_walker, arrivals.redraw_walker)
 # Whether anybody waits for a bus.
 somebody_waits = either(queue.somebody_waits, queues.somebody_waits)
 # Set each bus's `intake` and `busy`, and in `empty_at` when those change. Returns the total rate.

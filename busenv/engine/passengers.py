@@ -7,18 +7,22 @@ import math
 from busenv.engine import draws
 from busenv.engine import loop_or_trips as service
 from busenv.engine.jit import part
-from busenv.engine.layout import NEVER, NOBODY, World
+from busenv.engine.layout import NEVER, NOBODY, Record, World
+
+
+@part
+def _count_in(world: World, stop: Record, passengers: float) -> float:
+    stop.arrived += passengers
+    stop.queue += passengers
+    world.env.arrived += passengers
+    return passengers
 
 
 @part
 def join_queue(world: World, index: int, passengers: float) -> float:
     """Let those of some passengers in who have a bus to wait for, and return how many."""
     stop = world.stops[index]
-    passengers = service.join(world, stop, passengers)
-    stop.arrived += passengers
-    stop.queue += passengers
-    world.env.arrived += passengers
-    return passengers
+    return _count_in(world, stop, service.join(world, stop, passengers))
 
 
 @part
@@ -37,7 +41,8 @@ def expect_train(world: World, index: int) -> None:
 
 
 @part
-def redraw_train(world: World, index: int) -> None:
+def redraw_stop(world: World, index: int) -> None:
+    service.redraw_walker(world, index)
     site, stop = world.sites[index], world.stops[index]
     if site.delay_sd > 0.0 and stop.train_due < NEVER:
         mean = stop.train_due + site.delay_mean
@@ -65,22 +70,20 @@ def _unload_train(world: World, index: int) -> float:
 
 
 @part
-def _change_rate(world: World, index: int) -> None:
+def _step_demand(world: World, index: int) -> float:
     stop = world.stops[index]
-    pair = world.sites[index].rate_steps + 2 * stop.rate_step
-    stop.rate, stop.next_rate_step = world.table[pair + 1], world.table[pair + 2]
-    stop.rate_step += 1
-    inflow = service.inflow(world, index)
+    inflow, walkers = service.step_demand(world, index)
     world.env.inflow += inflow - stop.inflow
     stop.inflow = inflow
+    return _count_in(world, stop, walkers)
 
 
 @part
 def admit(world: World, index: int, until: float) -> float:
-    """Apply the trains and changes of rate that come by `until`, and return the trains' riders."""
+    """Apply the trains and steps of demand that come by `until`, and return how many came."""
     stop, riders = world.stops[index], 0.0
     while stop.next_rate_step <= until:
-        _change_rate(world, index)
+        riders += _step_demand(world, index)
     while stop.next_train <= until:
         riders += _unload_train(world, index)
     return riders

@@ -8,7 +8,7 @@ import numpy as np
 
 from busenv.engine import draws
 from busenv.engine.jit import part
-from busenv.engine.layout import NEGLIGIBLE, Record, Records, World
+from busenv.engine.layout import NEGLIGIBLE, Record, World
 
 
 @part
@@ -42,17 +42,6 @@ def alight(world: World, index: int) -> None:
 
 
 @part
-def _drawn_goal(shares: Records, chance: float) -> int:
-    goal = 0
-    for place in range(len(shares)):
-        if shares[place] > 0.0:
-            goal, chance = place, chance - shares[place]
-            if chance < 0.0:
-                break
-    return goal
-
-
-@part
 def seat(world: World, index: int, row: int, amount: float, queue: Record, owner: Any) -> None:
     """Give new riders their destinations, by a `row` of the shares.
 
@@ -67,6 +56,6 @@ def seat(world: World, index: int, row: int, amount: float, queue: Record, owner
         number = np.floor(queue.seated + 1e-6)
         piece = amount if amount < number + 1 - queue.seated + 1e-6 else number + 1 - queue.seated
         count = (np.int64(owner) << 32) + np.int64(number)
-        riders[_drawn_goal(shares, draws.uniform(world.env.key, draws.GOAL, 0, count))] += piece
+        riders[draws.pick(shares, draws.uniform(world.env.key, draws.GOAL, 0, count))] += piece
         queue.seated += piece
         amount -= piece

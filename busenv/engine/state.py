@@ -13,7 +13,7 @@ from busenv.engine.jit import entry
 from busenv.engine.kernel import world_of
 from busenv.engine.layout import BUS, ENV, NOBODY, SLOT, STOP, Arrays, Log, Parameters, Records
 from busenv.engine.movement import redraw_bus
-from busenv.engine.passengers import expect_walker, redraw_train
+from busenv.engine.passengers import expect_walker, redraw_stop
 from busenv.engine.status import AWAY
 from busenv.engine.trips import layout as trips
 from busenv.errors import BusEnvError
@@ -85,6 +85,7 @@ class State(Arrays):
             np.zeros(fixed.queues.shape[1], trips.QUEUE),
             np.zeros((buses, fixed.calls["offers"].max()), trips.INTAKE),
             np.zeros(fixed.streams.shape[1], trips.STREAM),
+            np.zeros(parameters.routes["cohorts"][0], trips.COHORT),
         )
         one = cls(
             np.zeros((), ENV),
@@ -154,7 +155,7 @@ def redraw(parameters: Parameters, state: Arrays, log: Log, keys: Records) -> No
         env.key, env.next_walker = draws.mix(keys[number]), env.time
         expect_walker(world)
         for index in range(len(world.stops)):
-            redraw_train(world, index)
+            redraw_stop(world, index)
             world.stops[index].first_coming = world.stops[index].last_coming = NOBODY
             schedule(world.agenda, index, env.time)
         for index in range(len(world.buses)):

@@ -14,6 +14,8 @@ from busenv.scenario.limits import MAX_BUSES
 from busenv.scenario.rates import mean_factor, rate_steps
 from busenv.task import Task
 
+_COHORTS = 24  # for each queue, in one pool; see `trips.cohorts`
+
 
 def _sigma(spread: float) -> float:
     """Of the logarithm of a lognormal value with this coefficient of variation."""
@@ -56,6 +58,8 @@ def _route(task: Task, peak_rate: float, menu: int, link_profile: int) -> Record
         "per_load": 1 / units.load,
         "per_waiting": 1 / units.waiting,
         "per_episode": 1 / units.episode,
+        "timed_arrivals": scenario.timed_arrivals,
+        "cohorts": scenario.timed_arrivals and _COHORTS * (len(scenario.service.serving) + 8),
         "poisson": scenario.arrivals == "poisson",
         "random_start": scenario.start == "random",
         "event_driven": task.event_driven,
@@ -114,6 +118,9 @@ def _describe_loop(sites: Records, scenario: Scenario) -> None:
 
 def _rate_pairs(scenario: Scenario, index: int) -> Records:
     """A stop's (time, rate) pairs, with one more wherever one of its queues closes."""
+    if scenario.timed_arrivals:
+        own = scenario.aiming.stops[index]
+        return np.column_stack((own.times, own.rates.sum(axis=1)))
     times, rates = rate_steps(scenario.stops[index], scenario.demand_profile)
     if scenario.timetabled:
         closing = scenario.service.closes[scenario.service.journeys.stop == index]
@@ -132,8 +139,13 @@ def build_parameters(task: Task) -> Parameters:
         site["timetable"] = len(table)
         table += [*stop.train_times, NEVER]
         pairs = _rate_pairs(scenario, index)
-        site["rate_steps"], site["peak_rate"] = len(table), pairs[:, 1].max()
-        table += [*pairs.flat, NEVER]
+        site["rate_steps"] = len(table)
+        table += [*pairs.ravel().tolist(), NEVER]
+        if scenario.timed_arrivals:  # each stop draws its own Poisson arrivals
+            site["mix"], totals = len(table), np.where(pairs[:, 1:] > 0, pairs[:, 1:], 1)
+            table += (scenario.aiming.stops[index].rates / totals).ravel().tolist()
+        else:
+            site["peak_rate"] = pairs[:, 1].max()
     menu = len(table)
     table += task.actions.holds
     route = _route(task, float(sites["peak_rate"].sum()), menu, len(table))

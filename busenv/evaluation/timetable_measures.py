@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from busenv.engine.layout import Records
+from busenv.engine.trips.layout import CAME
 from busenv.evaluation.curves import arrival_curve, sample_places
+from busenv.scenario.rates import Floats
 from busenv.trace import Trace, group
 
 EARLY, LATE = 60.0, 300.0  # seconds; a departure within these of its planned time is on time
@@ -35,31 +38,48 @@ def _queue_sample(
     return sample
 
 
+def _shared_curves(trace: Trace) -> Iterator[tuple[Floats, Floats]]:
+    """For each queue, times and its arrivals by then, where it has a fixed share of its stop's."""
+    service = trace.scenario.service
+    bounds = np.searchsorted(service.journeys.stop, np.arange(len(trace.by_stop) + 1)).tolist()
+    for rows, (first, beyond) in zip(trace.by_stop, pairwise(bounds), strict=True):
+        if first < beyond:
+            times, arrived = arrival_curve(rows, trace.end)
+            # [queue, piece of the curve]: a piece goes to the queues that were open at its start.
+            parts = service.closes[first:beyond, None] > times[:-1]
+            parts = service.journeys.share[first:beyond, None] * parts
+            parts *= np.diff(arrived) / np.maximum(parts.sum(axis=0), 1e-300)
+            yield from ((times, np.append(0, np.cumsum(part))) for part in parts)
+
+
+def _own_curve(rows: Records, end: float) -> tuple[Floats, Floats]:
+    """The same from a queue's own rows of arrivals: jumps, and flows that follow one another."""
+    at_once = rows["began"] == rows["time"]
+    jumps, flows = rows[at_once], rows[~at_once]
+    edges = np.append(0, np.column_stack([flows["began"], flows["time"]]))
+    times = np.unique(np.concatenate([edges, jumps["time"], [end]]).clip(0, end))
+    flowed = np.interp(times, edges, np.append(0, np.cumsum(flows["amount"])).repeat(2)[:-1])
+    jumped = np.append(0, np.cumsum(jumps["amount"]))
+    sides = [flowed + jumped[jumps["time"].searchsorted(times, s)] for s in ("left", "right")]
+    return times.repeat(2), np.column_stack(sides).ravel()
+
+
 def sample_passengers(trace: Trace, start: float, spacing: float) -> Records:
     """One `SAMPLE` for every `spacing` passengers of each queue who came from `start` on."""
-    service, visits = trace.scenario.service, trace.visits
-    journeys, left = service.journeys, np.full(len(service.calls), trace.end)
+    service, visits, rows = trace.scenario.service, trace.visits, trace.boarding_rows
+    count, left = max(len(service.serving), 1), np.full(len(service.calls), trace.end)
     left[visits["call"]] = np.nan_to_num(visits["departure"], nan=trace.end)
-    boardings = group(trace.boarding_rows, "queue", max(len(journeys.share), 1))
-    bounds = np.searchsorted(journeys.stop, np.arange(len(trace.by_stop) + 1)).tolist()
-    samples = [np.zeros(0, SAMPLE)]
-    for rows, (first, beyond) in zip(trace.by_stop, pairwise(bounds), strict=True):
-        if first == beyond:
-            continue
-        times, arrived = arrival_curve(rows, trace.end)
-        shares = journeys.share[first:beyond]
-        # [queue, piece of the curve]: a piece goes to the queues that were open at its start.
-        parts = shares[:, None] * (service.closes[first:beyond, None] > times[:-1])
-        parts *= np.diff(arrived) / np.maximum(parts.sum(axis=0), 1e-300)
-        for queue, part in enumerate(parts, first):
-            own = np.append(0, np.cumsum(part))
-            places = sample_places(own[-1], spacing, queue)
-            came = np.interp(places, own, times)
-            kept = came >= start
-            if kept.any() and len(boardings[queue]):
-                samples.append(
-                    _queue_sample(trace, queue, boardings[queue], came[kept], places[kept], left)
-                )
+    curves: Iterable[tuple[Floats, Floats]] = _shared_curves(trace)
+    if trace.scenario.timed_arrivals:
+        joined, rows = group(rows[rows["call"] == CAME], "queue", count), rows[rows["call"] != CAME]
+        curves = (_own_curve(own, trace.end) for own in joined)
+    boardings, samples = group(rows, "queue", count), [np.zeros(0, SAMPLE)]
+    for queue, (times, arrived) in enumerate(curves):
+        places = sample_places(arrived[-1], spacing, queue)
+        came = np.interp(places, arrived, times)
+        kept = came >= start
+        if kept.any() and len(own := boardings[queue]):
+            samples.append(_queue_sample(trace, queue, own, came[kept], places[kept], left))
     return np.concatenate(samples)
 
 

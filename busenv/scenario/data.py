@@ -19,7 +19,14 @@ from busenv.scenario.limits import MAX_BUSES, MAX_MATRIX_STOPS, MAX_PATTERNS, MA
 from busenv.scenario.stops import Stop
 from busenv.scenario.trips import Pattern, Trip, checked_patterns, checked_trips
 
-ONLY_WITH_TRIPS = ("patterns", "pull_in", "dispatch_delay_mean", "dispatch_delay_sd", "early_start")
+ONLY_WITH_TRIPS = (
+    "patterns",
+    "pull_in",
+    "dispatch_delay_mean",
+    "dispatch_delay_sd",
+    "early_start",
+    "timed_arrivals",
+)
 ONLY_ON_A_LOOP = ("start", "bus_speeds")
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}  # in each time unit that has a known length
 
@@ -72,6 +79,8 @@ class ScenarioData:
             that it gives back. It changes the link's time by a quarter at most.
         pass_empty_stops: A bus that is not held passes a stop where nobody gets on or off.
         compliance: The chance that a driver obeys a hold, drawn once for each visit.
+        timed_arrivals: With trips, passengers whose buses are over 11 minutes apart tend to come
+            just before a planned departure, and not at random.
         cost: What is scored and rewarded: "waiting", "journey" or a `busenv.Cost`.
     """
 
@@ -106,6 +115,7 @@ class ScenarioData:
     recovery: float = 0.0
     pass_empty_stops: bool = False
     compliance: float = 1.0
+    timed_arrivals: bool = False
     cost: CostLike = WAITING
 
     def __post_init__(self) -> None:
@@ -145,6 +155,7 @@ class ScenarioData:
             recovery=fields.share,
             pass_empty_stops=fields.flag,
             compliance=fields.share,
+            timed_arrivals=fields.flag,
             cost=checked_cost,
         )
         for _, factor in self.link_profile:
@@ -190,6 +201,8 @@ class ScenarioData:
                     f"{stop.name!r} has a link_time, but with trips the patterns give the links; "
                     "leave it out"
                 )
+        if self.timed_arrivals:
+            self.require_clock("timed_arrivals")
         object.__setattr__(self, "patterns", checked_patterns(self.patterns, self.stops))
         object.__setattr__(self, "trips", checked_trips(self.trips, self.patterns))
 
@@ -225,6 +238,14 @@ class ScenarioData:
         """Refuse something that has no meaning where buses run a timetable."""
         if self.timetabled:
             raise BusEnvError(f"{what} is for a loop, and '{self.name}' runs a timetable; {remedy}")
+
+    def require_clock(self, what: str) -> None:
+        """Refuse something that is set in minutes where the time unit has no known length."""
+        if self.time_unit not in SECONDS:
+            raise BusEnvError(
+                f'{what} needs real times, and {self.name!r} has time_unit "{self.time_unit}"; '
+                'use a scenario in "s", "min" or "h"'
+            )
 
     def as_keywords(self) -> dict[str, Any]:
         """The fields, as the constructor takes them."""

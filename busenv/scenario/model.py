@@ -13,6 +13,7 @@ from busenv import drawing
 from busenv.errors import BusEnvError, whole
 from busenv.output import PathLike
 from busenv.scenario import builtin, generator
+from busenv.scenario.aiming import TimedArrivals, timed_arrivals
 from busenv.scenario.data import DerivedCount, ScenarioData
 from busenv.scenario.demand import Demand, loop_demand, timetable_demand
 from busenv.scenario.reading import read_file
@@ -119,6 +120,11 @@ class Scenario(ScenarioData):
     def streams(self) -> Streams:
         """The planned gaps between buses, for a scenario with trips."""
         return find_streams(self.service.calls, len(self.stops), self.demand.headway)
+
+    @cached_property
+    def aiming(self) -> TimedArrivals:
+        """When passengers come, for a scenario with `timed_arrivals`."""
+        return timed_arrivals(self, self.service)
 
     def demand_until(self, horizon: float) -> Demand:
         """Expected passengers, dwell and headway from time 0 to `horizon`."""

@@ -99,6 +99,9 @@ def describe(scenario: Scenario) -> str:
         "Demand": f"{demand.passengers:,.0f} passengers an episode, {scenario.arrivals} arrivals, "
         f"{_utilisation(scenario)}",
     }
+    if scenario.timed_arrivals:
+        facts["Demand"] += "; where buses are rare, people come for a planned departure"
+    facts["Cost"] = scenario.weights.formula
     if scenario.timetabled:
         chained = sum(not scenario.trips[n].block for bus in scenario.service.buses for n in bus)
         facts["Route"] = (

@@ -11,6 +11,7 @@ from typing import Any
 
 import tomlkit
 
+from busenv.cost import Cost
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, write_text
 from busenv.scenario.data import ONLY_ON_A_LOOP, ScenarioData
@@ -56,6 +57,10 @@ _VERSION_2_NOTES = {  # these are written only with trips, or where they are use
     "dispatch_delay_mean": "{t} of delay in that",
     "dispatch_delay_sd": "{t}",
     "early_start": "{t} before its planned departure that a trip may leave",
+}
+_VERSION_3_NOTES = {  # these are written only where they are used
+    "timed_arrivals": "whether passengers of rare buses come just before a planned departure",
+    "cost": '"waiting", "journey", or weights as in "wait=2,ride=1"',
 }
 _PATTERN_NOTES = {
     "link_times": "{t} of driving",
@@ -105,8 +110,8 @@ def _keys(lines: list[str]) -> set[str]:
 
 
 def _value(value: object) -> str:
-    if isinstance(value, str):
-        return tomlkit.string(value).as_string()
+    if isinstance(value, str | Cost):
+        return tomlkit.string(str(value)).as_string()
     if isinstance(value, tuple):
         return f"[{', '.join(map(_value, value))}]"
     return repr(value).lower().removesuffix(".0")
@@ -179,9 +184,10 @@ def to_toml(scenario: ScenarioData) -> str:
         for k in _VERSION_2_NOTES
         if scenario.trips or getattr(scenario, k) != getattr(ScenarioData, k)
     ]
+    newest = [k for k in _VERSION_3_NOTES if getattr(scenario, k) != getattr(ScenarioData, k)]
     # A file that needs nothing new stays readable by the earlier releases.
     version = 2 if newer or any(s.id or s.berths for s in scenario.stops) else 1
-    version = 3 if any(trip.waits for trip in scenario.trips) else version
+    version = 3 if newest or any(trip.waits for trip in scenario.trips) else version
     lines = [
         f"# A busenv scenario. Times are in {units['t']}, and rates in {units['r']}.",
         f"format_version = {version}",
@@ -193,9 +199,9 @@ def to_toml(scenario: ScenarioData) -> str:
             continue
         if key not in ("description", "assumptions") or getattr(scenario, key):
             lines += entry(key, getattr(scenario, key), note, "")
-    lines += [""] * bool(newer)
-    for key in newer:
-        lines += entry(key, getattr(scenario, key), _VERSION_2_NOTES[key], "")
+    lines += [""] * bool(newer or newest)
+    for key in (*newer, *newest):
+        lines += entry(key, getattr(scenario, key), (_VERSION_2_NOTES | _VERSION_3_NOTES)[key], "")
     keys = [k for k in _STOP_NOTES if k != ("link_time" if scenario.trips else "dispatch_spread")]
     order = "" if scenario.trips else ", in driving order; the last leads back to the first"
     guide = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from busenv.engine.jit import part
 from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
+from busenv.engine.rates import step_rate
 from busenv.engine.record import rows_are_full
 
 
@@ -18,8 +19,14 @@ def join(world: World, stop: Record, passengers: float) -> float:
 
 
 @part
-def inflow(world: World, index: int) -> float:
-    return 0.0 if world.route.poisson else float(world.stops[index].rate)
+def step_demand(world: World, index: int) -> tuple[float, float]:
+    step_rate(world, index)
+    return 0.0 if world.route.poisson else float(world.stops[index].rate), 0.0
+
+
+@part
+def redraw_walker(world: World, index: int) -> None:
+    """No stop has a Poisson process of its own."""
 
 
 @part

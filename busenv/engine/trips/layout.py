@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from busenv.engine.jit import part
 from busenv.engine.layout import BUS_FIELDS, STOP_FIELDS, Arrays, Parameters, Records, record_type
 
+CAME = -2  # in place of a call, in the trace's row of passengers who joined a queue
+
 CALL = record_type(
     arrival="f8",  # planned
     departure="f8",
@@ -45,17 +47,24 @@ BUS_PLAN = record_type(
 )
 
 # A stop's passengers, wanted or not, are numbered in order of arrival from 0 at time 0. Those of
-# one queue are a fixed share of them, so the queue is the stretch from its head to the last so far.
-QUEUE = record_type(
+# one queue are a share of them, from its head to the last so far. See `cohorts`.
+_COHORT_FIELDS = dict(
     share="f8",
     head="f8",
     end="f8",  # the last who came before it closed; NEVER while it is open
+    next="i8",  # the cohort behind it, or NOBODY
+)
+COHORT = record_type(**_COHORT_FIELDS)
+QUEUE = record_type(
+    last="i8",  # of the cohorts behind it
+    flow="f8",  # its share of those who come now
     outflow="f8",  # the rate at which it boards, over all buses
     span="f8",  # for how long it has just done so
     last_left_behind="f8",
     last_refused="f8",
     seated="f8",
     takers="i8",  # the buses that share its inflow
+    **_COHORT_FIELDS,
 )
 INTAKE = record_type(rate="f8", boarded="f8", queue="u8")  # of a bus, in this visit
 STREAM = record_type(last_arrival="f8", last_departure="f8")
@@ -65,6 +74,7 @@ STOP = record_type(
     open_share="f8",  # of the queues that are still open
     first_queue="i4",
     queues="i4",
+    walkers="i8",  # its timed Poisson arrivals so far
     **STOP_FIELDS,
 )
 BUS = record_type(
@@ -92,6 +102,7 @@ class Progress(NamedTuple):
     queues: Records  # [env, queue] QUEUE
     intakes: Records  # [env, bus, offer of its call] INTAKE
     streams: Records  # [env, stream] STREAM
+    cohorts: Records  # [env, any] COHORT
 
 
 class Trips(NamedTuple):
@@ -106,6 +117,7 @@ class Trips(NamedTuple):
     queues: Records
     intakes: Records
     streams: Records
+    cohorts: Records
 
 
 @part
@@ -126,4 +138,5 @@ def trips_of(parameters: Parameters, state: Arrays, row: int, number: int) -> An
         now.queues[number],
         now.intakes[number],
         now.streams[number],
+        now.cohorts[number],
     )

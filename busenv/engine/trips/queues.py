@@ -5,60 +5,37 @@ from __future__ import annotations
 from busenv.engine.jit import part
 from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 from busenv.engine.record import BOARDING_ROWS, rows_are_full
+from busenv.engine.trips.cohorts import count_after, move_up
 
 
 @part
 def log_is_full(world: World) -> bool:
-    log, margin = world.log, world.trips.intakes.size + len(world.trips.queues)
+    log, margin = world.log, world.trips.intakes.size + 3 * len(world.trips.queues)
     room = len(log.boarding_rows) - log.used[BOARDING_ROWS]
     return rows_are_full(world) or bool(len(log.boarding_rows) > 0 and room < margin)
 
 
 @part
-def record_boarding(world: World, number: int, call: int, began: float, amount: float) -> None:
+def record_queue(
+    world: World, number: int, call: int, began: float, end: float, amount: float
+) -> None:
     log = world.log
     if log.used[BOARDING_ROWS] < len(log.boarding_rows):
         row = log.boarding_rows[log.used[BOARDING_ROWS]]
         log.used[BOARDING_ROWS] += 1
         row.env, row.queue, row.call = world.number, number, call
-        row.began, row.time, row.amount = began, world.env.time, amount
+        row.began, row.time, row.amount = began, end, amount
 
 
 @part
 def tail(stop: Record, queue: Record) -> float:
-    """The number of the last passenger in a queue."""
+    """The number of the last passenger in a queue's foremost cohort."""
     return float(min(stop.offered, queue.end))
 
 
 @part
 def has_people(stop: Record, queue: Record) -> bool:
     return bool(tail(stop, queue) - queue.head > NEGLIGIBLE)
-
-
-@part
-def _after(stop: Record, queue: Record, number: float) -> float:
-    """How many wait in a queue who came after the passenger with this number."""
-    return float(queue.share * (tail(stop, queue) - max(queue.head, number)))
-
-
-@part
-def join(world: World, stop: Record, passengers: float) -> float:
-    stop.offered += passengers
-    return float(passengers * stop.open_share)
-
-
-@part
-def inflow(world: World, index: int) -> float:
-    """It also closes the queues whose last planned trip has left."""
-    stop, trips = world.stops[index], world.trips
-    stop.open_share = 0.0
-    for number in range(stop.first_queue, stop.first_queue + stop.queues):
-        if trips.queue_plans[number].closes > world.env.time + world.route.tie:
-            stop.open_share += trips.queue_plans[number].share
-        else:
-            trips.queues[number].end = tail(stop, trips.queues[number])
-    stop.offering = 0.0 if world.route.poisson else stop.rate
-    return float(stop.offering * stop.open_share)
 
 
 @part
@@ -98,7 +75,7 @@ def board(world: World, stop: Record, elapsed: float) -> float:
             if amount > 0.0:
                 intake.boarded += amount
                 total += amount
-                record_boarding(world, number, bus.call, now - elapsed, amount)
+                record_queue(world, number, bus.call, now - elapsed, now, amount)
         if bus.intake > 0.0:
             full = now >= bus.full_at or total > bus.room - NEGLIGIBLE
             bus.room = 0.0 if full else bus.room - total
@@ -106,6 +83,9 @@ def board(world: World, stop: Record, elapsed: float) -> float:
             bus.boarded += total
             taken += total
         here = bus.next
+    if stop.boarding != 0.0 and len(trips.cohorts) > 0:
+        for number in range(stop.first_queue, stop.first_queue + stop.queues):
+            move_up(world, trips.queues[number])
     return taken
 
 
@@ -136,9 +116,11 @@ def turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> tuple[f
         number = trips.offers[call.first_offer + slot]
         queue = trips.queues[number]
         if has_people(stop, queue) and not _has_a_bus(world, stop, number):
-            refused += _after(stop, queue, -NEVER if bus.passing else queue.last_refused)
-            queue.last_refused = tail(stop, queue)
+            refused += count_after(
+                world, stop, queue, -NEVER if bus.passing else queue.last_refused
+            )
+            queue.last_refused = stop.offered
             if leaving:
-                newly += _after(stop, queue, queue.last_left_behind)
-                queue.last_left_behind = tail(stop, queue)
+                newly += count_after(world, stop, queue, queue.last_left_behind)
+                queue.last_left_behind = stop.offered
     return refused, newly

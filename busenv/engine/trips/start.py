@@ -10,23 +10,40 @@ from busenv.engine import draws
 from busenv.engine.driving import draw_pace, drive
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, World
+from busenv.engine.trips.arrivals import expect_walker
 from busenv.engine.trips.calls import go_away, head_for
-from busenv.engine.trips.queues import record_boarding
+from busenv.engine.trips.queues import record_queue
+
+
+@part
+def _first_crowd(world: World, number: int) -> float:
+    """Those in a queue at time 0, as numbers of its stop's passengers."""
+    key, route, plan = world.env.key, world.route, world.trips.queue_plans[number]
+    if not route.poisson or plan.waiting == 0.0:
+        return float(plan.waiting)
+    if route.timed_arrivals:
+        return float(
+            draws.poisson(key, draws.WAITING, 0, number, plan.waiting * plan.share) / plan.share
+        )
+    return float(np.floor(plan.waiting + draws.uniform(key, draws.WAITING, plan.stop, 0)))
 
 
 @part
 def open_queues(world: World) -> None:
     """Each holds those who came since its last planned bus."""
-    trips, env = world.trips, world.env
-    for stop in world.stops:
+    trips, env, timed = world.trips, world.env, world.route.timed_arrivals
+    env.cohorts, env.free_cohort = 0, NOBODY
+    for index in range(len(world.stops)):
+        stop = world.stops[index]
         stop.offered = stop.offering = stop.open_share = 0.0
-        stop.first_queue = stop.queues = 0
+        stop.first_queue = stop.queues = stop.walkers = 0
+        if timed and world.route.poisson:
+            expect_walker(world, index, 0.0)
     for number in range(len(trips.queues) - 1, -1, -1):
         queue, plan = trips.queues[number], trips.queue_plans[number]
-        stop, depth = world.stops[plan.stop], plan.waiting
-        if world.route.poisson:  # whole passengers, as many on average
-            depth = np.floor(depth + draws.uniform(env.key, draws.WAITING, plan.stop, 0))
-        queue.head, queue.end = -depth, NEVER
+        stop, depth = world.stops[plan.stop], _first_crowd(world, number)
+        queue.head, queue.next = -depth, NOBODY
+        queue.end, queue.flow = (0.0, 0.0) if timed else (NEVER, plan.share)
         queue.last_left_behind = queue.last_refused = -NEVER
         queue.share, queue.outflow, queue.span, queue.seated = plan.share, 0.0, 0.0, 0.0
         stop.first_queue, stop.queues = number, stop.queues + 1
@@ -34,7 +51,7 @@ def open_queues(world: World) -> None:
         stop.queue += plan.share * depth
         stop.arrived += plan.share * depth
         env.arrived += plan.share * depth
-        record_boarding(world, number, NOBODY, 0.0, -plan.share * depth)
+        record_queue(world, number, NOBODY, 0.0, 0.0, -plan.share * depth)
 
 
 @part

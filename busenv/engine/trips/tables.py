@@ -81,6 +81,10 @@ def _queues(scenario: Scenario) -> Records:
         journeys.stop,
         service.closes,
     )
+    if scenario.timed_arrivals:
+        queues["waiting"] = np.concatenate([own.waiting for own in scenario.aiming.stops])
+        queues["waiting"] /= journeys.share
+        return queues
     rates = [rate_steps(stop, scenario.demand_profile)[1][0] for stop in scenario.stops]
     for queue, serving in zip(queues, service.serving, strict=True):
         times = departures[serving]
