@@ -7,12 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from busenv.errors import BusEnvError, located
-from busenv.gtfs.calls import (
-    TOLERANCE,
-    Frequencies,
-    compare,
-    scheduled_calls,
-)
+from busenv.gtfs.calls import TOLERANCE, Frequencies, compare, scheduled_calls
 from busenv.gtfs.day.blocks import borrowed, successive
 from busenv.gtfs.day.sources import Sources
 from busenv.gtfs.demand.counted import Counted, match_counts

@@ -27,7 +27,8 @@ def scheduled_calls(timetable: ServiceDay, draft: ScenarioDraft) -> Counter[Feed
     calls: Counter[int] = Counter()
     for run in filter(timetable.under_way, draft.runs):
         times = timetable.planned(run)
-        made = (times >= 0) & (times < timetable.window.length)
+        comes = times - timetable.waits(run) if "trips" in draft.fields else times
+        made = (times >= 0) & (comes < timetable.window.length)
         made[-1] &= timetable.ends(run)[1].id not in draft.turning
         calls.update(timetable.stops(run)[made].tolist())
     return Counter({timetable.place(stop): count for stop, count in calls.items()})

@@ -7,10 +7,7 @@ import warnings
 
 from busenv.errors import OverloadWarning
 from busenv.gtfs.builder import Result
-from busenv.gtfs.calls import (
-    TOLERANCE,
-    warn_of_long_gaps,
-)
+from busenv.gtfs.calls import TOLERANCE, warn_of_long_gaps
 from busenv.gtfs.day.sources import Sources
 from busenv.output import printable
 from busenv.scenario.writing import WIDTH

@@ -9,9 +9,7 @@ from busenv.errors import number, whole
 from busenv.scenario import fields
 from busenv.scenario.fields import optional, positive
 
-RIDERS_A_LAP = (
-    20  # who walk up for each bus in a lap or a trip, and as many again who come by train
-)
+RIDERS_A_LAP = 20  # who walk up for each lap or trip; as many again come by train
 LARGEST_TRAIN = 40  # so that a rare train does not bring a whole morning's riders
 WALKING_SPEED = 1.0  # metres a second in a straight line: 1.3 along streets that wind
 PLATFORM_TIME = 60  # seconds from the train to the street

@@ -74,8 +74,8 @@ def as_planned(selection: Selection) -> set[str]:
             counted = any(line not in dropped for line, _ in rows)
             for line, row in marked(rows, SKIPPED) if counted else ():
                 dropped.discard(line)  # a missing row would mean nobody, and not "not counted"
-                for at in {columns.ons, columns.offs} - {None}:
-                    row[at or 0] = ""
+                for at in (at for at in (columns.ons, columns.offs) if at is not None):
+                    row[at] = ""
     selection.rows = [row for row in selection.rows if row[0] not in dropped]
     if not selection.rows:
         raise BusEnvError("no row holds the counts of a stop; give a table that has some")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Sequence
-from heapq import heappop, heappush
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -24,6 +25,34 @@ class Span(NamedTuple):
     origin: int
     terminus: int
     line: int
+
+
+class Resting:
+    """The buses that have no next trip yet, by the terminus where they wait."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[int, list[tuple[float, int]]] = defaultdict(list)
+
+    def park(self, bus: int, terminus: int, free: float) -> None:
+        insort(self._waiting[terminus], (free, bus))
+
+    def take(
+        self, start: float, drive: Callable[[int], float], since: float = -math.inf
+    ) -> int | None:
+        """The nearest bus that can `drive` to a trip by its `start`, if any.
+
+        Of those at one terminus, it is the one that came first, but not before `since`.
+        """
+        able = []
+        for terminus, waiting in self._waiting.items():
+            at = bisect_left(waiting, (since,))
+            for free, bus in waiting[at : at + 1]:
+                if free + (time := drive(bus)) <= start + 1e-6:
+                    able.append((time, free, terminus, at))
+        if not able:
+            return None
+        *_, terminus, at = min(able)
+        return self._waiting[terminus].pop(at)[1]
 
 
 def empty_drive(scenario: ScenarioData, done: Span, origin: int) -> float:
@@ -58,29 +87,27 @@ def assign_buses(scenario: ScenarioData, spans: Sequence[Span]) -> list[list[int
     layover, and can get there in time. Of those at one stop, it takes the one that came first.
     """
     buses = _given_blocks(scenario, spans)
-    resting: dict[int, dict[int, list[tuple[float, int]]]] = defaultdict(lambda: defaultdict(list))
+    resting: dict[int, Resting] = defaultdict(Resting)  # by line
 
     def park(bus: int) -> None:
         last = spans[buses[bus][-1]]
-        free = last.end + scenario.stops[last.terminus].layover
-        heappush(resting[last.line][last.terminus], (free, bus))
+        resting[last.line].park(
+            bus, last.terminus, last.end + scenario.stops[last.terminus].layover
+        )
+
+    def drive(origin: int, bus: int) -> float:
+        return empty_drive(scenario, spans[buses[bus][-1]], origin)
 
     for bus in range(len(buses)):
         park(bus)
     for number, span in enumerate(spans):
-        if scenario.trips[number].block:
-            continue
-        able = []
-        for terminus, waiting in resting[span.line].items():
-            for free, bus in waiting[:1]:
-                drive = empty_drive(scenario, spans[buses[bus][-1]], span.origin)
-                if free + drive <= span.start + 1e-6:
-                    able.append((drive, free, terminus))
-        if not able:
-            buses.append([])
-        bus = heappop(resting[span.line][min(able)[2]])[1] if able else len(buses) - 1
-        buses[bus].append(number)
-        park(bus)
+        if not scenario.trips[number].block:
+            free = resting[span.line].take(span.start, partial(drive, span.origin))
+            if free is None:
+                free = len(buses)
+                buses.append([])
+            buses[free].append(number)
+            park(free)
 
     buses = sorted(filter(None, ([n for n in trips if spans[n].end > 0] for trips in buses)))
     if not buses:

@@ -67,7 +67,7 @@ _PATTERN_NOTES = {
     "no_boarding": "places in stops, from 0",
     "no_alighting": "places in stops, from 0",
 }
-_TRIP_NOTES = {"waits": "{t} before each of the times; the bus does not leave those stops early"}
+_TRIP_NOTES = {"waits": "{t} of planned waiting at each stop"}
 _STOP_NOTES = {
     "link_time": "{t} of driving to the next stop",
     "link_cv": "replaces the scenario's link_cv on that link",

@@ -1,38 +1,55 @@
-"""Which bus drives which run: by block_id where that can be believed, and else by chaining."""
+"""Which bus drives which run: as the feed says where that can be believed, and else by chaining."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import zip_longest
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import pairwise, zip_longest
 
-from busenv.gtfs.day.runs import Run, ServiceDay
-from busenv.gtfs.drafts.legs import NEARBY
-from busenv.gtfs.reading.network import FeedStop
+from busenv.gtfs.day.links import find_links
+from busenv.gtfs.day.runs import Link, Run, ServiceDay
+from busenv.scenario.blocks import Resting
 from busenv.scenario.geography import EMPTY_SPEED
 from busenv.tables.text import fold
 
 LONGEST_REST = 3600  # seconds; a bus that stands for longer has left the route
+NEARBY = 1000  # metres between the two stops of one end of a line
 SAME_TERMINUS = 150  # metres between two stops that a bus needs no time to change between
 
 
-def _blocks(runs: Sequence[Run]) -> list[list[Run]]:
+def _blocks(runs: Sequence[Run]) -> list[list[int]]:
+    """The runs that the feed gives to each bus, by their numbers."""
     blocks = defaultdict(list)
-    for run in runs:
-        if run.block:
-            blocks[run.block].append(run)
+    for number, run in enumerate(runs):
+        if run.bus:
+            blocks[run.bus].append(number)
     return list(blocks.values())
 
 
+def _following(runs: Sequence[Run]) -> dict[int, int]:
+    return dict(pair for block in _blocks(runs) for pair in pairwise(block))
+
+
+def _chains(following: Mapping[int, int], size: int) -> Iterator[list[int]]:
+    for number in sorted(set(range(size)) - set(following.values())):
+        chain = [number]
+        while chain[-1] in following:
+            chain.append(following[chain[-1]])
+        yield chain
+
+
 def successive(runs: Sequence[Run]) -> list[tuple[Run, Run | None]]:
-    """Each run that has a block, with the next run of that block."""
-    return [pair for block in _blocks(runs) for pair in zip_longest(block, block[1:])]
+    """Each run whose bus the feed names, with the next run of that bus."""
+    blocks = ([runs[number] for number in block] for block in _blocks(runs))
+    return [pair for block in blocks for pair in zip_longest(block, block[1:])]
 
 
 def borrowed(timetable: ServiceDay, run: Run, after: Run | None) -> bool:
     """Whether a run's bus goes on to another route, before it drives `after`."""
+    if run.link.goes_on:
+        return run.link.lent
     until = after.start if after else run.end + LONGEST_REST
     return timetable.neighbours.borrow(run.trip.block, run.end - run.shift, until - run.shift)
 
@@ -51,53 +68,52 @@ def without_false_blocks(timetable: ServiceDay, runs: Sequence[Run]) -> list[Run
     return [run._replace(block="") if run.block in false else run for run in runs]
 
 
-def _metres(end: FeedStop, start: FeedStop) -> float:
+def with_links(timetable: ServiceDay, runs: Sequence[Run]) -> list[Run]:
+    """The runs, with what transfers.txt says of their buses. That overrules their blocks."""
+    linked, lent, fetched = find_links(timetable, runs)
+    if not (linked or lent or fetched):
+        return list(runs)
+    fetched |= (supplied := set(linked.values()))
+    following = {a: b for a, b in _following(runs).items() if b not in supplied} | linked
+    marked = list(runs)
+    for chain in _chains(following, len(runs)):
+        for n in chain:
+            link = Link(chain[0] + 1, n in fetched, n in linked or n in lent, n in lent)
+            marked[n] = runs[n]._replace(link=link)
+    return marked
+
+
+def _empty_drive(
+    timetable: ServiceDay, runs: Sequence[Run], reach: float, run: Run, number: int
+) -> float:
+    """From the end of run `number` to the start of `run`. Without a map, it takes as long again."""
+    done = runs[number]
+    end, start = timetable.ends(done)[1], timetable.ends(run)[0]
     metres = end.metres_to(start)
-    return 0.0 if math.isinf(metres) and fold(end.name) == fold(start.name) else metres
-
-
-def _link(
-    timetable: ServiceDay, runs: Sequence[Run], following: dict[int, int], reach: float
-) -> None:
-    """Give each run that has no bus the one that has waited longest at the nearest terminus."""
-    waiting: dict[FeedStop, list[int]] = defaultdict(list)
-    for number in sorted(set(range(len(runs))) - following.keys(), key=lambda n: (runs[n].end, n)):
-        waiting[timetable.ends(runs[number])[1]].append(number)
-    for number in sorted(set(range(len(runs))) - set(following.values())):
-        start, origin, able = runs[number].start, timetable.ends(runs[number])[0], []
-        for terminus, buses in waiting.items():
-            metres = _metres(terminus, origin)
-            # At first only buses that are still resting count; the others are the last resort.
-            since = start - LONGEST_REST - 1 if reach < math.inf else -math.inf
-            at = bisect_right(buses, since, key=lambda n: runs[n].end)
-            if metres <= reach and at < len(buses):
-                done = runs[buses[at]]
-                drive = max(metres - SAME_TERMINUS, 0) / EMPTY_SPEED
-                if done.end + (drive if drive < math.inf else done.end - done.start) <= start:
-                    able.append((drive, done.end, buses[at], terminus))
-        if able:
-            *_, bus, terminus = min(able)
-            waiting[terminus].remove(bus)
-            following[bus] = number
+    if math.isinf(metres) and fold(end.name) == fold(start.name):
+        metres = 0.0
+    if metres > reach:
+        return math.inf
+    drive = max(metres - SAME_TERMINUS, 0) / EMPTY_SPEED
+    return drive if drive < math.inf else done.end - done.start
 
 
 def assign_buses(timetable: ServiceDay, runs: Sequence[Run]) -> list[list[Run]]:
-    """The runs of each bus. Those with no block are chained within their route.
+    """The runs of each bus. Where the feed does not say, they are chained within their route.
 
-    A bus takes a departure from the terminus that it came to. Only one that has no such departure
+    A bus takes a departure from the terminus where it rests. Only one that has no such departure
     drives empty to another terminus.
     """
-    buses, loose = _blocks(runs), defaultdict(list)
-    for run in runs:
-        if not run.block:
-            loose[run.trip.route].append(run)
-    for own in loose.values():
-        following: dict[int, int] = {}
-        for reach in (NEARBY, math.inf):
-            _link(timetable, own, following, reach)
-        for number in sorted(set(range(len(own))) - set(following.values())):
-            buses.append([own[number]])
-            while number in following:
-                number = following[number]
-                buses[-1].append(own[number])
-    return sorted(buses, key=lambda bus: bus[0][:3])
+    following = _following(runs)
+    for reach, rest in ((NEARBY, LONGEST_REST), (math.inf, math.inf)):
+        resting, supplied = defaultdict[str, Resting](Resting), set(following.values())
+        for number, run in enumerate(runs):
+            if not (run.block or run.link.goes_on or number in following):
+                resting[run.trip.route].park(number, int(timetable.stops(run)[-1]), run.end)
+        for number, run in enumerate(runs):
+            if run.needs_bus and number not in supplied:
+                drive = partial(_empty_drive, timetable, runs, reach, run)
+                done = resting[run.trip.route].take(run.start, drive, run.start - rest)
+                if done is not None:
+                    following[done] = number
+    return [[runs[number] for number in chain] for chain in _chains(following, len(runs))]

@@ -25,8 +25,9 @@ from busenv.gtfs.reading.trips import (
     too_many_trips,
 )
 from busenv.scenario.rates import Floats
-from busenv.tables.times import DAY, clock
+from busenv.tables.times import DAY, clock, parse_clock
 
+LONGEST_DWELL = 30  # seconds between arrival and departure that allow for boarding, and are no wait
 MARGIN = 3 * 3600  # runs this close to the window still show how buses turn round
 
 
@@ -48,6 +49,15 @@ class TimeWindow:
         return self.end - self.start
 
 
+class Link(NamedTuple):
+    """What linked trips say of a run's bus."""
+
+    bus: int = 0  # a number that its runs share; 0 where no run is linked
+    arrives: bool = False  # from a linked trip
+    goes_on: bool = False  # to one
+    lent: bool = False  # that one is on another route
+
+
 class Run(NamedTuple):
     """A trip from its first departure to its last arrival, on the chosen day's clock."""
 
@@ -57,6 +67,17 @@ class Run(NamedTuple):
     block: str  # empty where the feed does not say which bus drives it
     calls: slice
     shift: int  # from the chosen day to the trip's own service day
+    link: Link = Link()
+
+    @property
+    def bus(self) -> int | str:
+        """What it shares with the other runs that the feed gives to its bus, if anything."""
+        return self.link.bus or self.block
+
+    @property
+    def needs_bus(self) -> bool:
+        """Whether the feed leaves open which bus drives it."""
+        return not (self.block or self.link.arrives)
 
 
 class WholeDay(NamedTuple):
@@ -79,7 +100,7 @@ class ServiceDay:
         today: Container[str] = (),
     ) -> None:
         """`shifts` is what `Calendar.shifts` gives for the day, and `today` all its services."""
-        self.feed, self.window = feed, window
+        self.feed, self.window, self.today = feed, window, today
         services = {service for service, days in shifts.items() if days}
         trips, others = read_trips(feed, routes, services)
         frequencies = read_frequencies(feed)
@@ -88,8 +109,11 @@ class ServiceDay:
             > limits.MAX_TRIPS
         ):
             raise feed.error(str(too_many_trips()))
-        self.neighbours = Neighbours(others, today, {trip.block for trip in trips} - {""})
+        self.neighbours = Neighbours(others, today, {trip.block for trip in trips} - {""}, routes)
         self.calls = read_stop_times(feed, [trip.id for trip in trips], self.neighbours)
+        late = [parse_clock(time) or 0 for time in self.neighbours.own_times]
+        late += [p.stop + MARGIN for own in frequencies.values() for p in own]
+        self.latest = max([int(self.calls.arrival.max(initial=0)), *late])  # on any day
         self.trips = {trip.id: trip for trip in trips}
         self.repeating = frequencies.keys()
         self.runs: list[Run] = []
@@ -224,6 +248,12 @@ class ServiceDay:
             between = np.interp(along[~timed], np.repeat(along[timed], 2), known)
             arrival[~timed] = departure[~timed] = between
         return arrival, departure
+
+    def waits(self, run: Run) -> Floats:
+        """How long a run is planned to wait at each call, between its ends."""
+        stays = (self.calls.departure[run.calls] - self.calls.arrival[run.calls]).astype(float)
+        stays[[0, -1]] = 0
+        return np.asarray(stays * (stays > LONGEST_DWELL) * (stays.sum() < run.end - run.start))
 
     def planned(self, run: Run) -> Floats:
         """A run's departures, in whole seconds from the window's start."""

@@ -6,21 +6,22 @@ import datetime
 import os
 import warnings
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from busenv.errors import BusEnvError
 from busenv.gtfs.day import mending
-from busenv.gtfs.day.blocks import without_false_blocks
+from busenv.gtfs.day.blocks import with_links, without_false_blocks
+from busenv.gtfs.day.clocks import day_starts
 from busenv.gtfs.day.runs import Run, ServiceDay, TimeWindow
 from busenv.gtfs.day.stations import Station, find_stations
 from busenv.gtfs.reading.calendar import Calendar, spell, typical_day
 from busenv.gtfs.reading.feed import Feed
-from busenv.gtfs.reading.network import FeedRoute, FeedStop, clock_lead, find_route, read_routes
+from busenv.gtfs.reading.network import FeedRoute, FeedStop, find_route, read_routes
 from busenv.gtfs.reading.trips import count_trips, trips_by_service
 from busenv.output import PathLike
-from busenv.tables.times import clock
+from busenv.tables.times import DAY, clock
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,28 @@ def _services_on(feed: Feed, counts: Counter[tuple[str, str]], day: datetime.dat
         return set(services)
 
 
+def _read_day(
+    service: _Service,
+    home: Feed,
+    day: datetime.date,
+    window: TimeWindow,
+    today: Container[str] = (),
+) -> ServiceDay:
+    """The runs near the window. Days past the neighbours are read only if they can reach it."""
+    starts = day_starts(service.feed, home, day, window)
+
+    def days(latest: int) -> dict[int, int]:
+        first, last = window.start - latest, window.end
+        return {n: start for n, start in starts.items() if abs(n) < 2 or first < start < last}
+
+    def read(latest: int) -> ServiceDay:
+        shifts = service.calendar.shifts(day, days(latest))
+        return ServiceDay(service.feed, service.routes, shifts, window, today)
+
+    found = read(DAY)
+    return found if days(found.latest).keys() <= days(DAY).keys() else read(found.latest)
+
+
 class Sources:
     """The feeds of one import. The arguments are described on `import_gtfs`."""
 
@@ -94,9 +117,7 @@ class Sources:
         own = [r for r in every.values() if r.on_rails and r not in self.routes]
         self._own_trains = {route.id for route in own if walk and not self._rails}
         both = _service(source, [*self.routes, *(every[r] for r in self._own_trains)], trips)
-        self.timetable = ServiceDay(
-            source, both.routes, both.calendar.shifts(day), window, _services_on(source, trips, day)
-        )
+        self.timetable = _read_day(both, source, day, window, _services_on(source, trips, day))
         self.runs = self._route_runs()
         self._trains = [self._rail_timetable(service) for service in self._rails]
 
@@ -139,15 +160,15 @@ class Sources:
         untimed = [trip.id for trip in timetable.untimed if trip.route in ids]
         timetable.warn_of_trips(untimed, mending.UNTIMED)
         timetable.warn_of_faults(filter(timetable.under_way, runs))
-        return without_false_blocks(timetable, timetable.without_copies(runs))
+        return with_links(
+            timetable, without_false_blocks(timetable, timetable.without_copies(runs))
+        )
 
     def _rail_timetable(self, rail: _Service) -> ServiceDay:
         day = self._rail_day or self.day
         if not rail.calendar.runs_on(day):
             raise _idle(rail, "no train runs", day, "--rail-date")
-        lead = clock_lead(rail.feed, self.timetable.feed, day)
-        shifts = rail.calendar.shifts(day, lead)
-        return ServiceDay(rail.feed, rail.routes, shifts, self.timetable.window)
+        return _read_day(rail, self.timetable.feed, day, self.timetable.window)
 
     def stations(self, stops: Mapping[int, FeedStop]) -> list[Station]:
         """The stations that feed these stops."""

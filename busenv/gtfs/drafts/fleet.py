@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from itertools import accumulate
 from statistics import median_low
 
-from busenv.gtfs.day.blocks import LONGEST_REST, borrowed, successive
+from busenv.gtfs.day.blocks import LONGEST_REST, NEARBY, borrowed, successive
 from busenv.gtfs.day.runs import Run, ServiceDay
-from busenv.gtfs.drafts.legs import NEARBY, Leg, turn_time
+from busenv.gtfs.drafts.legs import Leg, turn_time
 
 
 def _onward(timetable: ServiceDay, runs: Sequence[Run]) -> list[tuple[Run, Run]]:
@@ -54,7 +54,7 @@ def fleet_size(timetable: ServiceDay, runs: Sequence[Run], legs: Sequence[Leg]) 
     peak = max(accumulate(change for _, change in changes))
     turns = list(zip([legs[-1], *legs], legs, strict=False))
     rests, shown = zip(*(layover(timetable, runs, *turn) for turn in turns), strict=True)
-    lap = sum(rests) + sum(sum(leg.link_times) + turn_time(last, leg) for last, leg in turns)
+    lap = sum(rests) + sum(leg.time + turn_time(last, leg) for last, leg in turns)
     needed = round(lap * min(len(leg.runs) for leg in legs) / window.length)
     return peak if all(shown) or way_back else max(peak, needed)
 

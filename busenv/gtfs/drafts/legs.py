@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from busenv.errors import BusEnvError
+from busenv.gtfs.day.blocks import NEARBY
 from busenv.gtfs.day.runs import Run, ServiceDay
 from busenv.gtfs.reading.network import FeedStop
 from busenv.gtfs.reading.stop_times import BLANK, NO_DROP_OFF, NO_PICKUP
@@ -19,7 +20,7 @@ from busenv.scenario.limits import MAX_STOPS
 from busenv.scenario.rates import Floats
 
 SHORTEST_TURN = 10  # seconds
-NEARBY = 1000  # metres between the ends of a pattern that counts as a loop
+LONGEST_STOP = 120  # seconds; a shorter wait stays in its link's time, like a loop's dwell
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Leg:
     Attributes:
         runs: Those with this stop pattern that start in the window.
         places: The stops, with both ends.
-        link_times: Whole seconds, above zero, from each departure to the next.
+        link_times: Whole seconds, above zero, from each departure to the next, less its wait.
+        waits: The mean planned wait at each stop, where that is long.
         boards: Whether passengers may board at each stop; `alights` is the same for alighting.
         estimated: How many link times the timetable left blank or at zero.
     """
@@ -37,9 +39,14 @@ class Leg:
     runs: list[Run]
     places: list[FeedStop]
     link_times: list[float]
+    waits: list[float]
     boards: list[bool]
     alights: list[bool]
     estimated: int
+
+    @property
+    def time(self) -> float:
+        return sum(self.link_times) + sum(self.waits)
 
 
 def _spread(links: Floats, lengths: Floats) -> Floats:
@@ -53,8 +60,10 @@ def _leg(timetable: ServiceDay, runs: list[Run]) -> Leg:
     first = runs[0]
     if len(timetable.stops(first)) > MAX_STOPS + 1:
         raise BusEnvError(f"trip {first.trip.id!r} is past the limit of {MAX_STOPS:,} stops")
-    links = sum((np.diff(timetable.times(run)[1]) for run in runs), np.zeros(1))
-    median = float(np.median([run.end - run.start for run in runs]))
+    waits = np.array([timetable.waits(run) for run in runs])
+    waits *= waits.mean(axis=0) > LONGEST_STOP
+    links = sum((np.diff(timetable.times(run)[1]) for run in runs), -waits.sum(axis=0)[1:])
+    median = float(np.median([run.end - run.start for run in runs] - waits.sum(axis=1)))
     blank = timetable.calls.departure[first.calls] == BLANK
     estimated = int((blank[:-1] | blank[1:] | (links == 0)).sum())
     links = _spread(links, timetable.lengths(first.calls))
@@ -67,6 +76,7 @@ def _leg(timetable: ServiceDay, runs: list[Run]) -> Leg:
         runs=runs,
         places=[timetable.place(stop) for stop in timetable.stops(first)],
         link_times=np.maximum(rounded, 1).tolist(),
+        waits=waits.mean(axis=0).round().tolist(),
         boards=(barred & NO_PICKUP == 0).tolist(),
         alights=(barred & NO_DROP_OFF == 0).tolist(),
         estimated=estimated,

@@ -75,7 +75,7 @@ def _with_neighbours(
             origin = timetable.ends(run)[0]
             free = [
                 (
-                    not run.block or bus[0].block != run.block,
+                    not run.bus or bus[-1].bus != run.bus,
                     timetable.ends(bus[-1])[1].metres_to(origin),
                     bus[-1].end,
                     number,
@@ -172,11 +172,12 @@ def draft_timetable(
             pattern=patterns[_way(timetable, run)].name,
             times=tuple(timetable.planned(run).tolist()),
             block=block,
+            waits=tuple(waits.tolist()) if (waits := timetable.waits(run)).any() else (),
         )
         for name, (run, block) in zip(ids, driven, strict=True)
     ]
     draft.fields = {"patterns": tuple(patterns.values()), "trips": tuple(trips)}
-    if loose := sum(not run.block for run in during):
+    if loose := sum(run.needs_bus for run in during):
         draft.assumptions.append(
             "trips.block: "
             * (loose == len(during))

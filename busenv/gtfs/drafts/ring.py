@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from busenv.errors import BusEnvError
-from busenv.gtfs.day.blocks import LONGEST_REST
+from busenv.gtfs.day.blocks import LONGEST_REST, NEARBY
 from busenv.gtfs.day.runs import Run, ServiceDay
 from busenv.gtfs.drafts.draft import ScenarioDraft, stop_at
 from busenv.gtfs.drafts.fleet import empty_drive, fleet_size, layover
-from busenv.gtfs.drafts.legs import NEARBY, Leg, find_legs, runs_along, turn_time
+from busenv.gtfs.drafts.legs import Leg, find_legs, runs_along, turn_time
 from busenv.gtfs.reading.network import FeedStop
 from busenv.gtfs.settings import RIDERS_A_LAP, rounded
 from busenv.scenario import Scenario
@@ -69,7 +69,7 @@ def _join(
         basis = "if each bus takes the next departure; no block_id says which it takes"
         if len(legs) == 1 < len(leg.runs) and not shown and (back := empty_drive(leg, leg)):
             lap = fleet * timetable.window.length / len(leg.runs)
-            rest = min(max(0, round(lap - sum(leg.link_times) - back)), LONGEST_REST)
+            rest = min(max(0, round(lap - leg.time - back)), LONGEST_REST)
             basis = "so that buses which drive back empty leave as often as the trips do"
         if rest and not shown:
             ring.assumptions.append(
@@ -78,7 +78,8 @@ def _join(
         anywhere = not any(leg.boards[:-1])
         for at, link_time in enumerate(leg.link_times):
             boards, start = leg.boards[at] or anywhere, at == 0
-            _add(ring, leg.places[at], link_time, boards, leg.alights[at], start, rest * start)
+            stay = rest if start else leg.waits[at]
+            _add(ring, leg.places[at], link_time, boards, leg.alights[at], start, stay)
         following = legs[(index + 1) % len(legs)]
         if leg.places[-1] != following.places[0]:
             _turn(ring, leg, following)

@@ -63,17 +63,16 @@ class Calendar:
             running |= np.isin(days, self._added[service])
         return running
 
-    def shifts(self, day: datetime.date, lead: int = 0) -> dict[str, list[int]]:
-        """For each service, the seconds from `day` to those of its days that can reach into it.
+    def shifts(
+        self, day: datetime.date, starts: Mapping[int, int] | None = None
+    ) -> dict[str, list[int]]:
+        """For each service, the `starts` of those days on which it runs.
 
-        `lead` is how far the feed's clocks are ahead of those that `day` is measured by.
+        They are seconds from `day`, by days from it. By default they are for it and its neighbours.
         """
-        offsets = np.arange(-2, 3) if lead else np.arange(-1, 2)
+        offsets, seconds = np.array(list((starts or {-1: -DAY, 0: 0, 1: DAY}).items())).T
         return {
-            service: (
-                offsets[self._running(service, day.toordinal() + offsets)] * DAY - lead
-            ).tolist()
-            for service in self.trips
+            s: seconds[self._running(s, day.toordinal() + offsets)].tolist() for s in self.trips
         }
 
     def services_on(self, day: datetime.date) -> set[str]:

@@ -22,7 +22,7 @@ from busenv.tables.text import legacy_encoding, marked_encoding
 
 REQUIRED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
 _CALENDARS = ("calendar.txt", "calendar_dates.txt")
-TABLES = (*REQUIRED, *_CALENDARS, "agency.txt", "frequencies.txt", "shapes.txt")
+TABLES = (*REQUIRED, *_CALENDARS, "agency.txt", "frequencies.txt", "shapes.txt", "transfers.txt")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, OSError)
 
 

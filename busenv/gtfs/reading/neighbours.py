@@ -13,9 +13,17 @@ class Neighbours:
     """Takes note of the other trips' rows while stop_times.txt streams past."""
 
     def __init__(
-        self, trips: Mapping[str, OtherTrip], services: Container[str], blocks: Container[str]
+        self,
+        trips: Mapping[str, OtherTrip],
+        services: Container[str],
+        blocks: Container[str],
+        routes: Container[str] = (),
     ) -> None:
-        """Only the trips of `services` matter, and times only for those in `blocks`."""
+        """Only the trips of `services` matter, and times only for those in `blocks`.
+
+        `own_times` collects the times of the imported `routes` on their other days.
+        """
+        self._routes, self.own_times = routes, set[str]()
         self.trips, self._services, self._blocks = trips, services, blocks
         self._stops: dict[str, set[str]] = defaultdict(set)
         self._times: dict[str, dict[str, int]] = defaultdict(dict)  # one for each trip, by block
@@ -23,7 +31,9 @@ class Neighbours:
     def note_call(self, trip: str, stop: str, time: str) -> bool:
         """Returns whether trips.txt has the trip."""
         other = self.trips.get(trip)
-        if other and other.service in self._services:
+        if other and other.route in self._routes:
+            self.own_times.add(time)
+        elif other and other.service in self._services:
             self._stops[other.route].add(stop)
             wanted = other.block in self._blocks and trip not in self._times[other.block]
             if wanted and (seconds := parse_clock(time)) is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import difflib
 import unicodedata
 import zoneinfo
@@ -103,35 +102,17 @@ def find_route(feed: Feed, routes: dict[str, FeedRoute], wanted: str) -> FeedRou
     raise feed.error(f"there is no route {wanted!r}.{hint} Leave out --route to list them")
 
 
-def _zone_name(feed: Feed) -> str:
+def zone_name(feed: Feed) -> str:
     with feed.rows("agency.txt", ["agency_name"], ["agency_timezone"]) as rows:
         return next((zone.strip() for _, zone in rows if zone.strip()), "")
 
 
 def read_zone(feed: Feed, otherwise: str | None) -> zoneinfo.ZoneInfo:
     """The feed's time zone, or the one that the user gave if it has none."""
-    if not (name := _zone_name(feed) or otherwise):
+    if not (name := zone_name(feed) or otherwise):
         raise feed.error("it has no agency_timezone; give --timezone, such as Europe/Zurich")
     with located(f"agency.txt in {feed.path}"):
         return find_zone(name)
-
-
-def clock_lead(feed: Feed, other: Feed, day: datetime.date) -> int:
-    """By how many seconds the clocks of `feed` are ahead of those of `other` on a day."""
-    zones = [_zone_name(feed), _zone_name(other)]
-    if zones[0] == zones[1] or not all(zones):
-        return 0
-    try:
-        ours, theirs = (
-            datetime.datetime.combine(day, datetime.time(12), zoneinfo.ZoneInfo(z)) for z in zones
-        )
-    except (KeyError, ValueError, OSError):
-        feed.warn(
-            f"its agency_timezone is {zones[0]!r} and the route's is {zones[1]!r}. One of them is "
-            "unknown here, so times are taken as written; mend the name, or install tzdata"
-        )
-        return 0
-    return round(theirs.timestamp() - ours.timestamp())
 
 
 def read_places(

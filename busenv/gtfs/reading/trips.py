@@ -1,8 +1,9 @@
-"""trips.txt and frequencies.txt."""
+"""trips.txt, frequencies.txt, and the linked trips in transfers.txt."""
 
 from __future__ import annotations
 
 import sys
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Container
 from itertools import pairwise
@@ -117,3 +118,17 @@ def read_frequencies(feed: Feed) -> dict[str, set[range]]:
                 last += DAY  # an end after midnight, written as 01:00 for 25:00
             departures[trip.strip()].add(range(first, last, headway))
     return dict(departures)
+
+
+def read_links(feed: Feed) -> dict[str, set[str]]:
+    """The trips that each trip's vehicle goes on to. A faulty transfers.txt stops no import."""
+    links = defaultdict(set)
+    try:
+        with feed.rows("transfers.txt", ["transfer_type"], ["from_trip_id", "to_trip_id"]) as rows:
+            for kind, first, second in rows:
+                if first.strip() and kind.strip() and integer("transfer_type", kind) in (4, 5):
+                    links[first.strip()].add(second.strip())
+    except BusEnvError as error:
+        warnings.warn(f"{error}. Its linked trips are left out", stacklevel=2)
+        return {}
+    return dict(links)
