@@ -29,6 +29,7 @@ COMMANDS = {
     "import-gtfs": "make a scenario from a GTFS timetable",
     "collect": "log a live GTFS-Realtime feed of vehicle positions",
     "records": "turn logged positions into stop records",
+    "diagnose": "rank the routes in stop records, and show where and when buses bunch",
     "calibrate": "fit a scenario to stop records, and check it on other days",
     "scenarios": "list the built-in scenarios, or describe one",
     "policies": "list the built-in policies, or describe one",
@@ -94,6 +95,10 @@ def _load(name: str) -> Command:
             from busenv.cli import records
 
             return records
+        case "diagnose":
+            from busenv.cli import diagnose
+
+            return diagnose
         case "calibrate":
             from busenv.cli import calibrate
 

@@ -24,7 +24,7 @@ from busenv.tables.times import DAY
 _LEAST = 2 * TERMINAL  # metres of a trip that show that it ran
 _ANOTHER = 0.8  # of a timetabled trip's length, for a second bus on it to count
 _ANOTHER_LAP = 0.25  # the same, where laps have no departures to tell them apart
-_SAME_BUS = 20.0  # seconds
+_SAME_BUS, _EARLY = 20.0, 300.0  # seconds
 
 
 @dataclass
@@ -113,6 +113,8 @@ def perform(
     for *fields, trip, start, run in found.filter(pl.col("high") - pl.col("low") >= _LEAST).rows():
         stretch = Stretch(*fields)
         day, planned, length = _departure(plan, zone, trip, start, stretch)
+        if stretch.high <= FALSE_START < length and planned is not None and stretch.late < -_EARLY:
+            continue  # the bus has only gone to rest
         alone = run if planned is None and start is None else None
         departures[day, trip, start, alone, planned, length].append(stretch)
     trips, parts = list[tuple[object, ...]](), list[tuple[float, ...]]()

@@ -1,8 +1,19 @@
-"""Scenarios fitted to stop records, and episodes written as such records."""
+"""Stop records: how the buses ran, scenarios fitted to them, and episodes written as such."""
 
 from busenv.records.calibration import Calibration, calibrate
+from busenv.records.diagnosis import Diagnosis, diagnose
+from busenv.records.findings import RouteDiagnosis
 from busenv.records.log import RecordsWarning
 from busenv.records.reading import Records
 from busenv.records.tides import write_tides
 
-__all__ = ["Calibration", "Records", "RecordsWarning", "calibrate", "write_tides"]
+__all__ = [
+    "Calibration",
+    "Diagnosis",
+    "Records",
+    "RecordsWarning",
+    "RouteDiagnosis",
+    "calibrate",
+    "diagnose",
+    "write_tides",
+]

@@ -34,6 +34,7 @@ class Schedule:
         calls: `trip`, `place`, `last`, `stop_id`, `sequence`, and `arrival` and `departure` in
             seconds from the trip's start, or null where the feed has none.
         places: The rows of stops.txt, by id.
+        services: Those that run on each of the days.
         frequencies: The departures of each repeated trip, by id.
     """
 
@@ -43,8 +44,8 @@ class Schedule:
         self.feed, every = feed, read_trips(feed, (), ())[1]
         services = dict.fromkeys((trip.service for trip in every.values()), 0)
         calendar = Calendar(feed, services)
-        self._services = {day: calendar.services_on(date_of(day)) for day in days}
-        running = set[str]().union(*self._services.values())
+        self.services = {day: calendar.services_on(date_of(day)) for day in days}
+        running = set[str]().union(*self.services.values())
         wanted = {
             name: trip
             for name, trip in every.items()
@@ -90,7 +91,7 @@ class Schedule:
 
     def departures(self, day: int) -> pl.DataFrame:
         """The `trips` of one of the days, with a row for each departure of a repeated one."""
-        trips = self.trips.filter(pl.col("service").is_in(list(self._services[day])))
+        trips = self.trips.filter(pl.col("service").is_in(list(self.services[day])))
         starts = [
             sorted(set().union(*self.frequencies.get(name, [[start]])))
             for name, start in trips.select("id", "start").rows()
