@@ -213,7 +213,8 @@ class Records:
 
     def _parsed(self, piece: pl.DataFrame, stops: dict[str, int]) -> pl.DataFrame:
         columns = {
-            name: self._checked(piece[name], cells.numbers(piece[name])) for name in _NUMBERS
+            name: self._checked(piece[name], cells.numbers(piece[name], counts=True))
+            for name in _NUMBERS
         }
         for name, short in _TIMES.items():
             seconds, columns[f"{short}_offset"] = cells.times(

@@ -10,11 +10,11 @@ from busenv.tables.dates import EPOCH, Dates
 from busenv.tables.numbers import Numbers
 from busenv.tables.times import DAY, STAMP, parse_clock, parse_offset
 
-_MOST_KINDS = 200_000  # of cells parsed one by one; a column with more holds something else
+_MOST_DATES = 50_000  # a column with more distinct cells holds something else
 
 
 def _kinds(cells: pl.Series) -> list[str]:
-    return cells.drop_nulls().unique(maintain_order=True).head(_MOST_KINDS).to_list()
+    return cells.drop_nulls().unique(maintain_order=True).to_list()
 
 
 def _looked_up(cells: pl.Series, values: Mapping[str, float | None]) -> pl.Series:
@@ -28,21 +28,22 @@ def _each(cells: pl.Series, parse: Callable[[str], float | None]) -> pl.Series:
 
 def days(cells: pl.Series, dates: Dates) -> pl.Series:
     """Days from 1970, and null where a cell is not a date."""
-    found = dates.parse(_kinds(cells)).items()
+    found = dates.parse(_kinds(cells)[:_MOST_DATES]).items()
     return _looked_up(cells, {text: (d - EPOCH).days for text, d in found if d}).cast(pl.Int32)
 
 
-def numbers(cells: pl.Series) -> pl.Series:
-    """Null where a cell is not a finite number."""
-    values = cells.cast(pl.Float64, strict=False)
-    if values.null_count() > cells.null_count():
+def numbers(cells: pl.Series, counts: bool = False) -> pl.Series:
+    """Null where a cell is not a finite number. In `counts`, a lone 1.200 is in doubt too."""
+    values, doubtful = cells.cast(pl.Float64, strict=False), r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+    if values.null_count() > cells.null_count() or (counts and cells.str.contains(doubtful).any()):
         # Only a cell such as 1,234 or 1.234 depends on the others, and a few of each shape will do.
         values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-        odd = values.is_null() | cells.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$")
+        odd = values.is_null() | cells.str.contains(doubtful)
         sure = cells.filter(~odd)
         shapes = sure.filter(sure.str.replace_all(r"\d+", "0").is_first_distinct())
         kinds = _kinds(cells.filter(odd))
-        reader = Numbers(lambda: [{*shapes, *kinds}])
+        unsure = counts and not any("," in text for text in kinds)
+        reader = Numbers(lambda: [{*shapes, *kinds}], "" if unsure else ",")
         read = _looked_up(cells, {text: reader.parse(cells.name, text) for text in kinds})
         values = read.zip_with(odd.fill_null(True), values)
     return pl.select(pl.when(values.is_finite()).then(values)).to_series()

@@ -19,8 +19,12 @@ _FILLER = r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b|
 def parse_date(text: str, order: str | None = None) -> datetime.date | None:
     """None for what is no date, or needs an `order` such as "dmy" and has none."""
     text = re.sub(_FILLER, " ", re.sub(rf"(?<=\d){_TIME}", "", fold(text)))
+    if re.fullmatch(r"[3-6]\d{4}(\.0+)?", text):  # a spreadsheet's count of days
+        return datetime.date(1899, 12, 30) + datetime.timedelta(float(text))
+    if re.fullmatch(r"\d\d([,. ']\d{3}){2}|\d\.\d{7}e\+0?7", text):  # formatted as a number
+        text = re.sub(r"e.*|\D", "", text)
     # A leading 1 is the century's flag in some vehicle systems' calendar ids.
-    text = re.sub(r"^1?((?:19|20)\d\d)(\d\d)(\d\d)(\.0)?$", r"\1 \2 \3", text)
+    text = re.sub(r"^1?((?:19|20)\d\d)(\d\d)(\d\d)([.,]0+)?$", r"\1 \2 \3", text)
     parts = re.findall(r"\d+|[^\W\d_]+", text)
     if len(parts) != 3 or max(map(len, parts)) > 9:
         return None

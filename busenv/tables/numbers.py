@@ -100,6 +100,7 @@ def integer(name: str, cell: str) -> int:
 
 def flag(name: str, cell: str) -> bool:
     """The yes or no in a cell."""
-    if fold(cell) not in _YES + _NO:
+    word = "".join(f"{value:g}" for value in set(_readings(cell).values())) or fold(cell)
+    if word not in _YES + _NO:
         raise BusEnvError(f"{name} must be true or false (or yes or no, 1 or 0), not {cell!r}")
-    return fold(cell) in _YES
+    return word in _YES

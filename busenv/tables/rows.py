@@ -81,10 +81,13 @@ class Rows:
         """Each row has a cell for each title, and one more that is empty."""
         width, row = len(self.header), []
         for row in self._reader:
-            if len(row) != width and any(map(str.strip, row[width:])):
-                raise csv.Error(too_many_cells(width, self.separator))
+            if len(row) != width:
+                if any(map(str.strip, row[width:])):
+                    raise csv.Error(too_many_cells(width, self.separator))
+                row = row and (row + [""] * width)[:width]
             if row and (row[0].strip() or any(map(str.strip, row))):
-                yield [*row, ""] if len(row) == width else (row + [""] * width)[:width] + [""]
+                row.append("")
+                yield row
         if row:
             raise csv.Error("an unclosed quote: a quote is still open at the end; close it")
 

@@ -106,7 +106,7 @@ class Calendar:
 
 
 def _runs(name: str, cell: str) -> bool:
-    return cell.strip() != "" and flag(name, cell.strip().removesuffix(".0"))
+    return cell.strip() != "" and flag(name, cell)
 
 
 def _narrow(days: Days, keep: NDArray[np.bool_]) -> Days:

@@ -9,6 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -197,10 +198,10 @@ class Feed:
                 ) from None
 
     def numbers(self, table: str, key: str, column: str) -> Numbers:
-        """The reader of a column's numbers. It goes through the table again if one is in doubt."""
+        """The reader of a column's numbers. It looks at the first rows again if one is in doubt."""
 
         def cells() -> list[set[str]]:
             with self.rows(table, [key], [column]) as rows:
-                return [{cell.strip() for _, cell in rows} - {""}]
+                return [{cell.strip() for _, cell in islice(rows, 20_000)} - {""}]
 
         return Numbers(cells)

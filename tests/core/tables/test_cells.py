@@ -40,6 +40,8 @@ def test_numbers(cell, other, value):
 def test_a_number_with_two_readings_and_no_evidence_is_refused():
     with pytest.raises(BusEnvError, match="write 1,2340 or 1234"):
         columns.numbers(pl.Series(["1,234", "2,500"]))
+    with pytest.raises(BusEnvError, match="decimals or thousands"):
+        columns.numbers(pl.Series(["1.200", "36"]), counts=True)
     assert Numbers().read("lat", "41,010", most=90) == 41.01
     assert integer("headway", "1,200") == 1200
     with pytest.raises(BusEnvError, match="plain digits"):
@@ -52,7 +54,7 @@ def test_a_number_with_two_readings_and_no_evidence_is_refused():
         *("2023-05-10", "2023/5/10", "20230510", "20230510.0", "120230510", "2023年5月10日"),
         *("10-MAY-23", "10MAY2023:00:00:00", "May 10 2023 12:00AM", "2023-May-10"),
         *("Wednesday, May 10th, 2023", "10-MAY-23 12.00.00.000000 AM", "20230510T000000"),
-        "2023-05-10 00:00:00.000 +02:00",
+        *("2023-05-10 00:00:00.000 +02:00", "45056", "20,230,510", "2.0230510E+07"),
     ],
 )
 def test_dates(text):
@@ -61,7 +63,9 @@ def test_dates(text):
 
 
 def test_other_dates_show_whether_the_day_is_first():
-    assert parse_date("01/02/2024") is parse_date("2023-02-30") is None
+    assert (
+        parse_date("01/02/2024") is parse_date("2023-02-30") is parse_date("2.023051E+07") is None
+    )
     assert Dates().parse(["1/2/24", "1/25/24"])["1/2/24"] == datetime.date(2024, 1, 2)
     with pytest.raises(BusEnvError, match="day or the month first"):
         Dates().parse(["01/02/2024"])
