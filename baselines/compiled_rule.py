@@ -26,6 +26,7 @@ class CompiledRule(Rule):
         super().__init__(env, **parameters)
         self.constants = np.zeros(1, RULE)
         self.points = np.zeros(len(self.scenario.stops), POINT)
+        self.timed = np.zeros(0, bool)
         named = {name: v for name, v in self.parameters.items() if name in (RULE.fields or ())}
         self.set(formula=self.formula, **named)
 
@@ -35,7 +36,9 @@ class CompiledRule(Rule):
 
     def leave_in(self, bus: BusView) -> Array:
         waits = np.empty(bus.records.shape)
-        departures(bus.records.reshape(-1), self.constants, self.points, waits.reshape(-1))
+        departures(
+            bus.records.reshape(-1), self.constants, self.points, self.timed, waits.reshape(-1)
+        )
         return waits
 
     def run_to_end(self, batch: Batch, outcome: Outcome) -> bool:
@@ -49,6 +52,7 @@ class RuleMix:
         self.table = Rules(
             np.concatenate([rule.constants for rule in rules]),
             np.stack([rule.points for rule in rules]),
+            max((rule.timed for rule in rules), key=len),
             np.array(followed, np.int64),
             scales_of(rules[0].task),
             np.zeros(1, SEEN),

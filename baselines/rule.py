@@ -111,13 +111,17 @@ class Rule(BuiltInPolicy):
             BusView(self.task, observations, bool(self.parameters.get("by_line"))),
         )
         wait = self.leave_in(bus)
-        if not task.event_driven:  # round to the nearer of leaving when ready and the step's end
-            step = task.decision_interval
-            return np.asarray(wait > (np.minimum(bus.drive, step) + step) / 2, np.int64)
-        if not task.ask_again:
+        if task.event_driven and not task.ask_again:
             until_train = np.maximum(bus.train_in + self._grace[bus.stop], 0)
             wait = np.where(wait == UNTIL_THE_TRAIN, until_train, wait)
-        return task.actions.answers(np.where(wait > BLUR * self.scenario.loop_time, wait, 0)[:, 0])
+        return self.action_for(np.where(wait > BLUR * self.scenario.loop_time, wait, 0), bus.drive)
+
+    def action_for(self, wait: Array, drive: Array) -> Array:
+        """The env's action that comes nearest to each wait, for buses that far from their stops."""
+        if self.task.event_driven:
+            return self.task.actions.answers(wait[:, 0])
+        step = self.task.decision_interval  # the nearer of leaving when ready and the step's end
+        return np.asarray(wait > (np.minimum(drive, step) + step) / 2, np.int64)
 
     def holding_station(self) -> int:
         """The main station, for a rule that has no meaning unless it can hold there."""

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from busenv.engine.jit import part
-from busenv.engine.layout import Record, record_type
+from busenv.engine.layout import Record, Records, record_type
 
 UNTIL_THE_TRAIN = np.inf
 
@@ -25,6 +25,7 @@ class Formula(IntEnum):
     SELF_EQUALISING = 9
     LOAD_AWARE = 10
     TRAIN_AWARE = 11
+    USUAL = 12
 
 
 RULE = record_type(  # a rule's parameters and what follows from them; each rule sets its own
@@ -173,7 +174,7 @@ def train_aware(bus: Record, rule: Record, stop: Record) -> float:
 
 
 @part
-def leave_in(bus: Record, rule: Record, stop: Record) -> float:
+def leave_in(bus: Record, rule: Record, stop: Record, timed: Records) -> float:
     formula = rule.formula
     if not stop.holds:
         return 0.0
@@ -185,6 +186,8 @@ def leave_in(bus: Record, rule: Record, stop: Record) -> float:
         return meet_the_train(bus, rule)
     if formula == Formula.SCHEDULE.value:
         return schedule(bus, rule)
+    if formula == Formula.USUAL.value:
+        return schedule(bus, rule) if timed[bus.call] else 0.0
     if formula == Formula.MIN_HEADWAY.value:
         return spaced(bus, rule.fraction * planned(bus, rule))
     if formula == Formula.FORWARD_HEADWAY.value:

@@ -23,6 +23,7 @@ class Rules(NamedTuple):
 
     rules: Records  # [rule] RULE
     points: Records  # [rule, stop] POINT
+    timed: Records  # [call] whether `usual` waits there; empty for other rules
     followed: Records  # [env] the index of its rule
     scales: Scales
     seen: Records  # [1] SEEN, to work in
@@ -30,9 +31,11 @@ class Rules(NamedTuple):
 
 
 @entry
-def departures(buses: Records, rule: Records, points: Records, out: Records) -> None:
+def departures(
+    buses: Records, rule: Records, points: Records, timed: Records, out: Records
+) -> None:
     for index in range(len(buses)):
-        out[index] = leave_in(buses[index], rule[0], points[buses[index].stop])
+        out[index] = leave_in(buses[index], rule[0], points[buses[index].stop], timed)
 
 
 @entry
@@ -56,7 +59,7 @@ def follow(
             kernel.allow_holding(parameters, stop, points[stop].holds)
         while not outcome.finished[number]:
             read_view(outcome.observations[number], table.scales, rule.by_line, bus)
-            wait = min(leave_in(bus, rule, points[bus.stop]), table.longest)
+            wait = min(leave_in(bus, rule, points[bus.stop], table.timed), table.longest)
             actions[number, 0] = np.float32(signal_for(wait * (wait > blur), table.longest))
             job: Any = np.int64(STEP)  # as a literal, it would compile the engine once more
             if (

@@ -19,6 +19,7 @@ from busenv.scenario import Scenario
 # Each class has `setup(scenario, **parameters)`, a docstring and a dict of `defaults`.
 POLICIES = {
     "bunched": "busenv.baselines.paper_rules:Bunched",
+    "usual": "busenv.baselines.usual:Usual",
     "synchronised": "busenv.baselines.paper_rules:Synchronised",
     "staggered": "busenv.baselines.paper_rules:Staggered",
     "synchronised-laps": "busenv.baselines.paper_rules:SynchronisedLaps",

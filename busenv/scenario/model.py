@@ -20,7 +20,7 @@ from busenv.scenario.reading import read_file
 from busenv.scenario.service import Service, pinned, plan_service
 from busenv.scenario.streams import Streams, find_streams
 from busenv.scenario.vary import vary
-from busenv.scenario.writing import write_scenario
+from busenv.scenario.writing import FITTED, FROM_A_FEED, write_scenario
 
 ScenarioLike = Union["Scenario", str, os.PathLike[str]]
 
@@ -146,6 +146,12 @@ class Scenario(ScenarioData):
     def lap_time(self) -> float:
         """The planned time of a lap, or of an average trip, with stops and without holding."""
         return self.service.trip_time if self.timetabled else self.demand.headway * self.n_buses
+
+    @property
+    def real_line(self) -> bool:
+        """Whether its description or assumptions say that it was imported or fitted."""
+        texts = self.description, *self.assumptions
+        return any(FROM_A_FEED in text or text.startswith(FITTED) for text in texts)
 
     @property
     def builtin_name(self) -> str | None:

@@ -24,6 +24,12 @@ def _stop_reference(name: str, value: object) -> int | str:
     return value if isinstance(value, str) else _index(name, value)
 
 
+def _stored_repr(part: object, newer: str, default: object) -> str:
+    """Stored fingerprints digest this text, so it names a newer field only where that is used."""
+    shown = (f"{k}={v!r}" for k, v in vars(part).items() if k != newer or v != default)
+    return f"{type(part).__name__}({', '.join(shown)})"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Pattern:
     """A list of stops that trips run. A branch, a short turn and each direction are patterns.
@@ -36,6 +42,8 @@ class Pattern:
         line: The line that it belongs to. Patterns without one form a single line.
         no_boarding: The places in `stops`, counted from 0, at which nobody may get on.
         no_alighting: Likewise, those at which nobody may get off.
+        timepoints: Likewise, those that today's service, the rule `usual`, does not leave early.
+            None assumes one about every ten minutes, and () means that there are none.
     """
 
     name: str
@@ -44,6 +52,7 @@ class Pattern:
     line: str = ""
     no_boarding: tuple[int, ...] = ()
     no_alighting: tuple[int, ...] = ()
+    timepoints: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         fields.clean(self, name=fields.text)
@@ -55,6 +64,7 @@ class Pattern:
                 line=fields.text,
                 no_boarding=_list_of(_index),
                 no_alighting=_list_of(_index),
+                timepoints=optional(_list_of(_index)),
             )
             size = len(self.stops)
             if size < 2:
@@ -62,6 +72,11 @@ class Pattern:
             _check_count("link_times", self.link_times, size - 1, "link")
             if max((0, *self.no_boarding, *self.no_alighting)) >= size:
                 raise BusEnvError(f"no_boarding and no_alighting take places from 0 to {size - 1}")
+            if max(self.timepoints or [0]) >= size:
+                raise BusEnvError(f"timepoints takes places in its stops, from 0 to {size - 1}")
+
+    def __repr__(self) -> str:
+        return _stored_repr(self, "timepoints", None)
 
     @property
     def indices(self) -> list[int]:
@@ -118,9 +133,7 @@ class Trip:
                 raise BusEnvError("it takes no time; make its last time later than its first")
 
     def __repr__(self) -> str:
-        # Stored fingerprints digest this text, so a trip without waits must not name them.
-        shown = (f"{k}={v!r}" for k, v in vars(self).items() if v or k != "waits")
-        return f"Trip({', '.join(shown)})"
+        return _stored_repr(self, "waits", ())
 
     @property
     def departure(self) -> float:

@@ -24,6 +24,7 @@ from busenv.tables.times import clock, parse_clock
 FORMAT_VERSION = 3
 WIDTH = 100
 FITTED = "Fitted "  # starts a line of the assumptions that says how values were measured instead
+FROM_A_FEED = "from the GTFS timetable"  # every release's imports say so
 
 # In these notes, {t} is the time unit and {r} the unit of a rate.
 _SCENARIO_NOTES = {
@@ -66,6 +67,7 @@ _PATTERN_NOTES = {
     "link_times": "{t} of driving",
     "no_boarding": "places in stops, from 0",
     "no_alighting": "places in stops, from 0",
+    "timepoints": "places in stops, from 0, that today's service does not leave early",
 }
 _TRIP_NOTES = {"waits": "{t} of planned waiting at each stop"}
 _STOP_NOTES = {
@@ -129,7 +131,7 @@ def _rows(items: tuple[object, ...], one_a_line: bool) -> Iterator[str]:
 
 def _entry(key: str, value: object, note: str) -> Iterator[str]:
     comment = f"  # {note}" if note else ""
-    if value is None or value == ():
+    if value is None or (value == () and key != "timepoints"):
         yield f"# {key} ={comment}"
         return
     line = f"{key} = {_value(value)}"
@@ -188,6 +190,7 @@ def to_toml(scenario: ScenarioData) -> str:
     # A file that needs nothing new stays readable by the earlier releases.
     version = 2 if newer or any(s.id or s.berths for s in scenario.stops) else 1
     version = 3 if newest or any(trip.waits for trip in scenario.trips) else version
+    version = 3 if any(p.timepoints is not None for p in scenario.patterns) else version
     lines = [
         f"# A busenv scenario. Times are in {units['t']}, and rates in {units['r']}.",
         f"format_version = {version}",
