@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from busenv.cost import WAITING, CostLike, checked_cost
 from busenv.errors import BusEnvError, check_format
 from busenv.features import N_FEATURES, N_GENERAL
 from busenv.output import PathLike, atomic
@@ -24,7 +25,8 @@ from .general import GeneralAgent
 from .specialist import Specialist
 from .weights import Weights
 
-FORMAT_VERSION = 2  # adds the general view; a specialist is still written as version 1
+# Version 2 adds the general view, and 3 the cost. A file is written in the oldest that can hold it.
+FORMAT_VERSION = 3
 AGENT_FILE = "agent.npz"
 _LARGEST_FILE = 500_000_000
 _SHARE = 50  # episodes, among which a step's calls to NumPy are spread
@@ -38,11 +40,12 @@ def _task_in(about: dict[str, Any]) -> Task | None:
 
 @dataclass(frozen=True)
 class SavedAgent:
-    """Weights, the command that trained them, and their task; None with the general view."""
+    """Weights, their task (None with the general view), and the command and cost of their run."""
 
     weights: Weights
     task: Task | None
     command: str = ""
+    cost: CostLike = WAITING
 
     @property
     def view(self) -> str:
@@ -53,10 +56,12 @@ class SavedAgent:
         return {key: value for key, value in settings.items() if key not in ("view", *left_out)}
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
-        about = {"format_version": FORMAT_VERSION, "command": self.command, "view": self.view}
+        about = {"format_version": 2, "command": self.command, "view": self.view}
         if self.task:
             scenario = to_toml(self.task.scenario)
             about |= {"format_version": 1, "settings": self._settings(), "scenario": scenario}
+        if self.cost != WAITING:
+            about |= {"format_version": FORMAT_VERSION, "cost": str(self.cost)}
         with atomic(path, overwrite) as draft:
             np.savez_compressed(draft, about=np.array(json.dumps(about)), **self.weights._asdict())
 
@@ -78,7 +83,8 @@ class SavedAgent:
             view, actions = (N_FEATURES, task.actions.choices) if task else (N_GENERAL, 2)
             if weights.logits(np.zeros((1, 1, view)), np.ones((1, 1), bool)).shape != (1, actions):
                 raise ValueError("its layers do not fit its actions")
-            return cls(weights, task, about["command"])
+            cost = checked_cost("cost", about.get("cost", task.scenario.cost if task else WAITING))
+            return cls(weights, task, about["command"], cost)
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise BusEnvError(
                 f"{file} is not a readable agent: {error}. Give a run folder, or the {AGENT_FILE} "
@@ -89,9 +95,11 @@ class SavedAgent:
         """It plays as it trained. On a given scenario, a general one is asked as the rules are."""
         if self.task is None:
             settings = at_events(scenario) if scenario else {}
-            return PolicySetup(partial(GeneralAgent, weights=self.weights), settings, share=_SHARE)
-        build = partial(Specialist, weights=self.weights, trained=self.task, name=name)
-        return PolicySetup(build, self._settings("horizon"), share=_SHARE)
+            build: Any = partial(GeneralAgent, weights=self.weights)
+        else:
+            settings = self._settings("horizon")
+            build = partial(Specialist, weights=self.weights, trained=self.task, name=name)
+        return PolicySetup(build, settings, share=_SHARE, cost=self.cost)
 
 
 def setup_from(path: Path, scenario: Scenario) -> PolicySetup:

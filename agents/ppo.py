@@ -13,6 +13,7 @@ from busenv.envs.mixed import MixedBatch
 from busenv.envs.routes import Routes, ScenarioArgument
 from busenv.errors import BusEnvError
 from busenv.evaluation.score import TRAINING_SEEDS
+from busenv.scenario.aiming import MARGIN
 from busenv.task import Task
 
 from .rollouts import BatchPPO, Pricing
@@ -28,7 +29,11 @@ def _batch(routes: Routes, settings: Settings, size: int, copies: int = 1) -> Ba
     task = settings.task(routes.first)
     if routes.single:
         return Batch(task, size)
-    own = {"view": "general", "decision_interval": settings.decision_interval}
+    own = {
+        "view": "general",
+        "decision_interval": settings.decision_interval,
+        "cost": settings.cost,
+    }
     return MixedBatch(routes, own, size, copies=copies)
 
 
@@ -43,6 +48,30 @@ def _sample(batch: Batch) -> Array:
     return np.concatenate(seen)
 
 
+def _planned_wait(task: Task) -> float:
+    """A passenger's mean wait if nothing went wrong."""
+    scenario, at_random = task.scenario, task.demand.headway / 2
+    if not scenario.timed_arrivals:
+        return at_random
+    boarding = scenario.service.calls["boarding"]
+    aiming = float(scenario.aiming.aiming @ boarding / (boarding.sum() or 1))
+    return at_random + aiming * (MARGIN * scenario.second / 2 - at_random)
+
+
+def _planned_ride(task: Task) -> float:
+    """The same for the time on board."""
+    scenario, demand = task.scenario, task.demand
+    if scenario.timetabled:
+        calls, loads = scenario.service.calls, scenario.service.loads
+        links = np.diff(calls["departure"]) * ~calls["last"][:-1]
+        return float(loads[:-1] @ links / (calls["boarding"].sum() or 1))
+    flow, flows = 0.0, []
+    for rate, staying in [*zip(demand.rates, demand.staying, strict=True)] * 2:  # a lap fills it
+        flows.append(flow := flow * staying + rate)
+    links = np.add(scenario.link_times, np.roll(demand.dwells * demand.staying, -1))
+    return float(flows[len(links) :] @ links / (demand.rates.sum() or 1))
+
+
 def _price(scale: float, task: Task) -> Pricing:
     """Costs in a trip's passengers times a headway, so that a hold weighs alike on every route."""
     scenario, headway = task.scenario, task.demand.headway
@@ -50,7 +79,12 @@ def _price(scale: float, task: Task) -> Pricing:
     if scenario.timetabled:
         trips = max(sum(0 <= trip.departure < task.horizon for trip in scenario.trips), 1)
     lap = min(scenario.lap_time, _LONGEST_LAP * headway)
-    return Pricing(headway / 2 / task.horizon, scale * trips / headway, lap)
+    weights = task.weights
+    usual = weights.wait * _planned_wait(task) + (
+        weights.ride and weights.ride * _planned_ride(task)
+    )
+    heaviest = max(weights.wait, weights.held + weights.ride) or 1.0
+    return Pricing(usual / task.horizon, scale * trips / headway / heaviest, lap)
 
 
 def _reluctance(routes: Routes) -> float:

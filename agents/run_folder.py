@@ -12,17 +12,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
+from busenv.cost import WAITING
 from busenv.envs.routes import MAX_ROUTES, Routes
 from busenv.errors import BusEnvError, check_format, whole
 from busenv.output import PathLike, atomic, check_free, csv_text, write_text
+from busenv.scenario import Scenario
 from busenv.scenario.generator import GENERATED
 from busenv.version import __version__
 
 from .agent import AGENT_FILE, SavedAgent
 from .settings import Settings
 
-FORMAT_VERSION = 2  # adds several routes, the general view, copies and an agent to start from
-_FIRST_VERSION = {"view": "standard", "copies": 1}
+# Version 2 adds several routes, the general view, copies and an agent to start from; 3 the cost.
+FORMAT_VERSION = 3
+_FIRST_VERSION = {"view": "standard", "copies": 1, "cost": WAITING}
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
@@ -79,7 +82,7 @@ class RunFolder:
             )
         check_free(folder.path / "run.json")
         for scenario, name in zip(routes.scenarios, _files(len(routes.scenarios)), strict=True):
-            scenario.save(folder.path / name)
+            scenario.with_cost(settings.cost).save(folder.path / name)
         if start:
             start.agent.save(folder.start)
         folder.describe()
@@ -126,6 +129,9 @@ class RunFolder:
         words = ["busenv", "train", *(scenario.builtin_name or file for scenario, file in files)]
         words += [GENERATED] * self.routes.generated + ["--from", self.origin] * bool(self.origin)
         usual = asdict(Settings.usual(not self.routes.single, bool(self.origin)))
+        named = (Scenario.load(each.builtin_name or each) for each in scenarios)
+        own = {str(each.cost) for each in named} | {WAITING}
+        usual["cost"] = WAITING if own == {WAITING} else None
         for name, value in asdict(settings).items():
             if name in ("steps", "seed") or value != usual[name]:
                 words += [f"--{name.replace('_', '-')}", str(value)]

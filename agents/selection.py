@@ -19,7 +19,7 @@ LEAST_EPISODES = 8  # on each of several routes
 class Selection:
     """Call it on an agent for its cost. On several routes, no control costs 1 on each."""
 
-    def __init__(self, routes: Routes) -> None:
+    def __init__(self, routes: Routes, cost: str | None = None) -> None:
         generated = map(Scenario.generate, SELECTION_ROUTES if routes.generated else ())
         scenarios = [*routes.scenarios, *generated]
         self.protocols = [
@@ -27,6 +27,7 @@ class Selection:
                 scenario,
                 max(EPISODES[scenario.deterministic] // len(scenarios), LEAST_EPISODES),
                 SELECTION_SEEDS,
+                cost=cost,
             )
             for scenario in scenarios
         ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from busenv.cost import checked_cost
 from busenv.errors import BusEnvError, number, whole
 from busenv.features import VIEWS
 from busenv.scenario import Scenario, fields
@@ -51,6 +52,7 @@ class Settings:
         width: Units in each hidden layer.
         view: "standard", or "general" for an agent that plays any route.
         copies: Envs that share their random draws, so that luck cancels out. 0 is 4 if that fits.
+        cost: What the agent learns to lower, on every route. None is the first scenario's own.
     """
 
     steps: int = 800_000
@@ -68,6 +70,7 @@ class Settings:
     width: int = 48
     view: str = "standard"
     copies: int = 0
+    cost: str | None = None
 
     def __post_init__(self) -> None:
         fields.clean(
@@ -87,6 +90,7 @@ class Settings:
             width=partial(whole, least=2, most=4096),
             view=fields.choice(*VIEWS),
             copies=partial(whole, least=0),
+            cost=fields.optional(lambda name, cost: str(checked_cost(name, cost))),
         )
         if not self.copies:
             object.__setattr__(
@@ -110,7 +114,9 @@ class Settings:
 
     def task(self, scenario: Scenario) -> Task:
         """The task to train on. In the holding env the agent says "go" or "a little longer"."""
-        task = Task.make(scenario, decision_interval=self.decision_interval, view=self.view)
+        task = Task.make(
+            scenario, decision_interval=self.decision_interval, view=self.view, cost=self.cost
+        )
         if self.env == "holding":
             step = task.decision_interval
             task = task.but(env="holding", hold_levels=(0, step, 3 * step), ask_again=True)

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from busenv.cost import WAITING
 from busenv.envs.routes import Routes
 from busenv.errors import BusEnvError
 from busenv.output import PathLike
@@ -37,6 +38,18 @@ def find_start(source: PathLike, routes: Routes) -> Start:
     return Start(name, SavedAgent.load(name))
 
 
+def _common_cost(routes: Routes) -> str:
+    """An agent does not see the cost, so it can learn only one."""
+    costs = [str(each.cost) for each in routes.scenarios] + [WAITING] * routes.generated
+    if len(set(costs)) > 1:
+        warnings.warn(
+            f"these routes have different costs, and all are trained under '{costs[0]}'; "
+            "give the cost to choose another",
+            stacklevel=4,
+        )
+    return costs[0]
+
+
 def settings_for(routes: Routes, start: Start | None = None, **given: Any) -> Settings:
     """The usual settings, changed by those that are `given`, if they suit the run."""
     fixed: dict[str, Any] = {}
@@ -47,6 +60,8 @@ def settings_for(routes: Routes, start: Start | None = None, **given: Any) -> Se
                 raise BusEnvError(f"{start.name} has {name} {fixed[name]}; leave {name} out")
     if start and (trained := start.agent.task):
         given = {"env": trained.env, **given}
+    if given.get("cost") is None:
+        given["cost"] = _common_cost(routes)
     values = {"view": "standard" if routes.single else "general", **given, **fixed}
     if values["view"] == "standard" and not routes.single:
         raise BusEnvError(

@@ -42,7 +42,7 @@ class _Progress(NamedTuple):
 
 def _agent(model: BatchPPO, folder: RunFolder) -> SavedAgent:
     task = None if model.policy.general else model.policy.task
-    return SavedAgent(model.policy.export(), task, folder.command)
+    return SavedAgent(model.policy.export(), task, folder.command, model.batch.task.scenario.cost)
 
 
 class _Run(BaseCallback):
@@ -52,7 +52,7 @@ class _Run(BaseCallback):
         super().__init__()
         model, curve, self.best = start
         self.folder, self.ppo, self.policy, self.curve = folder, model, model.policy, curve
-        self.selection = Selection(folder.routes)
+        self.selection = Selection(folder.routes, folder.settings.cost)
         self.began = time.perf_counter() - (curve[-1].seconds if curve else 0)
         self.bar = bar
 

@@ -60,9 +60,12 @@ class Lookahead(BuiltInPolicy):
                 f"{values[BASE]} looks ahead itself; choose a rule or an agent as base"
             )
         base = find_policy(values[BASE], scenario)
-        about = described(base.parameters, base.tuned)
+        base = base.reported_on(scenario)
+        about = described(base)
         return replace(
             base,
+            cost=None,
+            carried=False,
             build=partial(cls, **{**values, BASE: cast(Any, base)}),
             parameters={k: v for k, v in values.items() if not isinstance(v, PolicySetup)},
             tuned=None,

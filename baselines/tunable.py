@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from busenv.policies.base import PolicySetup
-from busenv.policies.parameters import STOPS, Parameters, Tuned, read_tuned, with_parameters
+from busenv.policies.parameters import (
+    STOPS,
+    Parameters,
+    Tuned,
+    TunedValues,
+    read_tuned,
+    tuned_for,
+    with_parameters,
+)
 from busenv.scenario import Scenario, builtin
 
 from .rule import Rule
@@ -45,7 +53,7 @@ class Tunable(Rule):
 
     @classmethod
     def _shipped_for(cls, scenario: Scenario) -> Parameters:
-        return _shipped().get(scenario.fingerprint, {}).get(cls.name, {})
+        return tuned_for(_shipped(), scenario).get(cls.name, {})
 
     @classmethod
     def setup(
@@ -54,9 +62,13 @@ class Tunable(Rule):
         tuned = cls._shipped_for(scenario) if tuned is None else tuned
         setup = super().setup(scenario, **overlay(tuned, given))
         used = setup.parameters
+        kept = tuple(name for name in used if name in tuned and used[name] == tuned[name])
+        source = tuned if isinstance(tuned, TunedValues) else TunedValues(tuned, scenario.cost)
         return replace(
             setup,
-            tuned=tuple(name for name in used if name in tuned and used[name] == tuned[name]),
+            tuned=kept,
+            cost=source.cost if kept else None,
+            carried=source.carried and bool(kept),
             notes=tuple(
                 f"with these parameters it is {name}" for name in cls.reduces_to(used)[-1:]
             ),

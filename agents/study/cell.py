@@ -70,7 +70,7 @@ def _scores(protocol: Protocol, effort: Effort) -> list[tuple[Score, int | None]
 
 def run_cell(cell: Cell, effort: Effort) -> list[Row]:
     """A row for each baseline, for the planner, and for each seed of PPO."""
-    protocol = Protocol.make(cell.scenario(), effort.episodes)
+    protocol = Protocol.make(cell.scenario(), effort.episodes, cost=effort.cost)
     with _ONE_AT_A_TIME:
         scores = _scores(protocol, effort)
     by_name = {result.policy: result for result, _ in scores}
@@ -92,6 +92,7 @@ def run_cell(cell: Cell, effort: Effort) -> list[Row]:
                 **{k: None if math.isnan(v) else round(float(v), 4) for k, v in figures.items()},
                 "rule": result.notes[0] if result.policy == BEST_RULE else None,
                 "parameters": parameters_text(result.parameters),
+                "cost_name": effort.cost,
             }
         )
     return rows

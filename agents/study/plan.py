@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import product
 
+from busenv.cost import WAITING
 from busenv.errors import BusEnvError, unknown
 from busenv.scenario import Scenario
 
@@ -68,6 +69,7 @@ class Effort:
     steps: int
     episodes: int
     seed: int = 0
+    cost: str = WAITING
 
 
 def sweep(

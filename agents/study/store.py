@@ -7,6 +7,7 @@ import warnings
 from dataclasses import asdict
 from pathlib import Path
 
+from busenv.cost import WAITING
 from busenv.errors import BusEnvError, check_format
 from busenv.output import PathLike, write_text
 from busenv.version import __version__
@@ -14,7 +15,7 @@ from busenv.version import __version__
 from .cell import Row
 from .plan import Cell, Effort
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the cost
 
 
 class Store:
@@ -33,7 +34,7 @@ class Store:
 
     def _check(self, file: Path, effort: Effort) -> None:
         try:
-            about = json.loads(file.read_bytes())
+            about = {"cost": WAITING, **json.loads(file.read_bytes())}
             check_format(about, FORMAT_VERSION)
             was = {name: about[name] for name in asdict(effort)}
         except (ValueError, KeyError, TypeError) as error:

@@ -19,7 +19,7 @@ from busenv.evaluation.headline import headlines
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
 from busenv.output import check_free, printable, write_text
 from busenv.policies.lookup import PolicyLike
-from busenv.policies.parameters import BASE, Parameters, parse_parameters, read_tuned
+from busenv.policies.parameters import BASE, Parameters, parse_parameters, read_tuned, tuned_for
 from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, policy_class
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
@@ -44,6 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"episodes for each policy (default: {DEFAULT_EPISODES})",
     )
+    options.add_changes(parser)
     options.add_seed(parser, default=None)
     parser.add_argument("--horizon", type=float, metavar="T", help="when an episode ends")
     parser.add_argument("--warmup", type=float, metavar="T", help="when measuring starts")
@@ -112,14 +113,17 @@ def _formats(version: str | None) -> dict[str, Callable[[Sequence[Bench]], str]]
 
 def _protocols(args: argparse.Namespace) -> list[Protocol]:
     if args.suite is None:
-        episodes, scenario = args.episodes or DEFAULT_EPISODES, args.scenario or DEFAULT
+        episodes, scenario = (
+            args.episodes or DEFAULT_EPISODES,
+            options.changed(args.scenario or DEFAULT, args),
+        )
         return [Protocol.make(scenario, episodes, args.seed or 0, args.warmup, args.horizon)]
     for name in _OWN_TO_A_SUITE:
         if getattr(args, name) is not None:
             raise BusEnvError(
                 f"a suite fixes the {name.replace('_', ' ')}; leave it or --suite out"
             )
-    return suite.protocols(args.suite)
+    return [protocol.with_cost(args.cost) for protocol in suite.protocols(args.suite)]
 
 
 def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> dict[str, Parameters]:
@@ -138,8 +142,8 @@ def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> di
 
 
 def _tuned_before(specs: list[str], protocol: Protocol, file: str) -> dict[str, Parameters]:
-    stored = read_tuned(file).get(protocol.scenario.fingerprint)
-    if stored is None:
+    stored = tuned_for(read_tuned(file), protocol.scenario)
+    if not stored:
         raise BusEnvError(
             f"{file} was not tuned on '{protocol.scenario.name}' as it is now; "
             "run 'busenv tune' on it again"

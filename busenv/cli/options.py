@@ -6,8 +6,10 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+from busenv.cost import CostLike, checked_cost
 from busenv.errors import BusEnvError, whole
 from busenv.evaluation.cores import count_cores
+from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 from busenv.tables.dates import DATE_ORDERS
 
@@ -40,6 +42,33 @@ def add_scenario(parser: argparse.ArgumentParser, default: str | None = DEFAULT)
         metavar="SCENARIO",
         help=f"a name from 'busenv scenarios', generated:N or a TOML file (default: {DEFAULT})",
     )
+
+
+def _cost(text: str) -> CostLike:
+    try:
+        return checked_cost("cost", text)
+    except BusEnvError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def add_cost(parser: argparse._ActionsContainer, default: str = "the scenario's own") -> None:
+    parser.add_argument(
+        "--cost",
+        type=_cost,
+        metavar="COST",
+        help="what a passenger's cost counts: waiting, journey, or weights as in wait=2,ride=1 "
+        f"(default: {default})",
+    )
+
+
+def add_changes(parser: argparse.ArgumentParser) -> None:
+    """The flags that change a command's scenario. `changed` applies them."""
+    add_cost(parser)
+
+
+def changed(source: ScenarioLike, args: argparse.Namespace) -> Scenario:
+    """A scenario, as the flags of `add_changes` have it."""
+    return Scenario.load(source).with_cost(args.cost)
 
 
 def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:

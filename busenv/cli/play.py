@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from busenv.cli import viewing
+from busenv.cli import options, viewing
+from busenv.cli.terminal import tell
 from busenv.errors import BusEnvError, number
-from busenv.scenario import Scenario
 from busenv.viewer.frames.stage import checked_size
 from busenv.viewer.layout.network import check_line
 from busenv.viewer.windows import window
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario = Scenario.load(args.scenario)
+    scenario = options.changed(args.scenario, args)
     if not scenario.control_stops:
         raise BusEnvError(
             f"'{scenario.name}' has no stop where a bus can be held; set control = true at one"
@@ -50,8 +50,11 @@ def run(args: argparse.Namespace) -> int:
     horizon = usual_horizon(scenario) if args.horizon is None else args.horizon
     window.start_display("play needs one. 'busenv watch --out loop.gif' works without")
     rivals = viewing.setups(args.policy, scenario) if args.policy else usual_rivals(scenario)
-    for setup in rivals.values() if args.policy else ():
-        try_out(setup, scenario)
+    for title, setup in rivals.items():
+        if args.policy:
+            try_out(setup, scenario)
+        elif notes := setup.reported_on(scenario).notes[len(setup.notes) :]:
+            tell(title, "; ".join(notes))
     report = partial(print, flush=True)
     game = Game(scenario, args.seed, horizon, rivals, report, speed, args.ring, args.line)
     window.run(game, "busenv play", size)

@@ -11,6 +11,7 @@ from busenv.agents.study import summary, workers
 from busenv.agents.study.plan import NOISES, PRESETS, TWO_VISITS, Cell, Effort, sweep
 from busenv.agents.study.store import Store
 from busenv.cli import options
+from busenv.cost import checked_cost, weights_of
 from busenv.evaluation.score import MAX_EPISODES
 from busenv.output import markdown_table, text_table, write_text
 
@@ -61,6 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     effort.add_argument(
         "--episodes", type=options.count(1, MAX_EPISODES), metavar="N", help="test episodes"
     )
+    options.add_cost(parser, "waiting")
     options.add_seed(parser, default=None)
     where = parser.add_mutually_exclusive_group()
     options.add_jobs(where)
@@ -83,13 +85,14 @@ def _plan(args: argparse.Namespace) -> tuple[tuple[Cell, ...], Effort]:
     for cell in cells:
         cell.scenario()
     given = {name: value for name in asdict(effort) if (value := getattr(args, name)) is not None}
-    return cells, replace(effort, **given)
+    return cells, replace(effort, **given | {"cost": str(args.cost or effort.cost)})
 
 
-def _report(store: Store, results: summary.Results) -> None:
+def _report(store: Store, results: summary.Results, cost: str) -> None:
     from busenv.agents.study.picture import draw_map
 
     table, lines = summary.overview(results), summary.headlines(results)
+    lines = [f"The cost is {weights_of(checked_cost('cost', cost)).formula}.", *lines]
     page = markdown_table(*table) + "".join(f"\n{line}\n" for line in lines)
     write_text(store.path / "results.csv", summary.as_csv(results), overwrite=True)
     write_text(store.path / "summary.md", page, overwrite=True)
@@ -117,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
         done[cell] = outcome
         print(f"{len(done)}/{len(cells)} {cell.name}", file=sys.stderr)
     if done:
-        _report(store, {cell: done[cell] for cell in cells if cell in done})
+        _report(store, {cell: done[cell] for cell in cells if cell in done}, effort.cost)
     if len(done) < len(cells):
         print(
             "busenv: error: some cells failed; the same command tries them again", file=sys.stderr

@@ -52,7 +52,7 @@ def _write_tides(args: argparse.Namespace, scenario: Scenario, policies: list[st
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario, policies = Scenario.load(args.scenario), args.policy or ["bunched"]
+    scenario, policies = options.changed(args.scenario, args), args.policy or ["bunched"]
     if args.line and (args.tides or Path(args.out).suffix.lower() == ".csv"):
         raise BusEnvError("--line is for a diagram; a table holds every line, so leave it out")
     if args.tides:

@@ -14,10 +14,12 @@ from busenv.agents.run_folder import RunFolder, kept
 from busenv.agents.settings import Settings
 from busenv.agents.starting import find_start, settings_for
 from busenv.cli import options
+from busenv.cost import WAITING
 from busenv.envs.routes import Routes
 from busenv.errors import BusEnvError, require
 from busenv.features import VIEWS
 from busenv.output import fresh_folder
+from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 from busenv.scenario.generator import GENERATED
 from busenv.task import ENV_IDS
@@ -38,6 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"environment steps in all (default: {Settings.steps:,}, or "
         f"{Settings.usual(several=True).steps:,} on several routes)",
     )
+    options.add_changes(parser)
     options.add_seed(parser, default=None)
     parser.add_argument("--out", metavar="DIR", help="the run folder (default: a new one in runs/)")
     parser.add_argument(
@@ -65,7 +68,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     group = parser.add_argument_group("PPO's settings; spans of time are in laps")
     meanings = dict(re.findall(r"^ +(\w+): (.+)$", Settings.__doc__ or "", re.MULTILINE))
-    for field in (field for field in fields(Settings)[3:] if field.name != "view"):
+    for field in (field for field in fields(Settings)[3:] if field.name not in ("view", "cost")):
         general = getattr(Settings.usual(several=True), field.name)
         other = "" if general == field.default else f", or {general} on several routes"
         group.add_argument(
@@ -77,8 +80,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def _routes(args: argparse.Namespace) -> list[Scenario | str]:
+    sources = args.scenarios or [DEFAULT]
+    return [each if each == GENERATED else options.changed(each, args) for each in sources]
+
+
 def _check_same_run(folder: RunFolder, args: argparse.Namespace, given: dict[str, Any]) -> None:
-    if args.scenarios and Routes.of(args.scenarios).fingerprint != folder.routes.fingerprint:
+    if args.scenarios and Routes.of(_routes(args)).fingerprint != folder.routes.fingerprint:
         raise BusEnvError(
             f"{folder.path} was trained on '{folder.routes.name}', which differs from "
             f"'{' '.join(args.scenarios)}'; leave the scenario out, or start a new run"
@@ -96,15 +104,16 @@ def _check_same_run(folder: RunFolder, args: argparse.Namespace, given: dict[str
 def run(args: argparse.Namespace) -> int:
     require("train", "stable_baselines3", "torch")
     given = {f.name: v for f in fields(Settings) if (v := getattr(args, f.name)) is not None}
+    given |= {"cost": str(args.cost)} if args.cost else {}
     if args.resume:
         out = args.out if args.resume is True else args.resume
         if out is None:
             raise BusEnvError("--resume needs the run folder: busenv train --resume DIR")
         _check_same_run(folder := RunFolder.open(out), args, given)
-        routes = folder.routes
+        routes, settings = folder.routes, folder.settings
     else:
         sources = args.scenarios or [DEFAULT]
-        routes = Routes.of(sources)
+        routes = Routes.of(changed := _routes(args))
         settings = settings_for(routes, args.start and find_start(args.start, routes), **given)
         stem = f"{'-'.join(Path(s).stem for s in sources[:3])}-seed{settings.seed}".replace(
             ":", "-"
@@ -119,7 +128,7 @@ def run(args: argparse.Namespace) -> int:
             curve = resume(out, args.steps, device=args.device, progress=not args.quiet)
         else:
             curve = train(
-                sources,
+                changed,
                 out,
                 settings,
                 start=args.start,
@@ -136,7 +145,9 @@ def run(args: argparse.Namespace) -> int:
     scenario = shlex.quote(str(Path(out, "scenario.toml"))) if routes.single else "SCENARIO"
     print(
         f"Trained for {curve[-1].steps:,} steps in {curve[-1].seconds:.0f} s. The agent is the "
-        f"checkpoint at {best.steps:,} steps, with a cost of {cost} on the selection "
-        f"episodes.\nScore it with: busenv bench {scenario} --policy {where}"
+        f"checkpoint at {best.steps:,} steps, with a cost ('{settings.cost}') of {cost} on the "
+        f"selection episodes.\nScore it with: busenv bench {scenario} --policy {where}"
+        + f" --cost {settings.cost}"
+        * (not routes.single and settings.cost != WAITING)
     )
     return 0

@@ -47,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="try about this many times as many candidates (default: 1)",
     )
+    options.add_changes(parser)
     options.add_seed(parser)
     options.add_jobs(parser)
     parser.add_argument("--out", metavar="FILE", help="save the result for 'busenv bench --tuned'")
@@ -78,30 +79,27 @@ def _check(specs: Sequence[str], scenarios: Sequence[Scenario]) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenarios = [Scenario.load(source) for source in args.scenarios]
+    scenarios = [options.changed(source, args) for source in args.scenarios]
     _check(args.policy or (), scenarios)
     if args.out:
         check_free(args.out, args.force)
     entries = []
     for scenario in scenarios:
-        title = printable(scenario.name)
-        print(
-            f"{title}: cost on {args.episodes} tuning episodes, and the policy to pass", flush=True
-        )
+        title = f"{printable(scenario.name)}: cost ({scenario.weights.formula})"
+        print(f"{title} on {args.episodes} tuning episodes, and the policy to pass", flush=True)
         tuner = Tuner(Protocol.make(scenario), args.episodes, args.seed, args.jobs, args.effort)
         specs, rules = args.policy or list(tunable_rules(scenario)), {}
         for spec, found in zip(specs, tune_each(tuner, specs), strict=True):
             name = spec.partition(":")[0]
             rules[name] = {"parameters": found.parameters, "cost": round(found.cost, 3)}
-            notes = "".join(
-                f"  ({n})" for n in builtin_setup(name, scenario, found.parameters).notes
-            )
+            setup = builtin_setup(name, scenario, {}, found.parameters)
+            notes = "".join(f"  ({note})" for note in setup.notes)
             print(
                 f"{found.cost:10.2f}  {with_parameters(name, found.parameters)}{notes}", flush=True
             )
         about = {"name": scenario.name, "fingerprint": scenario.fingerprint}
         search = {name: getattr(args, name) for name in ("episodes", "effort", "seed")}
-        entries.append({**about, **search, "rules": rules})
+        entries.append({**about, "cost": str(scenario.cost), **search, "rules": rules})
     if args.out:
         write_tuned(args.out, entries, args.force)
     return 0

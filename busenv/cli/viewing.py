@@ -21,6 +21,7 @@ from busenv.viewer.look import captions
 def add_episode(parser: argparse.ArgumentParser, policy: str, horizon: str) -> None:
     """The scenario, the policies, the seed and the horizon, with the help's words for defaults."""
     options.add_scenario(parser)
+    options.add_changes(parser)
     parser.add_argument(
         "--policy", action="append", metavar="P", help=f"{options.POLICY_HELP}. {policy}"
     )
@@ -67,9 +68,9 @@ def add_line(parser: argparse.ArgumentParser) -> None:
 def setups(policies: list[str], scenario: Scenario) -> dict[str, PolicySetup]:
     """Each policy under its title."""
     found = [find_policy(policy, scenario) for policy in policies]
-    for policy, setup in zip(policies, found, strict=True):
+    for policy, setup in zip(policies, (each.reported_on(scenario) for each in found), strict=True):
         if setup.parameters or setup.notes:
-            facts = described(setup.parameters, setup.tuned), *setup.notes
+            facts = described(setup), *setup.notes
             tell(policy, "; ".join(filter(None, facts)))
     return dict(zip(captions.labels(policies), found, strict=True))
 

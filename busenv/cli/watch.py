@@ -57,7 +57,7 @@ def _usual_policies(scenario: Scenario) -> list[str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario = Scenario.load(args.scenario)
+    scenario = options.changed(args.scenario, args)
     policies = args.policy or _usual_policies(scenario)
     check_panels(len(policies))
     check_line(scenario, args.line)

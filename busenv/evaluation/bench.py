@@ -194,8 +194,10 @@ def bench(
         reference: The label that differences are measured from. The default is the cheapest.
         starting: Called with each label before its policy plays.
         jobs: The cores that built-in policies and trained agents share. No result depends on it.
-        **settings: Arguments of `Task.make` that overrule each policy's own env.
+        **settings: Arguments of `Task.make` that overrule each policy's own env. `cost`
+            replaces the protocol's.
     """
+    protocol = protocol.with_cost(settings.pop("cost", None))
     if not isinstance(policies, Mapping):
         specs = list(policies)
         policies = dict(zip(numbered([str(spec) for spec in specs]), specs, strict=True))

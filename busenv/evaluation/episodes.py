@@ -114,7 +114,7 @@ def run_episodes(
         options: `reset`'s options, the same for all of them or with a row for each.
         **settings: `horizon`, or any other argument of `Task.make`.
     """
-    scenario = Scenario.load(scenario)
+    scenario = Scenario.load(scenario).with_cost(settings.pop("cost", None))
     setup = find_policy(policy, scenario)
     task = task_for(setup, scenario, **settings)
     options = start_from(start_options(setup, scenario) | as_dict(options), task, len(seeds))

@@ -75,6 +75,10 @@ class Protocol:
         count = whole("episodes", episodes, most=MAX_EPISODES)
         return cls(scenario, count, whole("seed", seed, least=0, most=2**63), warmup, task.horizon)
 
+    def with_cost(self, cost: CostLike | None) -> Protocol:
+        """The same episodes under another cost. None keeps its own."""
+        return self if cost is None else replace(self, scenario=self.scenario.with_cost(cost))
+
     @property
     def seeds(self) -> range:
         return range(self.seed, self.seed + self.episodes)
@@ -100,6 +104,9 @@ class Score:
         traceback: Where the policy's own code raised that error.
         by_line: With trips, the means of each line's own figures.
         example: The first episode.
+        carried: Its parameters were tuned under another cost, or before the scenario was varied.
+        made_for: The cost that it was tuned or trained for, if any.
+        episodes: Each episode's value of every figure.
     """
 
     policy: str
@@ -114,6 +121,9 @@ class Score:
     tuned: tuple[str, ...] | None = None
     traceback: str = ""
     by_line: dict[str, dict[str, float]] = field(default_factory=dict)
+    carried: bool = False
+    made_for: CostLike | None = None
+    episodes: dict[str, list[float]] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, name: str) -> float:
         return self.figures.get(name, math.nan)
@@ -166,6 +176,7 @@ def measuring(
 
 def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: Any) -> Score:
     """Play and measure a policy. `settings` overrule the env that it would choose."""
+    protocol = protocol.with_cost(settings.pop("cost", None))
     setup = find_policy(policy, protocol.scenario)
     parts = [job() for job in measuring(setup, protocol, **settings)]
     return summed_up(setup, protocol, label or str(policy), parts, **settings)
@@ -175,11 +186,13 @@ def summed_up(
     setup: PolicySetup, protocol: Protocol, label: str, parts: list[Measured], **settings: Any
 ) -> Score:
     """The score from the results of `measuring`'s jobs."""
-    result = Score(label, notes=list(setup.notes), example=parts[0][1])
-    result.parameters, result.tuned = setup.parameters, setup.tuned
+    setup = setup.reported_on(protocol.scenario)
+    result = Score(label, notes=list(setup.notes), example=parts[0][1], made_for=setup.cost)
+    result.parameters, result.tuned, result.carried = setup.parameters, setup.tuned, setup.carried
     episodes = [episode for measured, _ in parts for episode in measured]
     for name in episodes[0].figures:
-        mean, half_width = mean_and_ci95([episode.figures[name] for episode in episodes])
+        result.episodes[name] = [episode.figures[name] for episode in episodes]
+        mean, half_width = mean_and_ci95(result.episodes[name])
         result.figures |= {name: mean, f"{name}_ci95": half_width}
     waits = np.concatenate([episode.waits for episode in episodes])
     for name, share in (("wait_median", 0.5), ("wait_p95", 0.95)):
@@ -190,7 +203,7 @@ def summed_up(
     for line, figures in episodes[0].by_line.items():
         means = (mean_and_ci95([e.by_line[line][name] for e in episodes])[0] for name in figures)
         result.by_line[line] = dict(zip(figures, means, strict=True))
-    result.costs = [episode.figures["cost"] for episode in episodes]
+    result.costs = result.episodes["cost"]
     result.unbounded = _keeps_growing(episodes, task_for(setup, protocol.scenario, **settings))
     if starts_together(setup, protocol.scenario):
         result.notes.append("starts with the fleet together")

@@ -84,7 +84,7 @@ def remarks(bench: Bench) -> list[str]:
     """What each policy ran with, and anything else that a reader must know."""
     lines = []
     for result in bench.scores:
-        facts = [described(result.parameters, result.tuned), *result.notes]
+        facts = [described(result), *result.notes]
         if any(facts):
             lines.append(f"{result.policy}: {'; '.join(filter(None, facts))}.")
         if result.unbounded:
@@ -169,7 +169,7 @@ def as_csv(benches: Sequence[Bench]) -> str:
     rows = [
         {"scenario": bench.protocol.scenario.name, **bench.row(result)}
         | {"parameters": parameters_text(result.parameters), "notes": "; ".join(result.notes)}
-        | {"tuned": tuning_text(result.parameters, result.tuned)}
+        | {"tuned": tuning_text(result)}
         for bench in benches
         for result in bench.scores
     ]

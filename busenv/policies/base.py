@@ -9,7 +9,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.cost import WAITING
+from busenv.cost import WAITING, CostLike
 from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError
 from busenv.policies.step_check import StepCheck
@@ -44,6 +44,8 @@ class PolicySetup:
         tuned: Which of those were tuned for this scenario. None if it cannot be tuned.
         notes: What else a report should say about it.
         share: How many of its episodes another process may take at a time. 0 keeps all in this one.
+        cost: The cost that it was tuned or trained for, if any.
+        carried: Its parameters were tuned on a scenario of which this one is a variation.
     """
 
     build: Callable[[Any], Policy]
@@ -54,6 +56,19 @@ class PolicySetup:
     tuned: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     share: int = 0
+    cost: CostLike | None = None
+    carried: bool = False
+
+    def reported_on(self, scenario: Scenario) -> PolicySetup:
+        """With notes on what it was made for, where that is not this scenario and its cost."""
+        verb = "tuned" if self.tuned is not None else "made"
+        notes = ["was tuned before the scenario was varied"] * self.carried
+        if scenario.with_cost(self.cost).weights != scenario.weights:
+            notes.append(f"was {verb} for the cost '{self.cost}', not '{scenario.cost}'")
+        if not notes:
+            return self
+        tuned = self.tuned and ()
+        return replace(self, notes=(*self.notes, *notes), tuned=tuned, carried=tuned is not None)
 
 
 def at_events(scenario: Scenario) -> dict[str, Any]:

@@ -106,5 +106,8 @@ def make_policy(policy: PolicyLike, env: Any, **parameters: Any) -> Policy:
         setup = replace(setup, build=partial(EachRoute, batch=batch, build=for_route))
     built = built_for(env, setup)
     if not builtin_name(policy):
-        warn_of_notes(str(policy) if isinstance(policy, str | os.PathLike) else IN_MEMORY, setup)
+        warn_of_notes(
+            str(policy) if isinstance(policy, str | os.PathLike) else IN_MEMORY,
+            setup.reported_on(batch.task.scenario),
+        )
     return built

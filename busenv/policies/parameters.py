@@ -6,18 +6,38 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+from busenv.cost import WAITING, CostLike, checked_cost
 from busenv.errors import BusEnvError, check_format
 from busenv.output import PathLike, write_text
+from busenv.scenario import Scenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # adds the cost that they were tuned for
 STOPS = "stops"  # the one parameter that is a list: the indices of the stops to hold at
 BASE = "base"  # the one that is text: another policy. It takes all the rest of the spec
 Parameters = dict[str, Any]
-Tuned = dict[str, dict[str, Parameters]]  # by the scenario's fingerprint, then by rule
 # Version 1 had no `after_boarding`. These rules always timed a hold from the end of boarding.
 _ALWAYS_AFTER_BOARDING = ("forward-headway", "simple-control", "self-equalising")
+
+
+class TunedValues(dict[str, Any]):
+    """Stored parameters of one rule, which know what they were tuned for."""
+
+    def __init__(self, values: Parameters, cost: CostLike = WAITING, carried: bool = False) -> None:
+        super().__init__(values)
+        self.cost, self.carried = cost, carried
+
+
+Tuned = dict[str, dict[str, TunedValues]]  # by the scenario's fingerprint, then by rule
+
+
+def tuned_for(stored: Tuned, scenario: Scenario) -> dict[str, TunedValues]:
+    """Each rule's values for a scenario, or else for the nearest one that it was varied from."""
+    found: dict[str, TunedValues] = {}
+    for parent in reversed(scenario.varied_from):
+        found |= {name: TunedValues(v, v.cost, True) for name, v in stored.get(parent, {}).items()}
+    return found | stored.get(scenario.fingerprint, {})
 
 
 def parse_parameters(spec: str) -> Parameters:
@@ -52,18 +72,31 @@ def parameters_text(parameters: Mapping[str, Any]) -> str:
     return ",".join(f"{key}={text(value)}" for key, value in parameters.items())
 
 
-def tuning_text(parameters: Mapping[str, Any], tuned: Sequence[str] | None) -> str:
-    """Whether the parameters were tuned, in words. Empty for a policy that cannot be tuned."""
-    if tuned is None:
+class Tuning(Protocol):
+    """A policy's setup, or its score."""
+
+    @property
+    def parameters(self) -> Mapping[str, Any]: ...
+    @property
+    def tuned(self) -> Sequence[str] | None: ...
+    @property
+    def carried(self) -> bool: ...
+
+
+def tuning_text(policy: Tuning) -> str:
+    """Whether its parameters were tuned, in words. Empty for a policy that cannot be tuned."""
+    if (tuned := policy.tuned) is None:
         return ""
-    others = ", ".join(name for name in parameters if name not in tuned)
+    if policy.carried:
+        return "carried over"
+    others = ", ".join(name for name in policy.parameters if name not in tuned)
     return "not tuned" if not tuned else f"tuned, except {others}" if others else "tuned"
 
 
-def described(parameters: Mapping[str, Any], tuned: Sequence[str] | None) -> str:
-    """The parameters, and whether they were tuned."""
-    state = tuning_text(parameters, tuned)
-    return parameters_text(parameters) + (f" ({state})" if state else "")
+def described(policy: Tuning) -> str:
+    """Its parameters, and whether they were tuned."""
+    state = tuning_text(policy)
+    return parameters_text(policy.parameters) + (f" ({state})" if state else "")
 
 
 def write_tuned(path: PathLike, entries: list[dict[str, Any]], overwrite: bool) -> None:
@@ -86,7 +119,10 @@ def read_tuned(path: PathLike) -> Tuned:
         check_format(document, FORMAT_VERSION)
         return {
             entry["fingerprint"]: {
-                name: _stored(name, rule["parameters"], document["format_version"])
+                name: TunedValues(
+                    _stored(name, rule["parameters"], document["format_version"]),
+                    checked_cost("cost", entry.get("cost", WAITING)),
+                )
                 for name, rule in entry["rules"].items()
             }
             for entry in document["scenarios"]

@@ -322,6 +322,7 @@ def model_setup(
         own_settings.task_settings(settings),
         parameters=own_settings.parameters_of(settings),
         notes=tuple(notes),
+        cost=record.scenario.cost if record.scenario else None,
     )
     # One model serves all the routes of a mix, so it is not to be built anew for each.
     return replace(setup, build=partial(built_for, setup=setup), batched=False) if mixed else setup

@@ -120,7 +120,7 @@ def _build(name: str, thing: Any, settings: Settings, form: Form, chosen: bool, 
         setup = sb3_model.model_setup(
             name, policy, task.scenario, settings, env if chosen else None
         )
-        warn_of_notes(name, setup)
+        warn_of_notes(name, setup.reported_on(task.scenario))
         return built_for(env, setup)
     if not form.changes_nothing:
         return Adapted(policy, env, form)

@@ -104,6 +104,7 @@ def _record(files: Path, args: dict[str, Any], config: dict[str, Any]) -> Traini
         elif name not in HARMLESS and not path.startswith("busenv."):
             foreign.append(path)
     scenario = _scenario(keywords.get("scenario", DEFAULT)) if env else None
+    scenario = scenario and scenario.with_cost(keywords.get("cost"))
     return TrainingRecord(settings, scenario, " and ".join(foreign))
 
 

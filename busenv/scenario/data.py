@@ -28,6 +28,9 @@ ONLY_WITH_TRIPS = (
     "timed_arrivals",
 )
 ONLY_ON_A_LOOP = ("start", "bus_speeds")
+# The fields that have no bearing on the dynamics.
+LABELS = ("name", "description", "assumptions", "time_unit", "start_time", "cost", "varied_from")
+STOP_LABELS = ("name", "lat", "lon", "id")
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}  # in each time unit that has a known length
 
 
@@ -82,6 +85,8 @@ class ScenarioData:
         timed_arrivals: With trips, passengers whose buses are over 11 minutes apart tend to come
             just before a planned departure, and not at random.
         cost: What is scored and rewarded: "waiting", "journey" or a `busenv.Cost`.
+        varied_from: The fingerprints of the scenarios that `vary` made this one from, the nearest
+            first. Rules carry over the values that were tuned on those.
     """
 
     stops: tuple[Stop, ...]
@@ -117,6 +122,7 @@ class ScenarioData:
     compliance: float = 1.0
     timed_arrivals: bool = False
     cost: CostLike = WAITING
+    varied_from: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         fleet = partial(whole, least=0 if self.trips else 1, most=MAX_BUSES)
@@ -157,6 +163,7 @@ class ScenarioData:
             compliance=fields.share,
             timed_arrivals=fields.flag,
             cost=checked_cost,
+            varied_from=each(fields.text, MAX_STOPS),
         )
         for _, factor in self.link_profile:
             number("a factor in link_profile", factor, positive=True, most=100)
@@ -320,9 +327,9 @@ class ScenarioData:
                 if field.name not in labels and getattr(part, field.name) != field.default
             }
 
-        labels = "stops", "name", "description", "assumptions", "time_unit", "start_time", "cost"
-        stops = [settings(stop, "name", "lat", "lon", "id") for stop in self.stops]
-        return hashlib.sha256(repr((settings(self, *labels), stops)).encode()).hexdigest()[:12]
+        stops = [settings(stop, *STOP_LABELS) for stop in self.stops]
+        digested = settings(self, "stops", *LABELS), stops
+        return hashlib.sha256(repr(digested).encode()).hexdigest()[:12]
 
 
 AnyScenario = TypeVar("AnyScenario", bound=ScenarioData)

@@ -62,6 +62,7 @@ _VERSION_2_NOTES = {  # these are written only with trips, or where they are use
 _VERSION_3_NOTES = {  # these are written only where they are used
     "timed_arrivals": "whether passengers of rare buses come just before a planned departure",
     "cost": '"waiting", "journey", or weights as in "wait=2,ride=1"',
+    "varied_from": "the fingerprints of its parents, whose tuned values it carries over",
 }
 _PATTERN_NOTES = {
     "link_times": "{t} of driving",
