@@ -19,6 +19,7 @@ from busenv.tables.dates import Dates
 from busenv.tables.times import DAY, parse_clock
 
 _BREAK = 2 * 3600  # seconds of silence, after which the same trip id is another run
+_SOON = 360  # seconds within which a report of another trip may still show this one
 _BATCH = 150_000  # reports that are placed at once
 
 
@@ -116,7 +117,8 @@ def _with_neighbours(reports: pl.DataFrame) -> pl.DataFrame:
     A bus changes its trip's id at about the terminal, and these may show it there.
     """
     parts, own = [reports.with_columns(lent=pl.lit(0, pl.Int8))], ("trip", "start", "road")
-    rows = np.flatnonzero(reports.select(_changes(*own) & ~_changes("vehicle")).to_series())
+    soon = ~_changes("vehicle") & (pl.col("time").diff() <= _SOON).fill_null(False)
+    rows = np.flatnonzero(reports.select(_changes(*own) & soon).to_series())
     for side, giver, taker in ((-1, rows - 1, rows), (1, rows, rows - 1)):
         lent = reports[giver].with_columns(*reports[taker].select(own), lent=pl.lit(side, pl.Int8))
         parts.append(lent.drop_nulls(["vehicle", "lat"]))

@@ -20,7 +20,8 @@ TERMINAL = 100.0  # metres from an end of the trip
 FALSE_START = 800.0  # metres that a bus may drive from its first stop, to rest and come back
 _RESTART, _AT_AN_END = 10.0, 3.0  # the second comes off for leaving one end, or joining the other
 _USUAL_SPEED, _HURRY = 15.0, 1.5  # the most that a high but possible speed costs
-_BEAM = 4
+_SKIPS = 2  # courses that skip the last report; those that end at one of its options are all kept
+_BEAM = OPTIONS + _SKIPS
 
 
 def _moves(before: Floats, after: Floats, seconds: Floats, length: Floats) -> tuple[Floats, Floats]:
@@ -50,31 +51,26 @@ def track(
     firsts, going = firsts[order], np.searchsorted(-sizes[order], -np.arange(sizes.max()))
     total, place, when = np.full((3, len(firsts), _BEAM), np.inf, np.float32)
     total[:, 0], place[:], when[:] = 0, np.nan, 0
-    parents, choices = np.zeros((2, len(run), _BEAM), np.int8)
-    restarts, every = np.zeros((len(run), _BEAM), bool), np.arange(len(firsts))[:, None]
+    parents, restarts = np.zeros((len(run), _BEAM), np.int8), np.zeros((len(run), _BEAM), bool)
+    every = np.arange(len(firsts))[:, None]
     for step, count in enumerate(going):
         rows, own = firsts[:count] + step, every[:count]
         now, options = time[rows, None], along[rows]
         seconds, lengths = (now - when[:count])[:, :, None], length[rows, None, None]
         driving, restarting = _moves(place[:count, :, None], options[:, None], seconds, lengths)
         ways = total[:count, :, None] + np.fmin(driving, restarting)
-        # The candidates are the best way to each option, and then each course with a skip.
-        totals = np.concatenate([ways.min(axis=1) + cost[rows], total[:count] + SKIP], axis=1)
-        kept = np.argsort(totals, axis=1, kind="stable")[:, :_BEAM]
-        placed, option = kept < OPTIONS, np.minimum(kept, OPTIONS - 1)
-        parent = np.where(placed, ways.argmin(axis=1)[own, option], kept - OPTIONS)
-        parents[rows], choices[rows] = parent, kept
-        restarts[rows] = placed & ~(driving <= restarting)[own, parent, option]
-        total[:count] = totals[own, kept]
-        place[:count] = np.where(placed, options[own, option], place[own, parent])
-        when[:count] = np.where(placed, now, when[own, parent])
+        leading, skipping = ways.argmin(axis=1), np.argsort(total[:count], axis=1)[:, :_SKIPS]
+        parents[rows] = np.hstack([leading, skipping])
+        restarts[rows, :OPTIONS] = ~(driving <= restarting)[own, leading, np.arange(OPTIONS)]
+        total[:count] = np.hstack([ways.min(axis=1) + cost[rows], total[own, skipping] + SKIP])
+        place[:count] = np.hstack([options, place[own, skipping]])
+        when[:count] = np.hstack([now.repeat(OPTIONS, axis=1), when[own, skipping]])
 
-    best, course = np.zeros(len(run), np.intp), np.zeros(len(firsts), np.intp)
+    best, course = np.zeros(len(run), np.intp), total.argmin(axis=1)
     for step, count in reversed(list(enumerate(going))):
         rows = firsts[:count] + step
         best[rows] = course[:count]
         course[:count] = parents[rows, best[rows]]
     rows = np.arange(len(run))
-    option = choices[rows, best]
-    found = np.where(option < OPTIONS, along[rows, np.minimum(option, OPTIONS - 1)], np.nan)
+    found = np.where(best < OPTIONS, along[rows, np.minimum(best, OPTIONS - 1)], np.nan)
     return found, restarts[rows, best]

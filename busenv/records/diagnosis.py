@@ -32,8 +32,6 @@ _MARGIN = 3600  # seconds round the window, in which a bus may be the one before
 _PLANS = {
     "records": "A hole in the planned times is taken for a trip that ran but was not logged.",
     "nearest": "Each trip is matched to the feed's nearest, which flatters punctuality.",
-    None: "There is no timetable, so gaps are set beside the usual ones at that time of day, and "
-    "a trip that was not logged may count as a gap. --gtfs gives one.",
 }
 
 

@@ -31,7 +31,8 @@ class Direction:
         hours: The same figures for each `place` and `hour`.
         paths: The `run`, `place` and `time` of each visit on the busiest `day`; `known` is false
             where the time is only a guess.
-        source: Where the unevenness starts: "terminal", "along the way", "nowhere" or None.
+        source: Where the unevenness starts: "terminal", "along the way", "both", "nowhere", or
+            None if the records do not show it.
         finding: The same in words.
     """
 
@@ -136,10 +137,13 @@ def _source(stops: pl.DataFrame, judged_by: str) -> tuple[str | None, str]:
         change += f"{worst / 60:.1f} further on"
     if worst < _CALM[judged_by]:
         return "nowhere", f"The service is regular from end to end. {change}."
-    if start**2 >= worst**2 / 2:
+    if (share := (start / worst) ** 2) >= 2 / 3:  # variances add up, and deviations do not
         return "terminal", f"The unevenness starts at the terminal. {change}."
     at = int(np.argmax(values[step:] ** 2 - values[:-step] ** 2))
     where = f"It grows most between {names[at]} and {names[at + step]}"
+    if share >= 1 / 3:
+        both = "About half of the unevenness starts at the terminal, and the rest along the way"
+        return "both", f"{both}. {change}. {where}."
     return "along the way", f"The unevenness builds up along the way. {change}. {where}."
 
 
@@ -187,6 +191,11 @@ def sentences(figures: dict[str, Any], rows: pl.DataFrame, judged_by: str, plan:
         lines.append(
             f"{figures['on_time']:.0%} of departures are on time, {figures['early']:.0%} are over "
             f"{EARLY / 60:g} minute early, and {late:.0%} are over {LATE / 60:g} minutes late."
+        )
+    if not plan:
+        lines.append(
+            "There is no timetable, so a trip that was not logged may count as a gap. "
+            "--gtfs gives one."
         )
     bad = FIGURES["uneven"] if judged_by == "gaps" else 1 - FIGURES["on_time"]
     hours = rows.group_by(hour=pl.col("time") // 3600).agg(bad=bad, size=pl.col("known").sum())

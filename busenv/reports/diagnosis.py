@@ -20,7 +20,7 @@ from busenv.tables.dates import date_of
 from busenv.tables.times import clock
 from busenv.version import __version__
 from busenv.viewer.look.fonts import legible
-from busenv.viewer.look.style import BERTH_QUEUE, BLUE, GRID, INK
+from busenv.viewer.look.style import BLUE, GRID, INK, VERMILION
 
 MOST_DRAWN = 50  # routes, the worst first
 _LABELS, _SPAN = 12, 3 * 3600  # stops that an axis names; seconds in a diagram
@@ -68,7 +68,7 @@ def _diagram(axes: Axes, way: Direction, by_gaps: bool) -> None:
         own.select("time", "place", "known").to_numpy() for own in way.paths.partition_by("run")
     ]
     guessed = [path[:, :2] for path in paths if not path[:, 2].all()]
-    axes.add_collection(LineCollection(guessed, colors=BERTH_QUEUE, linewidths=0.8, linestyles=":"))
+    axes.add_collection(LineCollection(guessed, colors=VERMILION, linewidths=1.2, linestyles=":"))
     known = [np.where(path[:, 2:] > 0, path[:, :2], np.nan) for path in paths]
     axes.add_collection(LineCollection(known, colors=INK, linewidths=1))
     ticks = np.arange(-(-start // 3600) * 3600, start + _SPAN + 1, 3600)
@@ -96,7 +96,7 @@ def _picture(draw: Callable[[Axes, Direction, bool], None], way: Direction, by_g
     draw(axes, way, by_gaps)
     shown = way.stops[np.unique(np.linspace(0, len(way.stops) - 1, _LABELS).round().astype(int))]
     names = [legible(name, label) for name, label in shown.select("name", "stop_id").rows()]
-    names = [name if len(name) < 22 else f"{name[:20]}…" for name in names]
+    names = [name if len(name) < 22 else f"{name[:8]}…{name[-12:]}" for name in names]
     axes.set_yticks(shown["place"], names, fontsize=8, parse_math=False)
     axes.set_ylim(len(way.stops) - 0.5, -0.5)
     axes.tick_params("x", labelsize=9)
@@ -139,8 +139,8 @@ def as_html(result: Diagnosis, progress: Callable[[str, float], None] | None = N
     terms = "".join(f"<dt>{term}</dt><dd>{text}</dd>" for term, text in _TERMS.items())
     parts = [
         f"<h1>{title}</h1><p>From the records of {spell_days(result.dates)}, with the worst route "
-        "first. A trip that was not logged does not count as a gap in service.</p>",
-        page.table(HEADER, (route.cells() for route in result.routes), left=2),
+        "first.</p>",
+        page.table(HEADER, (route.cells() for route in result.routes)),
         f"<p>Go to {links}.</p>",
         page.bullets([*result.notes, *[undrawn] * (len(result.routes) > MOST_DRAWN)]),
         page.folded("What the figures mean", f"<dl>{terms}</dl>"),

@@ -26,7 +26,8 @@ th { white-space: pre-line; overflow-wrap: normal; vertical-align: top; line-hei
 thead { border-bottom: 2px solid #1c2330 }
 tbody tr:nth-child(even) { background: #f2f4f8 }
 img { max-width: 100%; display: block; margin: 1rem 0 }
-.panels { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(20rem, 100%), 1fr)) }
+.panels { display: grid; gap: 0 1rem;
+  grid-template-columns: repeat(auto-fit, minmax(min(20rem, 100%), 1fr)) }
 summary { cursor: pointer; margin: .5rem 0 }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .2rem 1rem; font-size: 14px }
 dt { font-weight: bold }
