@@ -117,21 +117,24 @@ class Timing:
         readings, likely = list(clock_readings(numbers)), []
         if self.start_time is None:
             return readings[0] if padded and readings else {}
-        for times in readings:
+        late = trips and min(numbers.values()) >= self.horizon  # they may count from midnight
+        for times in readings + [dict(numbers)] * late:
             period = HALF_DAY if all(map(_on_dial, times.values())) else DAY
             owns = filter(None, ([times[c] for c in row.texts if c in times] for row in rows))
             away = min(self._distance(own, 0, period, -period) for own in owns)
             if away <= HOUR / 2 and times not in likely:
                 likely.append(times)
         gap = _usual_gap(rows, numbers, DAY)
-        seconds = not padded and min(numbers.values()) < self.horizon and (gap or DAY) > _BRISK
+        # Seconds are usually round, so odd numbers that all spell times of day are no accident.
+        odd = all(numbers.values()) and sum(bool(n % 50 and n % 60) for n in numbers.values()) > 1
+        seconds = not (padded or late) and (gap or DAY) > (100 if odd else _BRISK)
         if seconds or len(likely) > 1:
             likely = [t for t in likely if (_usual_gap(rows, t, HALF_DAY) or 0) <= _SLOW]
         likely = likely or readings * bool(padded)
         if len(likely) == 1 and not seconds:
             return likely[0]
         absurd = trips and gap is not None and gap < _ABSURD
-        if not (padded or absurd) and (not likely or (seconds and mixed)):
+        if not (padded or absurd) and (not likely or (seconds and mixed and not trips)):
             return {}
         cell = max(numbers, key=lambda c: (len({t[c] for t in likely}), bool(numbers[c])))
         meanings = " or ".join(dict.fromkeys(clock(t[cell]) for t in likely)) or "a time of day"

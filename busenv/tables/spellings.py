@@ -54,7 +54,8 @@ def clock_readings(numbers: Mapping[str, float]) -> Iterator[dict[str, float]]:
         found.append(reading(_digits))
     if not all(value.is_integer() for value in values):
         date = math.floor(min(values)) * (min(values) > 20_000)
-        found.append(reading(lambda days: round((days - date) * DAY)))
+        unit = 60 if all(round(value, 4) == value for value in values) else 1  # too few digits
+        found.append(reading(lambda days: round((days - date) * DAY / unit) * unit))
         if not pointed or all(value * 4 % 1 == 0 for value in values):  # 7.5 is 07:50 or 07:30
             found.append(reading(_hours))
     return filter(None, found)
