@@ -22,7 +22,7 @@ _MARKDOWN_MARKS = re.compile(
 
 
 class WriteError(BusEnvError, OSError):
-    """A file could not be written. Any earlier one of that name is as it was."""
+    """A file could not be written."""
 
 
 def check_free(path: PathLike, overwrite: bool = False) -> Path:
@@ -42,21 +42,28 @@ def check_free(path: PathLike, overwrite: bool = False) -> Path:
 
 
 @contextlib.contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Name `path` if the block fails to write, which the system's own message does not."""
+    try:
+        yield
+    except WriteError:
+        raise
+    except OSError as error:
+        raise WriteError(
+            f"cannot write {path}: {error.strerror or error}; check the disk's free space"
+        ) from None
+
+
+@contextlib.contextmanager
 def atomic(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
     target = check_free(path, overwrite)
     draft = target.with_name(f".partial-{uuid.uuid4().hex[:8]}{target.suffix}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        os.replace(draft, target)
-    except WriteError:
-        raise
-    except OSError as error:
-        reason = error.strerror or error
-        raise WriteError(
-            f"cannot write {target}: {reason}; check the disk's free space and the folder"
-        ) from None
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            os.replace(draft, target)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -14,7 +14,7 @@ import polars as pl
 from busenv.errors import BusEnvError, number
 from busenv.gtfs.reading.feed import Feed
 from busenv.gtfs.reading.network import read_zone
-from busenv.output import PathLike, atomic, check_free
+from busenv.output import PathLike, atomic, check_free, writing
 from busenv.positions.flat import Flat
 from busenv.positions.placing import place
 from busenv.positions.reading import read_positions
@@ -147,7 +147,8 @@ def make_records(
             if len(trips):
                 trips = trips.join(vehicles, "vehicle", "left", maintain_order="left")
                 visits, rows = tides.tables(trips, calls)
-                visits.write_csv(file, include_header=not performed)
+                with writing(targets[0]):
+                    visits.write_csv(file, include_header=not performed)
                 performed.append(rows)
                 timed = pl.coalesce("came", "left").count()
                 counts = calls.group_by("performed").agg(visits=pl.len(), timed=timed)
@@ -164,7 +165,8 @@ def make_records(
                 " ".join([f"no trip in {path} could be timed:", f"{advice}.", *log.lines()])
             )
         order = ("service_date", "route_id", "schedule_trip_start", "trip_id_performed")
-        pl.concat(performed).sort(order).write_csv(drafts[1])
+        with writing(targets[1]):
+            pl.concat(performed).sort(order).write_csv(drafts[1])
         precision = Precision(*np.quantile(pl.concat(gaps), [0.5, 0.9]).round().tolist(), max_gap)
         drafts[2].write_text(precision.as_json(), "utf-8")
     tally = pl.concat(tallies)

@@ -18,7 +18,7 @@ from pathlib import Path
 import polars as pl
 
 from busenv.errors import BusEnvError, check_format
-from busenv.output import check_free, write_text
+from busenv.output import check_free, write_text, writing
 from busenv.positions.snapshots import SCHEMA, Row, as_table
 
 FORMAT_VERSION = 1
@@ -105,7 +105,7 @@ class Store:
             if time.monotonic() - self._opened > _PART_SECONDS or self._rows > _PART_ROWS:
                 self._begin()
             text = as_table(new).sort("trip_id").write_csv(include_header=not self._rows)
-            with self._part.open("ab") as file:
+            with writing(self._part), self._part.open("ab") as file:
                 file.write(gzip.compress(text.encode()))
                 file.flush()
                 os.fsync(file.fileno())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from busenv.errors import BusEnvError
-from busenv.output import PathLike, atomic, check_free, csv_text
+from busenv.output import PathLike, atomic, check_free, csv_text, writing
 from busenv.scenario import Scenario
 from busenv.scenario.trips import StopLabels
 from busenv.tables.dates import date_of, day_number
@@ -92,7 +92,7 @@ def write_tides(
     (visit_path, trip_path), first = check_folder(folder, overwrite), day_number("--date", date)
     trips, count = list[Row](), 0
     with atomic(visit_path, overwrite) as visit_draft, atomic(trip_path, overwrite) as trip_draft:
-        with visit_draft.open("w", encoding="utf-8", newline="") as file:
+        with writing(visit_path), visit_draft.open("w", encoding="utf-8", newline="") as file:
             file.write(csv_text(_VISIT_COLUMNS, []))
             for day, trace in enumerate(traces, first):
                 for trip, visits in _rows(trace, date_of(day)):

@@ -93,5 +93,5 @@ def test_time_stamps(text, seconds, offset):
 
 
 def test_the_package_loads_without_polars():
-    program = "import sys, busenv, busenv.gtfs; sys.exit('polars' in sys.modules)"
+    program = "import sys, busenv, busenv.ridership; sys.exit('polars' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
