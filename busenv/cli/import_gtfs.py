@@ -9,6 +9,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from busenv.cli import options
+from busenv.cost import JOURNEY
 from busenv.errors import BusEnvError
 from busenv.gtfs import Assumed, Ridership, import_gtfs, list_routes
 from busenv.gtfs.importer import DEFAULT_WALK, SERVICES
@@ -54,13 +55,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=SERVICES,
         default="auto",
         help="run the trips as they are, or a fixed fleet on a loop (default: auto, which takes "
-        "the loop only if it gives every stop its scheduled calls)",
+        "the loop only if buses are at most 11 minutes apart and make their scheduled calls)",
     )
     add("--date", metavar="D", help="the day, as 2023-05-10 (default: a typical weekday)")
     add("--from", dest="start", default="07:00", metavar="HH:MM", help="start (default: 07:00)")
     add("--to", dest="end", default="09:00", metavar="HH:MM", help="end (default: 09:00)")
     add("--out", metavar="FILE", help="the scenario file to write (default: only describe it)")
     options.add_force(parser)
+    options.add_cost(parser, JOURNEY)
     add("--direction", type=int, choices=(0, 1), help="the direction_id that a loop starts with")
     add(
         "--subtract-dwell",
@@ -110,6 +112,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("what GTFS does not hold").add_argument
     add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="make a loop with N buses")
+    add(
+        "--random-arrivals",
+        action="store_true",
+        help="passengers come at random, even where buses are far apart",
+    )
     for field in dataclasses.fields(Assumed):
         flag, text = f"--{field.name.replace('_', '-')}", _ASSUMED_HELP[field.name]
         if field.default is False:
@@ -178,6 +185,8 @@ def run(args: argparse.Namespace) -> int:
         boardings=_ridership(args),
         assumed=Assumed(**{name: getattr(args, name) for name in _ASSUMED_HELP}),
         subtract_dwell=args.subtract_dwell,
+        random_arrivals=args.random_arrivals,
+        cost=args.cost or JOURNEY,
         encoding=args.encoding,
         report=report.append,
     )
@@ -185,9 +194,7 @@ def run(args: argparse.Namespace) -> int:
         scenario.save(args.out, args.force)
     print(describe(scenario), *report, sep="\n\n")
     if args.out:
-        print(
-            f"\nWrote {args.out}. Next: busenv bench {shlex.quote(args.out)} --policy even-headway"
-        )
+        print(f"\nWrote {args.out}. Next: busenv bench {shlex.quote(args.out)} --tune")
     else:
         print("\nNothing was written; add --out FILE to save this scenario.")
     return 0

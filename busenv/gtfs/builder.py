@@ -6,8 +6,9 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from busenv.cost import CostLike, weights_of
 from busenv.errors import BusEnvError, located
-from busenv.gtfs.calls import TOLERANCE, Frequencies, compare, scheduled_calls
+from busenv.gtfs.calls import TOLERANCE, Frequencies, compare, rarely_served, scheduled_calls
 from busenv.gtfs.day.blocks import borrowed, successive
 from busenv.gtfs.day.sources import Sources
 from busenv.gtfs.demand.counted import Counted, match_counts
@@ -23,8 +24,14 @@ from busenv.gtfs.drafts.ring import draft_loop, without_dwell
 from busenv.gtfs.settings import Assumed
 from busenv.ridership.counts import Counts
 from busenv.scenario import Scenario
+from busenv.scenario.aiming import NOBODY_AIMS
 
 DECISION_INTERVAL = 30.0
+_ARRIVALS = {
+    True: "timed_arrivals: where buses are over 11 minutes apart, passengers tend to come in the "
+    "five minutes before one is due.",
+    False: "timed_arrivals: passengers come at random, and do not aim for a bus.",
+}
 
 
 class Result(NamedTuple):
@@ -48,6 +55,8 @@ class Builder:
     direction: int | None
     n_buses: int | None
     subtract_dwell: bool
+    random_arrivals: bool
+    cost: CostLike
 
     def _complete(self, draft: ScenarioDraft) -> Result:
         timetable, assumed, counted = self.sources.timetable, self.assumed, None
@@ -62,15 +71,25 @@ class Builder:
                 counted = match_counts(self.counts, timetable, draft, self.counts_path)
         add_walkers(draft, horizon, assumed.per_hour, counted)
         add_trains(draft, self.sources.stations(draft.boarding), horizon, assumed, counted)
+        timed = "trips" in draft.fields and not self.random_arrivals
+        cost = f"cost: a passenger's cost is {weights_of(self.cost, 1.0).formula}, in seconds."
         scenario = Scenario(
             name=self.sources.name,
             description=self.sources.description,
-            assumptions=(*draft.assumptions, *self.notes, *assumed.sentences()),
+            assumptions=(
+                *draft.assumptions,
+                *self.notes,
+                *assumed.sentences(),
+                _ARRIVALS[timed],
+                cost,
+            ),
             stops=tuple(replace(stop, berths=assumed.berths) for stop in draft.stops),
             start_time=timetable.window.start,
             horizon=horizon,
             decision_interval=DECISION_INTERVAL,
             arrivals="poisson",
+            timed_arrivals=timed,
+            cost=self.cost,
             **assumed.scenario_fields(),
             **draft.fields,
         )
@@ -100,7 +119,7 @@ class Builder:
         return self._complete(self._loop_draft())
 
     def _faithful_loop(self) -> Result | str:
-        """The loop if it gives every stop its scheduled calls, and else the reason why not."""
+        """The loop if its buses are frequent and make the scheduled calls, and else why not."""
         timetable, pairs = self.sources.timetable, successive(self.sources.runs)
         if any(
             timetable.under_way(run) and borrowed(timetable, run, after) for run, after in pairs
@@ -113,6 +132,11 @@ class Builder:
                 return f"a loop would leave out {len(lacking)} stop(s), such as {example}"
             if draft.drives_empty:
                 return "no trip leads back, so a loop's buses would drive far with nobody on board"
+            if rare := rarely_served(timetable, draft, NOBODY_AIMS):
+                return (
+                    f"buses are over {NOBODY_AIMS / 60:g} minutes apart at {len(rare)} stop(s), so "
+                    "people come for a particular bus"
+                )
             result = self._complete(draft)
         except BusEnvError:  # the timetable meets the same error, unless it is the loop's own
             return "its trips do not make a loop"
@@ -128,4 +152,7 @@ class Builder:
             return self.timetable(), loop
         for warning in held:
             warnings.warn(warning.message, stacklevel=2)
-        return loop, f"it gives every stop its scheduled calls within {TOLERANCE:.0%}"
+        return loop, (
+            f"buses are at most {NOBODY_AIMS / 60:g} minutes apart, and it gives every stop its "
+            f"scheduled calls within {TOLERANCE:.0%}"
+        )

@@ -94,8 +94,11 @@ def compare(scenario: Scenario, timetable: ServiceDay, draft: ScenarioDraft) -> 
     )
 
 
-def warn_of_long_gaps(timetable: ServiceDay, draft: ScenarioDraft) -> None:
-    """Warn of the stops where the usual gap to the next bus that goes the same way is long."""
+def rarely_served(timetable: ServiceDay, draft: ScenarioDraft, longest: float) -> set[str]:
+    """The ids of the stops where the gap between buses that go the same way is over `longest`.
+
+    It is the gap that somebody who comes at any time in the window meets, on average.
+    """
     horizon, leaving = timetable.window.length, defaultdict(list)
     for run in draft.runs:
         stops, times = timetable.stops(run).tolist(), timetable.planned(run).tolist()
@@ -104,14 +107,19 @@ def warn_of_long_gaps(timetable: ServiceDay, draft: ScenarioDraft) -> None:
     frequent = set()
     for (name, _), own in leaving.items():
         ordered = np.unique(own)
-        gaps = np.diff(ordered)[(ordered[1:] > 0) & (ordered[:-1] < horizon)]
-        if len(gaps) and np.median(gaps) <= LONG_GAP:
+        met = np.diff(ordered.clip(0, horizon))
+        if met.any() and np.average(np.diff(ordered), weights=met) <= longest + 1e-6:
             frequent.add(name)
+    return {place.id for place in draft.boarding.values()} - frequent
+
+
+def warn_of_long_gaps(timetable: ServiceDay, draft: ScenarioDraft) -> None:
+    """For a scenario whose passengers come at random."""
     boarding = {place.id for place in draft.boarding.values()}
-    if rare := boarding - frequent:
+    if rare := rarely_served(timetable, draft, LONG_GAP):
         warnings.warn(
             f"buses are over {LONG_GAP // 60} minutes apart at {len(rare)} of {len(boarding)} "
             "stops. Real passengers time their arrival there, so the scenario's random arrivals "
-            "overstate waits",
+            "overstate waits. A timetable without --random-arrivals has them come for their bus",
             stacklevel=2,
         )

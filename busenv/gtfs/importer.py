@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Iterable, Sequence
 
+from busenv.cost import JOURNEY, CostLike, checked_cost
 from busenv.errors import BusEnvError, located, number
 from busenv.gtfs import limits
 from busenv.gtfs.builder import Builder
@@ -66,6 +67,8 @@ def import_gtfs(
     boardings: PathLike | Ridership | None = None,
     assumed: Assumed | None = None,
     subtract_dwell: bool = False,
+    random_arrivals: bool = False,
+    cost: CostLike = JOURNEY,
     encoding: str | None = None,
     report: Callable[[str], object] | None = None,
 ) -> Scenario:
@@ -75,7 +78,8 @@ def import_gtfs(
         feed: A zip or a folder.
         route: A route_id, or else a route's short or long name; or a list of them.
         service: "timetable" runs the trips as they are, and "loop" sends a fixed fleet round the
-            usual stops. "auto" takes the loop only if it gives every stop its scheduled calls.
+            usual stops. "auto" takes the loop only if buses are at most 11 minutes apart, and it
+            gives every stop its scheduled calls.
         date: The service day. None picks a typical weekday, which the description names.
         start: When the episode starts (`--from`). Hours go on past 24, as in GTFS.
         end: When it ends (`--to`).
@@ -88,6 +92,9 @@ def import_gtfs(
         boardings: A CSV of counted boardings at each stop, or a `Ridership` that describes one.
         assumed: Demand and the other values that GTFS does not hold.
         subtract_dwell: Take the expected dwell out of a loop's link times, as a timetable does.
+        random_arrivals: Passengers come at random, even where buses are far apart. On a loop
+            they always do.
+        cost: What the scenario is scored by: "journey", "waiting" or a `busenv.Cost`.
         encoding: The code page of files that are not Unicode.
         report: Is given a text, as `print` could be: the service that was chosen, its scheduled
             and simulated calls, the counted riders, and the routes that share its stops.
@@ -100,6 +107,7 @@ def import_gtfs(
     if not (wanted := [str(name) for name in (route if several else [route])]):
         raise BusEnvError("route is an empty list; give at least one route")
     service = fields.choice(*SERVICES)("service", service)
+    scoring = fields.flag("random_arrivals", random_arrivals), checked_cost("cost", cost)
     sources = Sources(feed, wanted, window, day, rail, rail_day, walk, encoding)
     service, reason = _settle_service(service, len(sources.routes), n_buses, direction, assumed)
 
@@ -109,7 +117,9 @@ def import_gtfs(
         with located(path := str(table.path)):
             counts = load_counts(table, sources.routes, sources.day, window, encoding)
     notes = [f"No date was given; {spell(sources.day)} was picked as a typical day."] * (not day)
-    builder = Builder(sources, assumed, counts, path, notes, direction, n_buses, subtract_dwell)
+    builder = Builder(
+        sources, assumed, counts, path, notes, direction, n_buses, subtract_dwell, *scoring
+    )
     if service == "auto":
         result, reason = builder.best()
     else:

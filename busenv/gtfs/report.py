@@ -28,7 +28,8 @@ def warn_of_doubts(result: Result, sources: Sources) -> None:
             f"of {len(frequencies.places)} stops: {frequencies.at(off[0])}. {remedy}",
             stacklevel=3,
         )
-    warn_of_long_gaps(sources.timetable, result.draft)
+    if not scenario.timed_arrivals:
+        warn_of_long_gaps(sources.timetable, result.draft)
     if scenario.demand.utilisation >= 1:
         more = "--berths" if scenario.timetabled else "--buses"
         warnings.warn(

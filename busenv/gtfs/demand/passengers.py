@@ -148,7 +148,7 @@ def with_destinations(
             changes["stops"] = [replace(stop, attraction=weight) for stop, weight in stops]
             note = "stops.attraction: the number of trips that go there, or 0 if they are rare."
     anywhere = ", and are as likely to ride to any stop ahead" * (not note)
-    notes = [f"arrivals: passengers come at random{anywhere}.", *filter(None, [note])]
+    notes = [f"arrivals: passengers come one by one{anywhere}.", *filter(None, [note])]
     if counted and counted.offs and size > MAX_MATRIX_STOPS:
         notes.append(f"The alightings are not used, as there are over {MAX_MATRIX_STOPS:,} stops.")
     return replace(scenario, assumptions=(*scenario.assumptions, *notes), **changes)

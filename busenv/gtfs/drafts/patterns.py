@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, pairwise
@@ -15,6 +15,7 @@ from busenv.gtfs.day.blocks import assign_buses
 from busenv.gtfs.day.runs import Run, ServiceDay
 from busenv.gtfs.demand.walk_ups import LONGEST_WAIT, assume_walk_ups
 from busenv.gtfs.drafts.draft import ScenarioDraft, stop_at
+from busenv.gtfs.drafts.timepoints import find_timepoints, timepoint_assumptions
 from busenv.gtfs.reading.network import FeedRoute
 from busenv.gtfs.reading.stop_times import NO_DROP_OFF, NO_PICKUP
 from busenv.scenario import Pattern, Trip, limits
@@ -146,9 +147,16 @@ def draft_timetable(
     )
     ways = {_way(timetable, run): run for run in during}
     _check_size(during, ways)
-    usage, order = Counter(_way(timetable, run) for run in during), [route.id for route in routes]
-    ranked = sorted(ways, key=lambda w: (order.index(w[0]), ways[w].trip.direction, -usage[w]))
+    runs_of, order = defaultdict(list), [route.id for route in routes]
+    for run in during:
+        runs_of[_way(timetable, run)].append(run)
+    ranked = sorted(
+        ways, key=lambda w: (order.index(w[0]), ways[w].trip.direction, -len(runs_of[w]))
+    )
     patterns = _patterns(timetable, {way: ways[way] for way in ranked}, routes, draft)
+    for way, pattern in patterns.items():
+        patterns[way] = replace(pattern, timepoints=find_timepoints(timetable, runs_of[way]))
+    draft.assumptions += timepoint_assumptions(list(patterns.values()))
 
     links = {link for pattern in patterns.values() for link in pairwise(pattern.indices)}
     draft.ways = Counter(stop for stop, _ in links)

@@ -107,6 +107,9 @@ def draft_loop(
         ring.assumptions.append(f"{others} trip(s) that mostly take another way are left out.")
     if n_buses is not None:
         ring.assumptions.append(f"n_buses: {n_buses}, where the timetable needs {fleet}.")
+    ring.assumptions.append(
+        "Timepoints: in today's service, buses leave each terminal on an even timetable."
+    )
     ring.fields["n_buses"] = fleet if n_buses is None else n_buses
 
     laps = fleet * window.length / sum((s.link_time or 0) + s.layover for s in ring.stops)

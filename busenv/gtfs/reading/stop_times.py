@@ -20,6 +20,7 @@ from busenv.tables.times import time_of_day
 BLANK = -1
 NO_PICKUP, NO_DROP_OFF = 1, 2
 Ints = NDArray[np.int32]
+_MARKS = {"1": 1, "1.0": 1, "true": 1, "0": 0, "0.0": 0, "false": 0}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class StopTimes:
         arrival: Seconds, or BLANK; so is `departure`.
         distance: shape_dist_traveled, or NaN.
         barred: NO_PICKUP and NO_DROP_OFF as bits.
+        timepoint: 1 where the times are marked as exact, 0 as approximate, or BLANK.
         booked: The trips that had a call which must be booked; it is left out.
         clashing: The trips that give one stop_sequence to different rows.
     """
@@ -43,6 +45,7 @@ class StopTimes:
     departure: Ints
     distance: NDArray[np.float32]
     barred: NDArray[np.int8]
+    timepoint: NDArray[np.int8]
     booked: set[int]
     clashing: set[int]
 
@@ -74,10 +77,10 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> 
     stop_numbers: dict[str, int] = {}
     seconds, orphan, booked = _Seconds(), None, set()
     trips, stops, arrivals, departures = (array("i") for _ in range(4))
-    sequences, distances, bars = array("q"), array("f"), array("b")
+    sequences, distances, bars, marks = array("q"), array("f"), array("b"), array("b")
     required = ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"]
     optional = ["shape_dist_traveled", "pickup_type", "drop_off_type"]
-    optional += ["start_pickup_drop_off_window"]
+    optional += ["start_pickup_drop_off_window", "timepoint"]
     along = feed.numbers("stop_times.txt", "trip_id", "shape_dist_traveled")
     with feed.rows("stop_times.txt", required, optional) as rows:
         for row in rows:
@@ -87,7 +90,7 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> 
                 if not others.note_call(name, row[1], row[4]) and orphan is None:
                     orphan = row[0]
                 continue
-            _, stop, sequence, arrival, departure, distance, pickup, drop_off, on_demand = row
+            _, stop, sequence, arrival, departure, distance, pickup, drop_off, on_demand, mark = row
             untimed = seconds[arrival] == seconds[departure] == BLANK
             by_phone = untimed and pickup.strip() == drop_off.strip() == "2"
             if not stop.strip() or by_phone or (untimed and on_demand.strip()):
@@ -111,6 +114,7 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> 
                 NO_PICKUP * _barred("pickup_type", pickup)
                 + NO_DROP_OFF * _barred("drop_off_type", drop_off)
             )
+            marks.append(_MARKS.get(mark.strip().lower(), BLANK))
     if orphan is not None:
         feed.warn_of_orphan("stop_times.txt", "trip_id", orphan, "trips.txt")
 
@@ -134,6 +138,7 @@ def read_stop_times(feed: Feed, trip_ids: Sequence[str], others: Neighbours) -> 
         departure=leaving,
         distance=np.asarray(distances)[kept],
         barred=np.bitwise_and.reduceat(np.asarray(bars)[order], firsts),
+        timepoint=np.maximum.reduceat(np.asarray(marks)[order], firsts),
         booked=booked,
         clashing=clashing,
     )

@@ -201,7 +201,7 @@ def test_the_command_marks_assumptions_in_the_file_and_the_summary(feed, tmp_pat
     assert Scenario.load(out) == import_gtfs(feed, "loop")
     lines = out.read_text(encoding="utf-8").splitlines()
     marked = {line.split()[0] for line in lines if "# ASSUMED" in line}
-    expected = "rate size walk_time random_size delay_sd arrivals capacity link_cv max_hold"
+    expected = "rate size walk_time random_size delay_sd arrivals capacity link_cv max_hold cost"
     assert marked == {*expected.split(), "boarding_rate", "alighting_rate", "door_time"}
     summary = capsys.readouterr().out
     assert all(key in summary for key in marked)

@@ -53,11 +53,11 @@ def test_branches_each_get_their_own_buses(town, calls):
 
 
 def test_short_turns_leave_the_outer_stops_fewer_buses(town, calls):
-    town.run("ABCDE", "06:02", 20).run("ABC", "06:12", 20)
-    town.run("EDCBA", "06:02", 20).run("CBA", "06:02", 20)
+    town.run("ABCDE", "06:02", 10).run("ABC", "06:07", 10)
+    town.run("EDCBA", "06:02", 10).run("CBA", "06:07", 10)
     scenario, report = reported(town, "R")
     assert "a timetable, because on a loop" in report
-    assert [calls(scenario)[name] for name in "BD"] == [24, 12]
+    assert [calls(scenario)[name] for name in "BD"] == [48, 24]
     with pytest.warns(UserWarning, match="differ from the scheduled ones by over 15%"):
         assert not import_gtfs(town, "R", service="loop").timetabled
 
@@ -162,11 +162,12 @@ def test_stops_without_pickup_or_drop_off_are_closed(town):
     assert (pattern.no_alighting, pattern.no_boarding) == ((1,), (2,))
 
 
-def test_long_gaps_are_warned_of(town, other_town, recwarn):
-    import_gtfs(town.run("ABC", "06:00", 20).run("CBA", "06:10", 20), "R")
+def test_long_gaps_are_warned_of_where_passengers_come_at_random(town, other_town, recwarn):
+    import_gtfs(town.run("ABC", "06:00", 20).run("CBA", "06:10", 20), "R", random_arrivals=True)
+    import_gtfs(other_town.run("ABC", "06:00", 30).run("CBA", "06:15", 30), "R")
     assert not recwarn
     with pytest.warns(UserWarning, match="over 20 minutes apart at 3 of 3 stops"):
-        import_gtfs(other_town.run("ABC", "06:00", 30).run("CBA", "06:15", 30), "R")
+        import_gtfs(other_town, "R", random_arrivals=True)
 
 
 def test_direction_keeps_one_way_of_a_timetable(town):
