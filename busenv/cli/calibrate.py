@@ -35,6 +35,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--gtfs", metavar="FEED", help="a feed, for names, places, the timetable and trains")
     add("--capacity", type=float, metavar="N", help="places on a bus (default: unlimited)")
     add(
+        "--random-arrivals",
+        action="store_true",
+        help="passengers come at random, and do not aim for a bus of the timetable",
+    )
+    add(
         "--episodes",
         type=options.count(1, 200),
         metavar="N",
@@ -86,6 +91,7 @@ def run(args: argparse.Namespace) -> int:
                 gtfs=args.gtfs,
                 capacity=args.capacity,
                 episodes=args.episodes,
+                random_arrivals=args.random_arrivals,
             )
     if args.route is None:
         print(listing)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -167,6 +167,7 @@ def calibrate(
     gtfs: PathLike | None = None,
     capacity: float | None = None,
     episodes: int | None = None,
+    random_arrivals: bool = False,
 ) -> Calibration:
     """Fit a timetabled scenario to a route's stop records.
 
@@ -180,6 +181,7 @@ def calibrate(
         gtfs: A feed, for the stops' names and places, the timetable and trains.
         capacity: Places on a bus. None is unlimited.
         episodes: Simulated days for each trial of a value. None chooses by the size of the route.
+        random_arrivals: Passengers come at random, even where buses are far apart.
     """
     window, log = _window(start, end), Log()
     horizon = window[1] - window[0]
@@ -237,9 +239,10 @@ def calibrate(
         horizon=horizon,
         start_time=window[0],
         capacity=capacity,
+        timed_arrivals=not random_arrivals,
     )
     count = episodes or int(np.clip(_VISITS / len(draft.calls), *_EPISODES))
-    scenario = match(draft, days, count, lambda share: records.progress("Simulating", share))
+    scenario = match(draft, count, lambda share: records.progress("Simulating", share))
     simulated = measures.simulate(scenario, draft.calls, days.times, range(2 * count))
 
     def compare(kind: str, real: Days, attended: Timetable) -> Comparison:
@@ -252,4 +255,7 @@ def calibrate(
         others = lay_out(network.place(left_out, Log()), trips, network, window[0], Log())
         slots = timetable.starts, timetable.patterns
         check = compare("days left out", others, find_timetable(others, network, cancelled, slots))
-    return Calibration(scenario, log.lines(), compare("fitted days", days, timetable), check)
+    fit = compare("fitted days", days, timetable)
+    line = "Fit: {}. {}".format(*(check or fit).grade())
+    scenario = replace(scenario, assumptions=(line, *scenario.assumptions))
+    return Calibration(scenario, log.lines(), fit, check)

@@ -14,6 +14,7 @@ from busenv.tables.times import clock
 
 CV_TOLERANCE, TIME_TOLERANCE, BOARDINGS_TOLERANCE = 0.06, 0.03, 0.10
 HOUR_TOLERANCE, LOAD_TOLERANCE = 0.08, 0.20
+_FAIR = 0.25  # the share of the figures that may be poor in a fair fit
 _FEWEST_TRIPS = 4  # in an hour, to judge it
 
 
@@ -152,17 +153,36 @@ class Comparison:
         distance = (pl.col("cv") - pl.col("cv_right")).abs()
         return float(both.select(distance.dot("len") / pl.col("len").sum()).item())
 
-    def verdict(self, fitted: Side | None = None) -> list[str]:
-        """A sentence on the whole, and one for each place where the fit is poor."""
-        if not self.figures:
-            return [f"There are too few trips on {self.title} to judge the fit."]
+    @cached_property
+    def faults(self) -> list[str]:
+        """A sentence for each place where the fit is poor."""
         poor = [
             f"{f.direction}: {f.measure} is too {'high' if f.error > 0 else 'low'}, "
             f"at {f.cells()[3]} against {f.cells()[2]}."
             for f in self.figures
             if f.poor
         ]
-        poor += [line for direction in self.directions for line in self._poor_hours(direction)]
+        return poor + [line for way in self.directions for line in self._poor_hours(way)]
+
+    def grade(self) -> tuple[str, str]:
+        """One of "good", "fair" and "poor", and a sentence that says why."""
+        if not self.figures:
+            return "poor", f"There are too few trips on {self.title} to judge it."
+        poor, distance = sum(f.poor for f in self.figures), self._cv_distance(self.simulated)
+        fair = poor <= _FAIR * len(self.figures) and distance <= CV_TOLERANCE
+        hours = len(self.faults) - poor
+        return "poor" if not fair else "fair" if self.faults else "good", (
+            f"On {self.title}, the headway CV is off by {distance:.2f} on average, and "
+            f"{poor or 'none'} of {len(self.figures)} figures {'is' if poor < 2 else 'are'} poor"
+            + f", as is the trip time in {hours} hour(s)" * bool(hours)
+            + "."
+        )
+
+    def verdict(self, fitted: Side | None = None) -> list[str]:
+        """A sentence on the whole, and one for each place where the fit is poor."""
+        if not self.figures:
+            return [f"There are too few trips on {self.title} to judge the fit."]
+        poor = self.faults
         whole = (
             f"On {self.title}, the headway CV is off by {self._cv_distance(self.simulated):.2f} on "
             "average over all stops. "

@@ -49,7 +49,8 @@ def fit_dwell(days: Days, network: Network) -> Dwell:
     """From the recorded dwells or, with one time a stop, from what riders add to a link's time."""
     on, off = pl.col("on"), pl.col("off").fill_null(0)
     causes = {"stopping": (on + off > 0).cast(pl.Float32), "on": on, "off": off}
-    inner, visits, passes = (pl.col("place") > 0) & ~pl.col("last"), days.visits, True
+    inner = (pl.col("place") > 0) & ~pl.col("last") & ~pl.col("early")
+    visits, passes = days.visits, True
     if days.times == "both":
         rows = (
             visits.select("dwell", **causes).filter(visits.select(inner).to_series()).drop_nulls()

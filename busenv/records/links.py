@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from busenv.records.dwell import Dwell
 from busenv.records.patterns import Network
 from busenv.records.profile import Profile
-from busenv.records.service import MEASURED, STEP, Days
+from busenv.records.service import MEASURED, STEP, UNHELD, Days
 from busenv.scenario.rates import Floats
 
 _GUESSED = 0.01  # the weight of a step with an interpolated end
@@ -27,6 +29,16 @@ def fit_steps(
     return Profile.fit(network, rows, (pl.col("usual") + extra).clip(0), weight, own_course)
 
 
+def with_exact_waits(days: Days, dwell: Dwell) -> Days:
+    """Where an early bus's dwell and riders are known, its wait is what they leave unexplained."""
+    if dwell.source != "dwell":
+        return days
+    on, off = pl.col("on"), pl.col("off").fill_null(0)
+    rest = (pl.col("dwell") - dwell.time(on, off, (on + off > 0).cast(pl.Float32))).clip(0)
+    wait = pl.when("early").then(rest).fill_null(pl.col("wait"))
+    return replace(days, visits=days.visits.with_columns(wait=wait))
+
+
 def fit_driving(days: Days, network: Network, dwell: Dwell) -> tuple[Profile, dict[int, float]]:
     """Mean driving times, which are the steps less the dwell, and their CV from each stop."""
     visits, on, off = days.visits, pl.col("on"), pl.col("off")
@@ -38,9 +50,12 @@ def fit_driving(days: Days, network: Network, dwell: Dwell) -> tuple[Profile, di
         standing = pl.when(pl.col("last")).then(0).otherwise(standing)
     if days.times == "arrival":
         standing = pl.when(pl.col("place") > 1).then(standing.shift()).otherwise(0)
-    visits = visits.select("link", "day", "time", "logged", "stop", drive=STEP - standing)
+    visits = visits.select(
+        "link", "day", "time", "logged", "stop", "early", drive=UNHELD - standing
+    )
     driving = fit_steps(network, visits, pl.col("drive"))
-    share = pl.when(MEASURED).then((pl.col("drive") / driving.of(visits).clip(1)).clip(0, 3))
+    share = (pl.col("drive") / driving.of(visits).clip(1)).clip(0, 3)
+    share = pl.when(MEASURED, ~pl.col("early")).then(share)
     rows = visits.select("link", "day", "time", origin=pl.col("stop").shift(), share=share)
     # Only the difference from the bus ahead changes a headway, so shared traffic is left out.
     rows = rows.drop_nulls().sort("link", "day", "time")

@@ -21,7 +21,7 @@ from busenv.records import measures
 from busenv.records.links import fit_steps
 from busenv.records.patterns import Network
 from busenv.records.profile import Profile
-from busenv.records.service import Days
+from busenv.records.service import UNHELD, Days
 from busenv.records.timetable import Timetable
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
@@ -31,7 +31,7 @@ _OF_THE_ROUTE = 4  # values
 _REACHES = (3.0, 2.0, 1.5, 1.0, 0.5)  # probes: the furthest that a value moves in each round
 _SETTLED = 2.0  # the gain in squared misfit below which a round is the last
 # What counts as one unit of misfit.
-_CV, _LATENESS = 0.01, 10.0
+_CV, _LATENESS, _MADE_UP = 0.01, 10.0, 0.005
 _TRIP_SPREAD, _DISPATCH_SPREAD, _LINK_SPREAD, _BOARDING = 0.15, 0.15, 0.25, 0.5  # logarithms
 
 
@@ -40,6 +40,7 @@ class Draft:
     """A scenario but for the values that are matched here.
 
     Attributes:
+        days: The fitted days, with their waits at timepoints.
         calls: Its calls in the network's terms, each with its expected `time` and `on`.
         directions: That of the link from each of its stops.
         scatter: For each stop, the spread of its trips' lateness over that of its direction's.
@@ -51,6 +52,7 @@ class Draft:
     """
 
     scenario: Scenario
+    days: Days
     network: Network
     timetable: Timetable
     calls: pl.DataFrame
@@ -103,12 +105,15 @@ def _log_ratios(simulated: dict[int, float], real: dict[int, float], floor: floa
 class _Targets:
     """The fitted days' figures, and how far simulated days are from them."""
 
-    def __init__(self, draft: Draft, days: Days) -> None:
-        self.draft, real = draft, measures.within(days.visits, draft.scenario.horizon)
+    def __init__(self, draft: Draft) -> None:
+        self.draft, real = draft, measures.within(draft.days.visits, draft.scenario.horizon)
         cv = measures.headway_cv(measures.headways(real))
         self.cv = cv.with_columns(weight=pl.col("len") / pl.col("len").sum())
         self.spread = measures.trip_spread(measures.whole_trips(real))
-        self.steps = fit_steps(draft.network, real, own_course=False).table
+        self.steps = fit_steps(draft.network, real, UNHELD, own_course=False).table
+        # Headways alone cannot tell drivers who make up time from buses that wait.
+        waits = any(pattern.timepoints for pattern in draft.scenario.patterns)
+        self.made_up = measures.made_up(real) if waits else None
 
     def misfits(self, simulated: pl.DataFrame, values: Floats) -> Floats:
         draft = self.draft
@@ -128,12 +133,15 @@ class _Targets:
             [(means[0] - means[1]) / _LATENESS, values[_OF_THE_ROUTE - 1] / _BOARDING],
             values[_OF_THE_ROUTE + 1 :: 2] / _LINK_SPREAD,
         ]
+        if self.made_up:
+            share, unsure = self.made_up
+            parts.append([(measures.made_up(simulated)[0] - share) / max(unsure, _MADE_UP)])
         return np.asarray(np.nan_to_num(np.concatenate(parts)))
 
 
-def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], None]) -> Scenario:
+def match(draft: Draft, episodes: int, progress: Callable[[float], None]) -> Scenario:
     """The finished scenario. It corrects `draft.driving` on the way."""
-    targets, ways = _Targets(draft, days), min(max(draft.directions) + 1, _MOST_DIRECTIONS)
+    targets, ways = _Targets(draft), min(max(draft.directions) + 1, _MOST_DIRECTIONS)
     seeds, scatter = (
         range(TUNING_SEEDS, TUNING_SEEDS + episodes),
         draft.lateness["late"].to_numpy().std(),
@@ -149,11 +157,11 @@ def match(draft: Draft, days: Days, episodes: int, progress: Callable[[float], N
     probes, free = np.diag(sizes)[sizes != 0], sizes != 0
 
     def run(values: Floats) -> pl.DataFrame:
-        return measures.simulate(draft.finished(values), draft.calls, days.times, seeds)
+        return measures.simulate(draft.finished(values), draft.calls, draft.days.times, seeds)
 
     def correct_links() -> None:
         """Recovery shifts the mean times, so put them back."""
-        steps = fit_steps(draft.network, run(values), own_course=False).table
+        steps = fit_steps(draft.network, run(values), UNHELD, own_course=False).table
         shift = np.where((steps > 0) & (targets.steps > 0), targets.steps - steps, 0)
         draft.driving = Profile(np.maximum(draft.driving.table + shift, 1))
 

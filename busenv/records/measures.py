@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
 from busenv.evaluation.episodes import run_episodes
+from busenv.records.service import MEASURED, UNHELD
 from busenv.records.timetable import Timetable
 from busenv.scenario import Scenario
 
@@ -15,19 +17,24 @@ FEWEST_HEADWAYS = 8  # at a stop, for a CV
 
 
 def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) -> pl.DataFrame:
-    """Service as timetabled, a day for each seed. `calls` are the scenario's, from the network."""
-    days = [trace.visits for trace in run_episodes("bunched", scenario, seeds)]
+    """Today's service, a day for each seed. `calls` are the scenario's, from the network."""
+    policy = "usual" if any(pattern.timepoints for pattern in scenario.patterns) else "bunched"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "usual: ")  # a trial of a value may be far out
+        days = [trace.visits for trace in run_episodes(policy, scenario, seeds)]
     visits, day = np.concatenate(days), np.repeat(np.arange(len(days)), [*map(len, days)])
     order = np.argsort(day * len(calls) + visits["call"], kind="stable")
     table = calls[visits["call"][order]]
     columns = {n: pl.Series(visits[n][order]) for n in visits.dtype.names or () if n != "call"}
     arriving = pl.col("place") > 0 if times == "arrival" else pl.col("last") & (times == "both")
+    wait = pl.when(pl.col("place") > 0).then(columns["hold"]).otherwise(0)
     table = table.with_columns(
         day=pl.Series(day[order]),
         slot="run",
         run=pl.col("run") + pl.Series(day[order]) * len(scenario.trips),
         time=pl.when(arriving).then(columns["arrival"]).otherwise(columns["departure"]),
         logged=pl.lit(True),
+        wait=wait.shift(int(times == "arrival"), fill_value=0),
         planned=columns["planned"],
         on=columns["boarded"],
         off=columns["alighted"],
@@ -66,6 +73,16 @@ def whole_trips(visits: pl.DataFrame) -> pl.DataFrame:
     first = visits.filter(pl.col("place") == 0).select("run", "day", "direction", "pattern", "time")
     last = visits.filter("last").select("run", "link", end="time")
     return first.join(last, on="run").with_columns(duration=pl.col("end") - pl.col("time"))
+
+
+def made_up(visits: pl.DataFrame) -> tuple[float, float]:
+    """The share of its lateness that a bus makes up on a link, without waits, and its error."""
+    late = (pl.col("time") - pl.col("planned")).shift()
+    rows = visits.select("link", hour=pl.col("time") // 3600, late=late, step=UNHELD, sure=MEASURED)
+    rows = rows.filter("sure").fill_nan(None).drop_nulls()
+    pair = pl.col("late", "step").cast(pl.Float64)
+    x, y = rows.select((pair - pair.mean().over("link", "hour")).clip(-600, 600)).to_numpy().T
+    return float(-(x @ y) / (x @ x + 1)), float(np.sqrt((y @ y + 1) / (x @ x + 1) / (len(x) + 1)))
 
 
 def trip_spread(trips: pl.DataFrame) -> dict[int, float]:

@@ -9,7 +9,9 @@ columns of `Network.calls`, and:
   arrivals, all but a trip's first are arrivals.
 - logged: whether that time was recorded, and not interpolated.
 - on, off, load: null where they were not counted.
-- dwell, planned: in real days, where the records have them.
+- wait: the part of the step to here that was spent waiting for the timetable.
+- dwell, planned, timepoint: in real days, where the records have them.
+- early: in real days, whether the bus was early enough for that step to hold a wait.
 """
 
 from __future__ import annotations
@@ -25,6 +27,7 @@ from busenv.records.patterns import Network
 from busenv.scenario.rates import Floats
 
 STEP = pl.when(pl.col("run") == pl.col("run").shift()).then(pl.col("time").diff())
+UNHELD = STEP - pl.col("wait")
 MEASURED = pl.col("logged") & pl.col("logged").shift(fill_value=False)  # both ends of a step
 _FAR_OUT = 2400.0  # seconds from the rest of its trip, at which a time is taken to be wrong
 
@@ -37,11 +40,13 @@ class Days:
         visits: The table above.
         trips: A row for each run: day, pattern, start, planned, and its block or vehicle as bus.
         times: Which the records have at a stop: "both", "departure" or "arrival".
+        resolution: The seconds to which those are known.
     """
 
     visits: pl.DataFrame
     trips: pl.DataFrame
     times: str
+    resolution: float = 1.0
 
     @property
     def dates(self) -> list[int]:
@@ -165,6 +170,9 @@ def lay_out(
         *(pl.Series(n, spread(v), nan_to_null=True).cast(pl.Float32) for n, v in values.items()),
         time=time,
         logged=logged,
+        wait=pl.lit(0, pl.Float32),
+        early=pl.lit(False),
+        timepoint=pl.lit(False),
         planned=_completed(calls, spread(pl.col("planned") - zero))[0]
         if visits["planned"].count()
         else pl.lit(None, pl.Float32),

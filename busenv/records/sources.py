@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from busenv.gtfs import Assumed
 from busenv.records.demand import ASSUMED_BOARDINGS
 from busenv.records.fleet import LEAST_SPARE, SPARE_SHARE
 from busenv.scenario.writing import FITTED
@@ -27,20 +26,40 @@ _ALWAYS = (
     f"{FITTED}dispatch_delay_mean, dispatch_delay_sd, stops.dispatch_spread, pace_cv, recovery, "
     "link_cv, stops.link_cv: chosen so that simulated headways, trip times and lateness match "
     "those of the fitted days.",
-    f"max_hold, compliance: a bus may be held at any stop for up to {Assumed.max_hold:g} s, and "
-    "drivers obey.",
     "capacity: nobody is left behind, unless a capacity is given.",
-    "arrivals: passengers come one by one, at random, and do not aim for a bus.",
+    "arrivals: passengers come one by one.",
+    "cost: the whole journey counts, and a minute of waiting as much as two on board.",
     "pull_in: a bus comes to its first stop a minute early, and a late one takes no rest.",
 )
+_AIMING = {
+    True: "timed_arrivals: where buses are over 11 minutes apart, passengers tend to come in the "
+    "five minutes before one is due.",
+    False: "timed_arrivals: passengers come at random, and do not aim for a bus.",
+}
 _TRAINS = (
     f"{FITTED}trains.size: a regression of boardings on the trains since the last bus.",
     "trains.delay_sd, trains.walk_time: as 'busenv import-gtfs' assumes them.",
 )
 
 
+def _timepoints(stops: list[str], timetable: str) -> str:
+    if timetable == "inferred":
+        return "patterns.timepoints: none, because waits cannot be seen without the real timetable."
+    seen = f"at {', '.join(dict.fromkeys(stops))}" if stops else "nowhere"
+    return f"{FITTED}patterns.timepoints: early buses were seen to wait for the timetable {seen}."
+
+
 def assumptions(
-    *, timetable: str, dwell: str, ons: bool, offs: bool, blocks: bool, trains: bool
+    *,
+    timetable: str,
+    dwell: str,
+    ons: bool,
+    offs: bool,
+    blocks: bool,
+    trains: bool,
+    timepoints: list[str],
+    max_hold: float,
+    timed: bool,
 ) -> tuple[str, ...]:
     """A scenario's `assumptions`, given the sources of its timetable and dwell, and what it had."""
     return (
@@ -59,6 +78,10 @@ def assumptions(
         if blocks
         else f"trips.block: a bus takes the first trip that leaves it a rest of {SPARE_SHARE:.0%} "
         f"of a trip's time, and at least {LEAST_SPARE:g} s, because the records name few buses.",
+        _timepoints(timepoints, timetable),
+        f"max_hold, compliance: a bus may be held at any stop for up to {max_hold:g} s, and "
+        "drivers obey.",
         *_ALWAYS,
+        _AIMING[timed],
         *(_TRAINS if trains else ()),
     )

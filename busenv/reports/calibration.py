@@ -134,8 +134,8 @@ def as_html(result: Calibration) -> str:
         f"<h1>{escape(title)}</h1>"
         f"<p>{escape(scenario.description)} It has {len(scenario.stops)} stops and "
         f'{len(scenario.trips)} trips. The <a href="#verdict">verdict</a> is at the end.</p>',
-        f'<p class="note">busenv {__version__}. The simulated buses run as timetabled, with no '
-        "holding. A headway is the time between two departures from a stop, and its CV is the "
+        f'<p class="note">busenv {__version__}. The simulated buses run as they do today, and wait '
+        "only where the real ones do. A headway is the time between two departures from a stop, and its CV is the "
         "standard deviation over the mean. A trip that the records missed is left out of the "
         "simulated days too.</p>",
         f"<h2>Beside {escape(judged.title)}</h2>{_section(judged)}",

@@ -38,7 +38,7 @@ def test_the_report_ends_with_a_verdict_and_keeps_names_as_text(line, save, fit,
     [
         (["--route", "8"], "Choose from: 7"),
         (["--dates", "2024-02-01"], "when the route has no trips"),
-        (["--dates", "soon"], "not a date"),
+        (["--dates", "soon"], "must be a date like"),
         (["--dates", "2024-01-01", "--check-dates", "2024-01-01"], "both fitted and left out"),
         (["--from", "14:00", "--to", "15:00"], "the records run from 0"),
         (["--to", "06:00"], "later than --from"),

@@ -1,6 +1,7 @@
 """Records that the engine wrote from a known line give that line back."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -195,7 +196,10 @@ def test_days_left_out_do_not_change_the_scenario_and_a_slow_one_is_called_poor(
     times += pl.duration(seconds=20 * slow * pl.col("trip_stop_sequence").cast(int))
     visits = line.visits.with_columns(times.dt.strftime("%Y-%m-%dT%H:%M:%S"))
     result = fit(visits, dates=line.dates[:4], check_dates=line.dates[5])
-    assert result.scenario == fit(dates=line.dates[:4]).scenario
+    verdict, *others = result.scenario.assumptions
+    plain = fit(dates=line.dates[:4]).scenario
+    assert replace(result.scenario, assumptions=(plain.assumptions[0], *others)) == plain
+    assert verdict.startswith("Fit: poor. On the days left out (2024-01-06)")
     assert any(text.startswith("B0 to B7: trip time (min) is too low") for text in result.verdict())
 
 
