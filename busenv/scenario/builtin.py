@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
+from busenv.cost import JOURNEY
 from busenv.errors import number
 from busenv.scenario.data import ScenarioData
 from busenv.scenario.fields import each, optional, positive
@@ -185,6 +186,48 @@ def _corridor() -> ScenarioData:
     )
 
 
+def _town() -> ScenarioData:
+    """Two lines share four stops from the station. The timetable allows two minutes a link."""
+    shared = ["Station", "Bridge Street", "Market Square", "Library"]
+    tails = {
+        "1": "Baths,School,Park Gate,Chapel,Elm Road,Orchard,Surgery,Hill Top,Hospital",
+        "2": "Foundry,Canal,Old Mill,Green,Church End,Manor Farm,Woodside,Boatyard,Lakeside",
+    }
+    trains = Trains(size=14, period=30 * MINUTE, first=26 * MINUTE, random_size=True)
+    trains = replace(trains, delay_mean=60, delay_sd=90, walk_time=60)
+    stops = [Stop(name=shared[0], rate=0.4 / MINUTE, trains=trains, attraction=5, layover=120)]
+    stops += [Stop(name=name, rate=0.4 / MINUTE, attraction=3) for name in shared[1:]]
+    patterns, trips = [], []
+    for line, headway, first in (("1", 20, 0), ("2", 30, 2)):
+        *middle, end = tails[line].split(",")
+        stops += [Stop(name=name, rate=0.15 / MINUTE) for name in middle]
+        stops.append(Stop(name=end, rate=0.25 / MINUTE, attraction=3, layover=120))
+        route = (*shared, *middle, end)
+        pattern = partial(Pattern, link_times=(100.0,) * 12, line=line)
+        for way, order, later, timepoints in (
+            ("out", route, 0, (0, 2, 7)),
+            ("in", route[::-1], 30, (0, 5, 10)),
+        ):
+            patterns.append(pattern(name=f"{line} {way}", stops=order, timepoints=timepoints))
+            trips += [
+                Trip(pattern=f"{line} {way}", times=tuple(MINUTE * (at + 2 * n) for n in range(13)))
+                for at in range(first + later - 90 // headway * headway, 210, headway)
+            ]
+    return _timetabled(
+        stops=tuple(stops),
+        patterns=tuple(patterns),
+        trips=tuple(trips),
+        capacity=50,
+        door_time=12,
+        boarding_rate=0.3,
+        pull_in=3 * MINUTE,
+        link_profile=((0.75 * HOUR, 1.1), (1.75 * HOUR, 1)),
+        demand_profile=((0, 0.9), (0.75 * HOUR, 1.3), (1.75 * HOUR, 0.8)),
+        timed_arrivals=True,
+        cost=JOURNEY,
+    )
+
+
 _BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {
     "paper-mixed": ("The paper's loop, with large spikes and steady demand.", paper_loop),
     "paper-spike": (
@@ -212,6 +255,10 @@ _BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {
     "corridor": (
         "Illustrative: three lines that share eight stops with two berths each.",
         _corridor,
+    ),
+    "town": (
+        "Illustrative: two lines, every 20 and 30 minutes, that share stops and meet trains.",
+        _town,
     ),
 }
 NAMES = tuple(_BUILT_IN)

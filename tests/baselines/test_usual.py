@@ -7,7 +7,9 @@ import pytest
 import busenv
 from busenv import BusEnvError, Pattern, Scenario, Stop, Trip
 from busenv.evaluation.episodes import run_episodes
+from busenv.evaluation.score import Protocol, score
 from busenv.scenario.files import from_toml, to_toml
+from busenv.scenario.streams import OWN_LINE
 from busenv.scenario.timepoints import terminals, timepoints
 
 
@@ -131,3 +133,13 @@ def test_a_timepoint_outside_its_pattern_is_refused():
 def test_an_import_is_a_real_line_after_saving_and_a_built_in_is_not():
     assert from_toml(to_toml(replace(line(), description="Fitted to the records of 1"))).real_line
     assert not Scenario.load("branches").real_line
+
+
+def test_town_has_rare_buses_that_run_both_ways_and_gains_from_its_timepoints():
+    town = Scenario.load("town")
+    gaps = town.streams.gaps["ahead"][:, OWN_LINE]
+    assert set(gaps[gaps > 0]) == {1200, 1800}
+    assert (town.n_buses, town.timed_arrivals, town.cost) == (5, True, "journey")
+    assert all(len({town.trips[trip].pattern for trip in bus}) == 2 for bus in town.service.buses)
+    today, uncontrolled = (score(name, Protocol.make(town, 20)) for name in ("usual", "bunched"))
+    assert today["wait"] < uncontrolled["wait"]
