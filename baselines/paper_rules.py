@@ -11,7 +11,7 @@ from .compiled_rule import CompiledRule
 
 
 class Bunched(CompiledRule):
-    """The paper's A: never hold. With trips, that is the service as timetabled.
+    """The paper's A: never hold. With trips, buses start on time and may then run early.
 
     Where the scenario's start is random, evaluation starts the fleet together.
     """
