@@ -27,8 +27,8 @@ PolicyLike = Any  # a name, a path, "module:attr", or what that would name
 
 
 def _builtin(spec: str, scenario: Scenario, parameters: Settings) -> PolicySetup:
-    folder = Path(spec)
-    if (folder / "agent.npz").exists() or zoo_folder.files_in(folder):
+    folder = Path(spec)  # with many parameters, too long a name for `Path.exists`
+    if os.path.isdir(folder) and ((folder / "agent.npz").exists() or zoo_folder.files_in(folder)):
         warnings.warn(
             f"'{spec}' is the built-in policy; write ./{spec} for the run folder of that name",
             stacklevel=4,

@@ -275,3 +275,10 @@ def test_train_aware_waits_for_a_train_at_each_station():
 )
 def test_the_tuned_rules_reach_what_is_known_to_be_possible(scenario, policy, most):
     assert score(policy, Protocol.make(scenario, 200, seed=77_000))["cost"] < 1.01 * most
+
+
+def test_a_rule_may_list_more_stops_than_fit_in_a_file_name():
+    scenario = Scenario.paper(regular_rate=[0.001] * 120)
+    env = gym.make("busenv/BusHolding-v0", scenario=scenario)
+    policy = busenv.make_policy(f"schedule:stops={'+'.join(map(str, range(120)))}", env)
+    assert policy.parameters["stops"] == tuple(range(120))
