@@ -40,8 +40,8 @@ class GeneralAgent(BuiltInPolicy):
         return self._drawn[number][1]
 
     def _generalised(self, observations: Array) -> Array:
-        if self._batch.task.view == "general":
-            return observations
+        if self._batch.task.view != "standard":
+            return observations[:, :N_GENERAL] if self.task.event_driven else observations
         if not self._batch.ranges:
             return self._general(observations)
         if self._batch.size == 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,6 +14,14 @@ from numpy.typing import NDArray
 from busenv.errors import BusEnvError
 
 Array = NDArray[Any]
+
+
+class Order(IntEnum):
+    """The first actions of `busenv/BusDispatch-v0`. Those from 3 up hold the bus."""
+
+    GO = 0  # leave now
+    SET_DOWN_ONLY = 1  # leave, and board nobody before the next control stop
+    TURN_SHORT = 2  # leave, end the trip at the next turn-back, and join the bus's next trip
 
 
 def signal_for(hold: Any, longest: float) -> Any:
@@ -36,8 +45,8 @@ class Actions:
         return 0, self.choices - 1
 
     @property
-    def holds(self) -> tuple[float, ...]:
-        """The holding time that each choice stands for, where it stands for one."""
+    def menu(self) -> tuple[float, ...]:
+        """For each choice, its holding time or minus its `Order`. Empty where it means neither."""
         return ()
 
     @property
@@ -47,8 +56,8 @@ class Actions:
     def space(self) -> spaces.Space[Any]:
         return spaces.Discrete(self.choices)
 
-    def masks(self, say: Array) -> Array:
-        """The open choices as [env, number, choice], given which buses a hold can reach."""
+    def masks(self, say: Array, orders: Array | None = None) -> Array:
+        """The open choices as [env, number, choice], from what holds and orders can reach."""
         return np.ones((len(say), self.width, self.choices), bool)
 
     def for_hold(self, hold: Array | float) -> Array:
@@ -57,7 +66,7 @@ class Actions:
 
     def hold_of(self, action: Any) -> float:
         """The holding time that one action stands for."""
-        return self.holds[int(np.ravel(action)[0])]
+        return max(self.menu[int(np.ravel(action)[0])], 0.0)
 
     def answers(self, holds: Array) -> Array:
         """`for_hold`, in the type of the space."""
@@ -109,7 +118,7 @@ class HoldOrGo(Actions):
     def space(self) -> spaces.Space[Any]:
         return spaces.MultiDiscrete([2] * self.width)
 
-    def masks(self, say: Array) -> Array:
+    def masks(self, say: Array, orders: Array | None = None) -> Array:
         return np.stack([np.ones_like(say), say], axis=-1)
 
 
@@ -127,7 +136,7 @@ class HoldingTime(Actions):
     def space(self) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (1,), np.float32)
 
-    def masks(self, say: Array) -> Array:
+    def masks(self, say: Array, orders: Array | None = None) -> Array:
         raise BusEnvError("only choices have masks; make the holding env with hold_levels")
 
     def for_hold(self, hold: Array | float) -> Array:
@@ -149,13 +158,39 @@ class HoldLevels(Actions):
     flat = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "choices", len(self.holds))
+        object.__setattr__(self, "choices", len(self.menu))
 
     @cached_property
-    def holds(self) -> tuple[float, ...]:
+    def menu(self) -> tuple[float, ...]:
         longest = max(self.levels)  # rounded as `HoldingTime` does, so both give the same episodes
         return tuple(hold_for(signal_for(level, longest), longest) for level in self.levels)
 
     def for_hold(self, hold: Array | float) -> Array:
         times = np.clip(np.asarray(hold, float), 0, max(self.levels))[..., None]
         return np.asarray(np.abs(times - np.array(self.levels)).argmin(axis=-1))
+
+
+@dataclass(frozen=True)
+class Orders(Actions):
+    """An `Order` for the bus that is asked, or else a hold, after which it is asked again."""
+
+    levels: tuple[float, ...]
+    flat = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "choices", len(self.menu))
+
+    @property
+    def menu(self) -> tuple[float, ...]:
+        return (*(0.0 - order for order in Order), *self.levels)
+
+    def masks(self, say: Array, orders: Array | None = None) -> Array:
+        masks = super().masks(say)
+        masks[:, 0, Order.SET_DOWN_ONLY : len(Order)] = False if orders is None else orders
+        return masks
+
+    def for_hold(self, hold: Array | float) -> Array:
+        """The longest level that fits, or else the shortest, so that no bus leaves too soon."""
+        order, times = np.argsort(self.levels), np.asarray(hold, float)
+        fitting = np.searchsorted(np.array(self.levels)[order], times * (1 + 1e-6), "right")
+        return np.where(times > 0, len(Order) + order[np.maximum(fitting - 1, 0)], int(Order.GO))

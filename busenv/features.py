@@ -100,4 +100,35 @@ class GeneralFeature(IntEnum):
 
 N_GENERAL = len(GeneralFeature)
 GENERAL_BOUND = 5.0  # every general feature is clipped to within this of zero
-VIEWS = {"standard": N_FEATURES, "general": N_GENERAL}  # the size of a bus's view
+
+
+class DispatchFeature(IntEnum):
+    """The columns of the dispatch view that follow its `GeneralFeature`s, in the same units.
+
+    Its neighbours are buses of its own line that will take passengers at its stop. The features of
+    a turn are 0 unless `TURN_SHORT` is open.
+    """
+
+    CAN_SET_DOWN = N_GENERAL  # this and the next are its action mask
+    CAN_TURN = N_GENERAL + 1
+    TURNING = N_GENERAL + 2  # it has obeyed an order to turn short
+    PROGRESS = N_GENERAL + 3  # the share of its trip or lap that it has driven
+    LATE = N_GENERAL + 4  # against its planned departure, in ten minutes
+    AIMING = N_GENERAL + 5  # the share of its passengers at this stop who come for this very bus
+    SECOND_AHEAD = N_GENERAL + 6  # since the last bus but one left its stop
+    FIRST_BEHIND = N_GENERAL + 7  # until the next bus is expected there; the bound if none is
+    SECOND_BEHIND = N_GENERAL + 8
+    FIRST_LOAD = N_GENERAL + 9  # this and the next are those two buses' riders now
+    SECOND_LOAD = N_GENERAL + 10
+    FIRST_FULL = N_GENERAL + 11  # the first one's, as a share of its places
+    NEXT_TRIP_LATE = N_GENERAL + 12  # how late its next trip would start; negative is time to spare
+    TO_TURN = N_GENERAL + 13  # the planned time to the turn-back
+    PUT_OFF = N_GENERAL + 14  # its riders who are expected to go beyond that
+    TURN_SAVES = N_GENERAL + 15  # how much sooner it would join its next trip
+    JOIN_LATE = N_GENERAL + 16  # how late it would be there
+    OTHER_AHEAD = N_GENERAL + 17  # there and then: the time since the last bus
+    OTHER_BEHIND = N_GENERAL + 18  # and until the next
+
+
+N_DISPATCH = N_GENERAL + len(DispatchFeature)
+VIEWS = {"standard": N_FEATURES, "general": N_GENERAL, "dispatch": N_DISPATCH}  # each view's size

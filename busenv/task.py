@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from busenv.actions import Actions, HoldingTime, HoldLevels, HoldOrGo
+from busenv.actions import Actions, HoldingTime, HoldLevels, HoldOrGo, Orders
 from busenv.cost import Cost, CostLike
 from busenv.errors import BusEnvError, OverloadWarning, number, unknown, whole
 from busenv.features import BOUND, VIEWS, Feature, GeneralFeature
@@ -23,11 +23,13 @@ from busenv.scenario.fields import choice, each, flag, positive
 from busenv.scenario.limits import MAX_STEPS
 from busenv.scenario.rates import Floats
 
-ENV_IDS = {"loop": "busenv/BusLoop-v0", "holding": "busenv/BusHolding-v0"}
 ARGUMENTS = {
     "loop": ("horizon", "held_weight", "view", "decision_interval"),
     "holding": ("horizon", "held_weight", "view", "max_hold", "hold_levels", "ask_again"),
+    "dispatch": ("horizon", "held_weight", "view", "max_hold", "hold_levels"),
 }
+ENV_IDS = {env: f"busenv/Bus{env.title()}-v0" for env in ARGUMENTS}
+DISPATCH_HOLDS = (1 / 30, 1 / 10, 1 / 5, 2 / 5)  # of the longest hold, or of a shorter headway
 MAX_HOLD_LEVELS = 10_000
 
 
@@ -71,7 +73,7 @@ class Task:
         view: str = "standard",
         cost: CostLike | None = None,
     ) -> Task:
-        """Check the settings and fill in the defaults. `env` is "loop" or "holding"."""
+        """Check the settings and fill in defaults. `env` is "loop", "holding" or "dispatch"."""
         if env not in ENV_IDS:
             raise unknown("env", env, ENV_IDS)
         if cost is not None and held_weight != 1:
@@ -88,8 +90,17 @@ class Task:
             max_hold = max(levels)
         longest = _longest_hold(scenario) if max_hold is None else positive("max_hold", max_hold)
         if levels is None and hold_levels is not None:
-            count = whole("hold_levels", hold_levels, least=2, most=MAX_HOLD_LEVELS)
-            levels = tuple(np.linspace(0, longest, count).tolist())
+            zero = env == "dispatch"  # there GO is no hold, so no level stands for it
+            count = whole("hold_levels", hold_levels, least=2 - zero, most=MAX_HOLD_LEVELS)
+            levels = tuple(np.linspace(0, longest, count + zero)[int(zero) :].tolist())
+        if levels is None and env == "dispatch":
+            unit = (
+                min(longest, scenario.demand.headway)
+                if max_hold is None
+                else longest / DISPATCH_HOLDS[-1]
+            )
+            levels = tuple(share * unit for share in DISPATCH_HOLDS)
+            longest = max(levels)
         task = cls(
             scenario=scenario,
             env=env,
@@ -98,7 +109,7 @@ class Task:
             decision_interval=positive("decision_interval", decision_interval),
             max_hold=longest,
             hold_levels=levels,
-            ask_again=flag("ask_again", ask_again) and env == "holding",
+            ask_again=flag("ask_again", ask_again) and env == "holding" or env == "dispatch",
             view=choice(*VIEWS)("view", view),
         )
         task._check()
@@ -106,6 +117,8 @@ class Task:
 
     def _check(self) -> None:
         self.demand.check_events()
+        if self.view == "dispatch" and not self.event_driven:
+            raise BusEnvError('the dispatch view is of the bus that is asked; use view="general"')
         if not self.event_driven and self.horizon / self.decision_interval > MAX_STEPS:
             raise BusEnvError(
                 f"an episode would have more than {MAX_STEPS:.0e} steps; "
@@ -154,12 +167,19 @@ class Task:
 
     @cached_property
     def _holds(self) -> Actions:
+        if self.env == "dispatch":
+            return Orders(self.hold_levels or ())
         return HoldLevels(self.hold_levels) if self.hold_levels else HoldingTime(self.max_hold)
 
     @cached_property
     def actions(self) -> Actions:
         """The kind of action."""
         return HoldOrGo(self.scenario.n_buses) if self.env == "loop" else self._holds
+
+    @property
+    def disrupted(self) -> bool:
+        """Whether incidents or orders can take a bus off its plan."""
+        return self.scenario.disrupted or isinstance(self.actions, Orders)
 
     @cached_property
     def weights(self) -> Cost:
@@ -232,7 +252,7 @@ class Task:
 
     def has_say(self, views: NDArray[Any]) -> NDArray[np.bool_]:
         """Which buses stand at a control stop, or drive to one and may reach it within a step."""
-        if self.view == "general":
+        if self.view != "standard":
             return np.asarray(views[..., GeneralFeature.SAY] > 0.5)
         stop = np.rint(views[..., Feature.STOP] * len(self._controls)).astype(int)
         near = views[..., Feature.DRIVE] < self.reach / self.scenario.loop_time
@@ -241,7 +261,7 @@ class Task:
         return np.asarray(self._controls[stop] & near)
 
     def action_for(self, hold: NDArray[Any] | float) -> NDArray[Any]:
-        """The holding env's action that comes nearest to each holding time."""
+        """The holding or dispatch env's action that comes nearest to each holding time."""
         return self._holds.for_hold(hold)
 
     def hold_of(self, action: Any) -> float:

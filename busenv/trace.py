@@ -11,6 +11,7 @@ import numpy as np
 
 from busenv import drawing
 from busenv.cost import HELD_TIME, RIDE_TIME, WAITING_TIME
+from busenv.engine.disruption.layout import INCIDENT_ROW
 from busenv.engine.layout import BOARDING_ROW, Records
 from busenv.engine.status import counts_as_held, stands
 from busenv.output import PathLike, csv_text, write_text
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from busenv.engine.simulation import Simulation
 
 _AMOUNTS = ("arrival", "departure", "hold", "boarded", "alighted", "load")
-_ADDED = [("trip", "i4"), ("call", "i4"), ("planned", "f8"), ("berth_wait", "f8")]
+_ADDED = [("trip", "i4"), ("call", "i4"), ("planned", "f8"), ("berth_wait", "f8"), ("served", "?")]
 VISIT = np.dtype([("bus", "i4"), ("stop", "i4"), *((name, "f8") for name in _AMOUNTS), *_ADDED])
 
 
@@ -70,6 +71,9 @@ class Trace:
 
     A stop's queue is `queue + (inflow - boarding) * (t - time)` until its next row, and a bus's
     load is `load + intake * (t - time)`. A driving bus is `(arrives_at - t) * speed` from `stop`.
+
+    `incidents` has a row for each incident, turn and order that was obeyed. Its `kind` is an index
+    into `engine.disruption.layout.EVENTS`.
     """
 
     scenario: Scenario
@@ -77,6 +81,7 @@ class Trace:
     bus_rows: Records
     end: float
     boarding_rows: Records = field(default_factory=lambda: np.zeros(0, BOARDING_ROW))
+    incidents: Records = field(default_factory=lambda: np.zeros(0, INCIDENT_ROW))
 
     @cached_property
     def stop_by_stop(self) -> Records:
@@ -101,7 +106,8 @@ class Trace:
         """Every stop visit, by arrival. One that is not over has NaN for its departure.
 
         `hold` runs from when the bus was first ready, and `load` is what it left with.
-        `berth_wait` is how long it queued for a berth. With trips, `trip` is an index into
+        `berth_wait` is how long it queued for a berth, and `served` whether passengers were let
+        on. With trips, `trip` is an index into
         `scenario.trips`, `call` one into `scenario.service.calls`, and `planned` is the planned
         departure. On a loop those are -1, -1 and NaN.
         """
@@ -119,7 +125,7 @@ class Trace:
         away = ~stands(rows["status"])
         first, last = np.append(True, changes), np.append(changes, True)
         marks = np.flatnonzero(away | first | last)
-        opens = ~last[marks[:-1]]
+        opens = ~last[marks[:-1]] & (rows["visited"] | ~away)[marks[1:]]
         alone = np.flatnonzero(first & last & ~away)  # the trace starts and ends within a visit
         opening, closing = (
             np.take(rows, np.sort(np.append(at[opens], alone))) for at in (marks[:-1], marks[1:])
@@ -129,6 +135,7 @@ class Trace:
             visits[name] = opening[name]
         for name in ("boarded", "alighted", "load"):
             visits[name] = closing[name]
+        visits["served"] = closing["serves"]
         over = ~stands(closing["status"])
         until = np.where(over, closing["time"], self.end)
         visits["arrival"], visits["departure"] = (
@@ -155,6 +162,7 @@ class Trace:
         stops, header = scenario.stops, ["bus", "stop", "stop_name", *_AMOUNTS]
         header += ["trip", "line", "stop_id", "planned"] * scenario.timetabled
         header += ["berth_wait"] * any(stop.berths for stop in stops)
+        header += ["served"] * bool(len(self.incidents))
         lines = {pattern.name: pattern.line for pattern in scenario.patterns}
 
         def row(values: tuple[Any, ...]) -> list[Any]:
@@ -177,9 +185,6 @@ class Trace:
 
 def traces_of(simulation: Simulation, scenarios: Sequence[Scenario]) -> list[Trace]:
     """Split a batch's recording into a trace for each environment."""
-    logs = *simulation.recorded(), simulation.recorded_boardings()
-    stop_rows, bus_rows, boardings = (group(rows, "env", simulation.size) for rows in logs)
+    stops, buses, *others = (group(rows, "env", simulation.size) for rows in simulation.recorded())
     ends = simulation.state.time.tolist()
-    return [
-        Trace(*parts) for parts in zip(scenarios, stop_rows, bus_rows, ends, boardings, strict=True)
-    ]
+    return [Trace(*parts) for parts in zip(scenarios, stops, buses, ends, *others, strict=True)]

@@ -64,11 +64,19 @@ def add_cost(parser: argparse._ActionsContainer, default: str = "the scenario's 
 def add_changes(parser: argparse.ArgumentParser) -> None:
     """The flags that change a command's scenario. `changed` applies them."""
     add_cost(parser)
+    parser.add_argument(
+        "--disruption",
+        type=float,
+        metavar="D",
+        help="how often incidents happen; 0 is none, and 1 a bad day (default: the scenario's own)",
+    )
 
 
 def changed(source: ScenarioLike, args: argparse.Namespace) -> Scenario:
     """A scenario, as the flags of `add_changes` have it."""
-    return Scenario.load(source).with_cost(args.cost)
+    scenario = Scenario.load(source).with_cost(args.cost)
+    same = args.disruption in (None, scenario.disruption)
+    return scenario if same else scenario.vary(disruption=args.disruption)
 
 
 def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from busenv import actions
 from busenv.engine.agenda import due_at, schedule
+from busenv.engine.disruption.buses import give_order
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, Record, Records, World
 from busenv.engine.record import record_bus_change
@@ -44,13 +45,16 @@ def hold(world: World, index: int, until: float) -> None:
 
 @part
 def _answer(world: World, action: float) -> None:
-    """Give the bus that asked its holding time."""
+    """Give the bus that asked its holding time, or its order."""
     env, route = world.env, world.route
     if env.asking != NOBODY:
         if route.menu > NOBODY:
             duration = world.table[route.menu + int(action)]
         else:
             duration = hold_for(action, route.action_hold)
+        if duration < 0.0:
+            give_order(world, env.asking, int(-duration))
+            duration = 0.0
         bus = world.buses[env.asking]
         bus.undecided = route.ask_again and duration > route.tie and bus.obeys
         env.asking = NOBODY

@@ -14,7 +14,8 @@ import numpy as np
 from busenv.engine.angles import sin_cos
 from busenv.engine.jit import part
 
-POSITION, PHASE, LINK, WALKER, DELAY, SIZE, PACE, DISPATCH, OBEY, GOAL, WAITING, TIMED = range(12)
+POSITION, PHASE, LINK, WALKER, DELAY, SIZE, PACE, DISPATCH, OBEY, GOAL, WAITING = range(11)
+TIMED, INCIDENT = 11, 12
 
 AGAIN = 1 << 40  # added to a count when drawing again, to keep it apart from the draws to come
 

@@ -6,6 +6,7 @@ import math
 
 from busenv.engine import draws
 from busenv.engine.agenda import due_at, schedule
+from busenv.engine.disruption import fate
 from busenv.engine.jit import part
 from busenv.engine.layout import NOBODY, Record, World
 from busenv.engine.record import record_bus
@@ -17,7 +18,7 @@ MOST_RECOVERY = 0.25  # of a link's time
 @part
 def distance_left(bus: Record, now: float) -> float:
     """The mean driving time from a bus to its stop; zero when it stands there."""
-    return float(max(bus.arrives_at - now, 0.0) * bus.speed)
+    return float(max(bus.arrives_at - now, 0.0) * bus.speed + bus.stuck)
 
 
 @part
@@ -76,6 +77,8 @@ def expect_bus(world: World, index: int) -> None:
 @part
 def drive(world: World, index: int, origin: int, distance: float) -> None:
     """Send a bus `distance` down the link from `origin` to its stop."""
+    if fate.stalls(world, index, origin, distance):
+        return
     bus, sigma = world.buses[index], world.sites[origin].link_sigma
     bus.speed = world.table[index]
     if world.route.links_vary:
@@ -83,6 +86,7 @@ def drive(world: World, index: int, origin: int, distance: float) -> None:
     if sigma > 0.0:
         luck = draws.normal(world.env.key, draws.LINK, index, bus.links)
         bus.speed *= math.exp(sigma * (0.5 * sigma - luck))  # a lognormal time with mean 1
+    fate.slow_down(world, index, origin, distance)
     bus.links += 1
     bus.status, bus.open, bus.intake = DRIVING, False, 0.0
     bus.arrives_at = world.env.time + distance / bus.speed

@@ -10,6 +10,7 @@ from __future__ import annotations
 from busenv.cost import HELD_TIME, RIDE_TIME, WAITING_TIME
 from busenv.engine import loop_or_trips as service
 from busenv.engine.agenda import ROOT, schedule
+from busenv.engine.disruption import clock, fate
 from busenv.engine.jit import part
 from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 from busenv.engine.movement import arrive
@@ -100,7 +101,9 @@ def handle(world: World, index: int, walkers: float) -> None:
     jump = join_queue(world, index, walkers) + admit(world, index, soon)
     while stop.first_coming > NOBODY and world.buses[stop.first_coming].arrives_at <= soon:
         arrive(world, stop)
+    joined = stop.arrived
     release(world, index)
+    jump += stop.arrived - joined  # riders who were put off
     schedule(world.agenda, index, plan(world, index))
     if len(world.log.stop_rows) > 0 and (jump > 0.0 or course_of(stop) != course):
         record_stop(world, index, jump)
@@ -113,11 +116,15 @@ def advance(world: World, until: float) -> bool:
     It returns False if it had to pause before that, for want of room in the trace.
     """
     env, first = world.env, world.agenda[ROOT]
-    while not service.log_is_full(world):
+    while not (service.log_is_full(world) or fate.log_is_full(world)):
         if env.asking != NOBODY:
             return True
-        index, walkers = first.stop, 0.0
-        if env.next_walker < min(first.time, until):
+        index, walkers = int(first.stop), 0.0
+        incident = clock.next_incident(world)
+        if incident < until - world.route.tie and incident <= min(first.time, env.next_walker):
+            flow(env, incident)
+            index, walkers = clock.happen(world)
+        elif env.next_walker < min(first.time, until):
             flow(env, env.next_walker)
             index, walkers, comes = env.walkers_stop, 1.0, walker_comes(world)
             expect_walker(world)

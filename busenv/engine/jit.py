@@ -18,7 +18,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
 from busenv import actions, cost, features
-from busenv.scenario import streams
+from busenv.scenario import incidents, streams
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -104,18 +104,28 @@ def pasted(function: F) -> F:
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def either(on_a_loop: F, with_trips: F) -> F:
-    """One of two parts, by whether the first argument has `trips`. It is chosen when compiling."""
+def either(without: F, with_it: F, field: str = "trips") -> F:
+    """One of two parts, by whether the first argument has a `field`. The compiler chooses."""
 
     def chosen(world: Any, *arguments: Any) -> Any:
-        return (on_a_loop if world.trips is None else with_trips)(world, *arguments)
+        return (without if getattr(world, field) is None else with_it)(world, *arguments)
 
     def compiled(world: Any, *arguments: Any) -> Any:
-        has_none = isinstance(world[world.fields.index("trips")], numba.types.NoneType)
-        return cast(Any, on_a_loop if has_none else with_trips).py_func
+        has_none = isinstance(world[world.fields.index(field)], numba.types.NoneType)
+        function = without if has_none else with_it
+        return getattr(function, "py_func", function)
 
     overload(chosen, {"forceinline": True, **_OPTIONS}, strict=False)(compiled)
     return cast(F, chosen)
+
+
+def optional(otherwise: Any = None) -> Callable[[F], F]:
+    """A part for incidents and orders. In a world without them it only returns `otherwise`."""
+
+    def skipped(world: Any, *arguments: Any) -> Any:
+        return otherwise
+
+    return lambda function: either(cast(Any, skipped), function, "disruption")
 
 
 def entry(function: F) -> F:
@@ -126,7 +136,7 @@ def entry(function: F) -> F:
     # name makes it notice the others.
     engine, own = Path(__file__).parent, Path(getfile(function)).parent
     files = {*engine.rglob("*.py"), *own.glob("*.py")}
-    files |= {Path(getfile(module)) for module in (actions, cost, features, streams)}
+    files |= {Path(getfile(module)) for module in (actions, cost, features, incidents, streams)}
     if own != engine:  # it may read views
         files.add(engine.parent / "views" / "standard.py")
     sources = b"".join(path.read_bytes() for path in sorted(files))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from busenv.cost import PARTS, weighted_sum
 from busenv.engine import loop_or_trips as service
 from busenv.engine.control import act, are_valid
+from busenv.engine.disruption.layout import disruption_of
 from busenv.engine.dynamics import advance
 from busenv.engine.jit import entry, part, pasted
 from busenv.engine.layout import NEVER, Arrays, Log, Parameters, Records, World
@@ -24,11 +25,20 @@ RESUME = 16  # go on with a step or a restart that paused
 DONE, BAD_ACTION = -1, -2
 
 # The rows of `Outcome.numbers`: the reward, the totals so far, the riders now, and who is asked.
-TOTALS = ("time", "arrived", "boarded", *(each.total for each in PARTS), "left_behind")
+TOTALS = (
+    "time",
+    "arrived",
+    "boarded",
+    *(each.total for each in PARTS),
+    "left_behind",
+    "missed_calls",
+)
 SHOWN = (*TOTALS, "on_board")
 ASKED = ("elapsed", "bus", "stop")
 REWARD, TIME, ARRIVED, BOARDED, FIRST_PART = range(5)
-LEFT_BEHIND, ON_BOARD, ELAPSED, BUS, STOP = range(FIRST_PART + len(PARTS), 1 + len(SHOWN + ASKED))
+LEFT_BEHIND, MISSED_CALLS, ON_BOARD, ELAPSED, BUS, STOP = range(
+    FIRST_PART + len(PARTS), 1 + len(SHOWN + ASKED)
+)
 _PARTS, _weighted_sum = len(PARTS), part(weighted_sum)
 
 
@@ -56,6 +66,7 @@ def _report(world: World, stepped: bool, outcome: Outcome) -> None:
     for kind in range(_PARTS):
         numbers[FIRST_PART + kind, column] = env.totals[kind]
     numbers[LEFT_BEHIND, column] = env.left_behind
+    numbers[MISSED_CALLS, column] = env.missed_calls
     numbers[ON_BOARD, column] = max(env.boarded - env.alighted, 0.0)
     if route.event_driven:
         numbers[ELAPSED, column] = env.time - env.began
@@ -81,6 +92,7 @@ def world_of(parameters: Parameters, state: Arrays, log: Log, number: int) -> Wo
         state.riders[number],
         log,
         service.trips_of(parameters, state, row, number),
+        disruption_of(parameters, state, row, number),
     )
 
 

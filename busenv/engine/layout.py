@@ -38,7 +38,8 @@ ROUTE = record_type(
     compliance="f8",
     dispatch_mean="f8",
     dispatch_sd="f8",
-    early_start="f8",
+    disruption="f8",
+    minute="f8",
     horizon="f8",
     decision_interval="f8",
     action_hold="f8",  # the holding time that an action of +1 stands for
@@ -56,7 +57,8 @@ ROUTE = record_type(
     link_profile="i4",  # where the (time, factor) pairs start in `table`; they end with NEVER
     menu="i4",  # where the holding time of each choice starts in `table`, or NOBODY
     cohorts="i4",  # how many an environment has room for
-    timed_arrivals="?",
+    reserved="i4",  # how many of those are kept for riders who are put off
+    own_streams="?",  # see `trips.arrivals`
     whole_actions="?",
     links_vary="?",  # with the time of day, a trip's pace or lateness
     pass_empty_stops="?",
@@ -90,12 +92,13 @@ SITE = record_type(  # what is fixed about a stop
     delay_sd="f8",
     timetable="i4",  # where the train times start in `table`; they end with NEVER
     rate_steps="i4",  # where the (time, rate) pairs start in `table`; they end with NEVER
-    mix="i4",  # with timed arrivals, where each queue's share of each of those rates starts
+    mix="i4",  # with streams of their own, where each queue's share of each of those rates starts
     alias="u4",
     berths="i4",
     station="i4",  # the first stop from here on that has trains, or NOBODY
     random_size="?",
     control="?",
+    point="?",  # the same, but `kernel.allow_holding` leaves it as it is
     all_alight="?",
 )
 
@@ -107,6 +110,8 @@ ENV = record_type(
     alighted="f8",
     totals=f"{len(PARTS)}f8",  # of the cost's parts
     left_behind="f8",  # passengers, each counted once
+    missed_calls="f8",
+    next_incident="f8",
     charged="f8",  # the cost that rewards have already covered
     inflow="f8",  # this and the next four are sums over all stops
     boarding="f8",
@@ -125,6 +130,8 @@ ENV = record_type(
     link_step="i4",  # in the link profile
     asking="i4",  # the bus that waits for a holding time, or NOBODY
     asked="u4",  # the last bus that did
+    can_set_down="?",  # the orders that are open to it
+    can_turn="?",
     finished="?",
 )
 
@@ -149,6 +156,7 @@ STOP_FIELDS = dict(
     counts=f"{COUNTED}f8",
     last_arrival="f8",  # of a bus
     last_departure="f8",
+    departure_before="f8",
     seated="f8",  # whole riders who have drawn a destination
     chosen_first_train="f8",  # for the next episode; NaN leaves it to the scenario
     trains="i4",
@@ -169,7 +177,9 @@ BUS_FIELDS = dict(
     room="f8",  # how many more it can board in this visit
     intake="f8",  # the rate at which it boards
     boarded="f8",  # in this visit
+    seated="f8",  # those of them who were put off a bus, and so have a destination already
     alighted="f8",
+    stuck="f8",  # the way that it has left while it is stalled
     pool="f8",  # its riders, each divided by the attraction ahead of where they boarded
     speed="f8",  # on this link
     reach="f8",  # on a loop: the driving time to its stop from the first, with its `laps`
@@ -198,6 +208,10 @@ BUS_FIELDS = dict(
     laps="i4",  # only differences between buses mean anything
     place="u4",  # in the running order, from the rear
     holder="u4",  # not about this bus: the bus whose `place` is this row's index
+    orders="i4",
+    visited="?",  # it is just leaving a stop
+    serves="?",  # passengers may board it in this visit
+    ending="?",  # it puts its riders off here
     open="?",
     met_train="?",
     undecided="?",
@@ -240,6 +254,9 @@ BUS_ROW = record_type(
     stop="i4",
     call="i4",  # in `Service.calls`; -1 on a loop, and after a bus's last trip
     env="i4",
+    orders="i2",
+    visited="?",  # this row ends a visit
+    serves="?",
 )
 # With trips: the passengers of one queue who boarded one bus between two events. Those who were
 # waiting at time 0 open the list as a negative amount, with a call of -1. With timed arrivals,
@@ -255,6 +272,7 @@ class Parameters(NamedTuple):
     tables: Records  # [row, …] the speed of each bus, then lists of varying length, end to end
     shares: Records  # where riders go: [from, to] on a loop, or empty; [offer, place] with trips
     trips: Any = None  # a `trips.layout.Timetable`
+    disruption: Any = None  # [row, incident] the script, with incidents or orders
 
 
 class Arrays(NamedTuple):
@@ -266,6 +284,7 @@ class Arrays(NamedTuple):
     agendas: Records  # [env, slot] SLOT
     riders: Records  # [env, bus, destination], as wide as `shares`
     trips: Any = None  # a `trips.layout.Progress`
+    disruption: Any = None  # a `disruption.layout.Troubles`
 
 
 class Log(NamedTuple):
@@ -273,8 +292,9 @@ class Log(NamedTuple):
 
     stop_rows: Records
     bus_rows: Records
+    boarding_rows: Any  # with trips
+    incident_rows: Any  # with incidents or orders
     used: Records  # rows of each that were written
-    boarding_rows: Any = None  # with trips
 
 
 class World(NamedTuple):
@@ -292,3 +312,4 @@ class World(NamedTuple):
     riders: Records
     log: Log
     trips: Any  # this environment's `trips.layout.Trips`, or None on a loop
+    disruption: Any  # likewise its `disruption.layout.Disruption`, or None

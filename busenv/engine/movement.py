@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from busenv.engine import draws
 from busenv.engine import loop_or_trips as service
+from busenv.engine.disruption import buses as disruption
 from busenv.engine.driving import distance_left, draw_pace, drive
 from busenv.engine.jit import part
 from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
@@ -31,6 +32,8 @@ def arrive(world: World, stop: Record) -> None:
     route, now, index = world.route, world.env.time, stop.first_coming
     bus = world.buses[index]
     stop.first_coming, bus.next = bus.next, NOBODY
+    if disruption.stays_away(world, index):
+        return
     if stop.first_here == NOBODY:
         stop.first_here = index
     else:
@@ -39,14 +42,16 @@ def arrive(world: World, stop: Record) -> None:
     stop.standing += 1
 
     bus.status, bus.arrives_at, bus.docked, bus.busy = QUEUEING, now, False, False
-    bus.alighted = bus.boarded = bus.room = 0.0
+    bus.alighted = bus.boarded = bus.seated = bus.room = 0.0
     bus.docked_at = bus.opens_at = bus.ready_at = NEVER
     bus.met_train = train_riders_wait(stop)
     bus.obeys = _obeys(world, index, bus.links)
     if route.event_driven:
         bus.undecided, bus.hold_until = True, -NEVER
     service.reach_stop(world, stop, index)
-    if route.pass_empty_stops and bus.free_at <= now and _has_no_business(world, stop, index):
+    disruption.reach_stop(world, index)
+    may_pass = route.pass_empty_stops and bus.serves and bus.free_at <= now
+    if may_pass and _has_no_business(world, stop, index):
         bus.passing, bus.docked_at = True, now
 
 
@@ -60,6 +65,7 @@ def dock(world: World, stop: Record, index: int) -> None:
     service.offer_places(world, stop, index)
     bus.room = min(route.capacity - bus.load, world.sites[bus.stop].boarding_limit)
     bus.opens_at = now + route.door_time + bus.alighted * route.alighting_time
+    disruption.open_doors(world, stop, index)
 
 
 @part
@@ -74,17 +80,19 @@ def depart(world: World, stop: Record, index: int, before: int) -> None:
         stop.last_here = before
     stop.standing -= 1
     stop.docked -= bus.docked
-    bus.passing = False
-    service.move_on(world, stop, index)
+    bus.passing, bus.visited = False, True
+    if not disruption.ends_here(world, index):
+        service.move_on(world, stop, index)
+    bus.visited = False
 
 
 @part
 def _redraw_goals(world: World, index: int) -> None:
     """Nobody knows where the riders on board are going, only where riders usually get off."""
     bus, riders = world.buses[index], world.riders[index]
-    left, count = bus.load - bus.boarded * stands(bus.status), 0  # new riders choose on leaving
-    for goal in range(len(riders)):
-        riders[goal] = 0.0
+    left, count = 0.0, 0
+    for goal in range(len(riders)):  # new riders choose only on leaving
+        left, riders[goal] = left + riders[goal], 0.0
     while left > 1e3 * NEGLIGIBLE:
         further = int(stands(bus.status) and (bus.docked or bus.passing))
         while True:
@@ -107,8 +115,12 @@ def redraw_bus(world: World, index: int) -> None:
         drive(world, index, service.link_start(world, bus), distance_left(bus, env.time))
     elif bus.status == AWAY:
         service.dispatch_again(world, index)
-    elif world.route.compliance < 1.0 and not (bus.status == HELD and bus.ready_at < env.time):
+    elif (
+        world.route.compliance < 1.0
+        and stands(bus.status)
+        and not (bus.status == HELD and bus.ready_at < env.time)
+    ):
         ends = bus.call != NOBODY and service.stop_ahead(world, bus, 0)[2]
-        bus.obeys = _obeys(world, index, draws.AGAIN) and not ends
+        bus.obeys = _obeys(world, index, draws.AGAIN) and not (ends or bus.ending)
     if world.route.whole_riders and bus.status != AWAY:
         _redraw_goals(world, index)

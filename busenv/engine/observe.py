@@ -8,7 +8,7 @@ from busenv.engine import loop_or_trips as service
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, Record, Records, World
 from busenv.engine.riders import train_riders_wait
-from busenv.engine.status import DRIVING, HELD, stands
+from busenv.engine.status import HELD, is_on_a_link, stands
 from busenv.features import BOUND, N_FEATURES, Feature
 
 _BOUND = np.float32(BOUND)
@@ -27,7 +27,7 @@ def _see_self(world: World, bus: Record, standing: bool, drive: float, view: Rec
     now, per_headway = world.env.time, route.per_headway
     taken = bus.intake * (now - stop.updated)
     room = bus.room - taken
-    if bus.status == DRIVING or bus.passing:
+    if is_on_a_link(bus.status) or bus.passing:
         room = min(route.capacity - bus.load, site.boarding_limit)
     view[Feature.STOP.value] = bus.stop / len(world.stops)
     view[Feature.STANDING.value] = standing

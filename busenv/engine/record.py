@@ -7,7 +7,7 @@ from busenv.engine.jit import part
 from busenv.engine.layout import COUNTED, Record, World
 from busenv.engine.status import stands
 
-STOP_ROWS, BUS_ROWS, BOARDING_ROWS = range(3)
+STOP_ROWS, BUS_ROWS, BOARDING_ROWS, INCIDENT_ROWS = range(4)
 
 
 @part
@@ -52,6 +52,7 @@ def record_bus(world: World, index: int, time: float) -> None:
         row.boarded, row.alighted, row.ready_at = bus.boarded, bus.alighted, bus.ready_at
         row.arrives_at, row.speed = bus.arrives_at, bus.speed
         row.docked_at, row.call = bus.docked_at, bus.call
+        row.orders, row.visited, row.serves = bus.orders, bus.visited, bus.serves
         bus.logged_status, bus.logged_intake = bus.status, bus.intake
 
 

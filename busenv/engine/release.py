@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from busenv.cost import REFUSALS
 from busenv.engine import loop_or_trips as service
+from busenv.engine.disruption.buses import offer_orders
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, Record, World
 from busenv.engine.movement import depart, dock
@@ -55,12 +56,13 @@ def _asks_first(world: World, site: Record, index: int, soon: float) -> bool:
     asks = bus.undecided and site.control and bus.ready_at + world.route.max_hold > soon
     if asks and env.asking == NOBODY:
         env.asking = env.asked = index
+        offer_orders(world, index)
     return bool(asks)
 
 
 @part
 def _turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> None:
-    """Count those whom a full bus cannot take. They are refused at once, so no hold hides it."""
+    """Count those whom a bus cannot or may not take. They count at once, so no hold hides it."""
     refused, left_behind = service.turn_away(world, stop, bus, leaving)
     count(world, stop, REFUSALS, refused)
     stop.left_behind += left_behind
@@ -88,7 +90,7 @@ def release(world: World, index: int) -> None:
             _stop_after_all(bus)
             continue
         leaving = leaving and not _asks_first(world, site, here, soon)
-        if bus.room <= 0.0 and (leaving or bus.open):
+        if bus.room <= 0.0 and (leaving or bus.open) and not bus.ending:
             _turn_away(world, stop, bus, leaving)
         after = bus.next
         if leaving:

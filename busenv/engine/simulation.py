@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from busenv.engine import kernel
+from busenv.engine.disruption.layout import INCIDENT_ROW
 from busenv.engine.jit import direct
 from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, RESUME, STEP, Outcome
 from busenv.engine.layout import (
@@ -30,15 +31,8 @@ from busenv.task import Task
 
 _SPARE_LOG_ROWS = 4096
 _FLOAT32, _BOOL = np.dtype(np.float32), np.dtype(np.bool_)
-
-
 _SHARED: Any = None  # stands in for a parameter that has no row for each environment
-_ROWS = (STOP_ROW, BUS_ROW, BOARDING_ROW)
-
-
-def _log(timetabled: bool, sizes: Sequence[int] = (0, 0, 0)) -> Log:
-    stop_rows, bus_rows, boarding_rows = map(np.zeros, sizes, _ROWS)
-    return Log(stop_rows, bus_rows, np.zeros(3, np.int64), boarding_rows if timetabled else None)
+_ROWS = (STOP_ROW, BUS_ROW, BOARDING_ROW, INCIDENT_ROW)
 
 
 def _seed(seed: object) -> np.uint64:
@@ -78,9 +72,10 @@ class Simulation:
         self.size = whole("num_envs", size)
         self.threads = whole("threads", threads, most=1024)
         self.timetabled = task.scenario.timetabled
+        self.form = (self.timetabled, task.disrupted)  # of the arrays, and so of the kernel
         self.parameters = build_parameters(task)
         self.state = State.empty(self.parameters, task.scenario.n_buses, self.size)
-        self.log = _log(self.timetabled)
+        self.log = self._log()
         self.recording = False
         self.seeded = False
         self.actions = np.zeros((self.size, task.actions.width))
@@ -88,15 +83,20 @@ class Simulation:
         self._observations = (self.size, task.standard.observation_size)
         self._numbers = (1 + len(self.info_names), self.size)
 
-    def _compiled(self, function: Any, *example: Any) -> Callable[..., int]:
-        """An entry of the kernel. Only this class calls it, with arrays that it made itself."""
-        if (key := (function, self.timetabled)) not in _ENTRIES:
+    def _log(self, sizes: Sequence[int] = (0, 0, 0, 0)) -> Log:
+        kinds = zip(sizes, _ROWS, (True, True, *self.form), strict=True)
+        rows = [np.zeros(size, kind) if needed else None for size, kind, needed in kinds]
+        return Log._make([*rows, np.zeros(len(_ROWS), np.int64)])
+
+    def compiled(self, function: Any, *example: Any) -> Callable[..., int]:
+        """An entry that takes `arrays`. Later arguments must have the types of the `example`."""
+        if (key := (function, *self.form)) not in _ENTRIES:
             _ENTRIES[key] = direct(function, *example)
         return _ENTRIES[key]
 
     @cached_property
     def _kernel(self) -> Callable[..., int]:
-        return self._compiled(kernel.run, *self.arrays, self.new_outcome(), 0, 0, 0)
+        return self.compiled(kernel.run, *self.arrays, self.new_outcome(), 0, 0, 0)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_kernel"}
@@ -132,7 +132,7 @@ class Simulation:
             self.state.buses["chosen_position"][which] = positions
         if first_spike is not None:
             self.state.stops["chosen_first_train"][which] = np.reshape(first_spike, (-1, 1))
-        for kind, rows in enumerate(self._written() if self.recording else ()):
+        for kind, rows in enumerate(self.recorded() if self.recording else ()):
             kept = rows[~finished[rows["env"]]]
             rows[: len(kept)], self.log.used[kind] = kept, len(kept)
         self.run(RESTART, outcome)
@@ -177,7 +177,7 @@ class Simulation:
             self._make_room()
             if self._kernel(*self.arrays, outcome, RESUME, number, number + 1) == DONE:
                 return
-        self.recording, self.log = False, _log(self.timetabled)
+        self.recording, self.log = False, self._log()
         self._kernel(*self.arrays, outcome, RESUME, number, number + 1)
         raise BusEnvError(
             f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows; record a shorter horizon"
@@ -190,19 +190,17 @@ class Simulation:
             places += (
                 self.state.trips.queues.shape[1] + self.state.trips.intakes[0].size // self.size + 1
             )
-        written, used = self._written(), self.log.used
+        written, used = self.recorded(), self.log.used
         more = np.minimum(used, MAX_TRACE_ROWS - used.sum())
-        self.log = _log(
-            self.timetabled, used + more + (2 * self.size + 2) * places + _SPARE_LOG_ROWS
-        )
+        self.log = self._log(used + more + (2 * self.size + 2) * places + _SPARE_LOG_ROWS)
         self.log.used[:] = used
-        for rows, kept in zip(self._written(), written, strict=True):
+        for rows, kept in zip(self.recorded(), written, strict=True):
             raw(rows)[:] = raw(kept)
 
     def start_recording(self) -> None:
         """Keep a trace from now on. `restart` clears an environment's part of it."""
         if not self.recording:
-            self.recording, self.log = True, _log(self.timetabled)
+            self.recording, self.log = True, self._log()
             self._make_room()
             if self.state.envs["key"].any():  # an episode is under way
                 self.run(kernel.RECORD, self.new_outcome())
@@ -220,26 +218,18 @@ class Simulation:
         self.state.steps[:] -= 1  # take the rest of the step that was cut, with the same actions
         self.run(STEP, outcome)
 
-    def _written(self) -> list[Records]:
-        stop_rows, bus_rows, used, boarding_rows = self.log
+    def recorded(self) -> list[Records]:
+        """The trace's rows of stops, buses, boardings and incidents, as views."""
         return [
-            r[:n] for r, n in zip(leaves((stop_rows, bus_rows, boarding_rows)), used, strict=False)
+            np.zeros(0, kind) if rows is None else rows[:used]
+            for rows, kind, used in zip(self.log, _ROWS, self.log.used, strict=False)
         ]
-
-    def recorded(self) -> tuple[Records, Records]:
-        """The stop rows and the bus rows of the trace, as views."""
-        stop_rows, bus_rows, used, _ = self.log
-        return stop_rows[: used[0]], bus_rows[: used[1]]
-
-    def recorded_boardings(self) -> Records:
-        """Likewise the boarding rows, which only a timetable has."""
-        return self._written()[2] if self.timetabled else np.zeros(0, BOARDING_ROW)
 
     def branch(self, source: State, number: int, keys: Records) -> None:
         """Copy one environment into a future for each key. Any other environments are finished."""
         self.state.gather(source, np.full(len(keys), number))
         arguments = *self.arrays[:3], np.ascontiguousarray(keys, np.uint64)
-        self._compiled(redraw, *arguments)(*arguments)
+        self.compiled(redraw, *arguments)(*arguments)
         self.state.finished[:] = np.arange(self.size) >= len(keys)
 
     @contextmanager

@@ -7,10 +7,12 @@ import math
 from busenv.engine import draws
 from busenv.engine import loop_or_trips as service
 from busenv.engine.agenda import schedule
+from busenv.engine.disruption import clock
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, World
 from busenv.engine.passengers import expect_train, expect_walker
 from busenv.engine.record import record_stop
+from busenv.engine.status import DRIVING
 
 
 @part
@@ -21,10 +23,11 @@ def _clear_totals(world: World) -> None:
     env.time = env.arrived = env.boarded = env.alighted = 0.0
     for kind in range(len(env.totals)):
         env.totals[kind] = 0.0
-    env.left_behind = env.charged = env.inflow = env.boarding = 0.0
+    env.left_behind = env.missed_calls = env.charged = env.inflow = env.boarding = 0.0
     env.held_load = env.held_growth = env.next_walker = 0.0
     env.held_buses = env.walkers = env.steps = env.link_step = env.asked = 0
-    env.asking, env.finished = NOBODY, False
+    env.asking = NOBODY
+    env.finished = env.can_set_down = env.can_turn = False
     expect_walker(world)
     for slot in world.agenda:
         slot.time, slot.stop = NEVER, 0
@@ -57,9 +60,10 @@ def _open_stop(world: World, index: int) -> None:
 @part
 def _empty_bus(world: World, index: int) -> None:
     bus = world.buses[index]
-    bus.load = bus.room = bus.boarded = bus.alighted = bus.pool = 0.0
+    bus.load = bus.room = bus.boarded = bus.alighted = bus.pool = bus.seated = bus.stuck = 0.0
     bus.hold_until, bus.ready_at, bus.docked_at = -NEVER, NEVER, NEVER
-    bus.undecided = bus.passing = False
+    bus.undecided = bus.passing = bus.visited = bus.ending = False
+    bus.status, bus.orders, bus.serves = DRIVING, 0, True
     bus.links, bus.call = 0, NOBODY
     for destination in range(world.riders.shape[1]):
         world.riders[index, destination] = 0.0
@@ -75,4 +79,5 @@ def restart(world: World) -> None:
         record_stop(world, index, 0.0)
     for index in range(len(world.buses)):
         _empty_bus(world, index)
+    clock.restart(world)
     service.place_buses(world)

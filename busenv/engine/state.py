@@ -9,12 +9,14 @@ import numpy as np
 
 from busenv.engine import draws
 from busenv.engine.agenda import schedule, slots_for
+from busenv.engine.disruption import clock
+from busenv.engine.disruption.layout import GOALS, TROUBLE, Troubles
 from busenv.engine.jit import entry
 from busenv.engine.kernel import world_of
 from busenv.engine.layout import BUS, ENV, NOBODY, SLOT, STOP, Arrays, Log, Parameters, Records
 from busenv.engine.movement import redraw_bus
 from busenv.engine.passengers import expect_walker, redraw_stop
-from busenv.engine.status import AWAY
+from busenv.engine.status import is_away
 from busenv.engine.trips import layout as trips
 from busenv.errors import BusEnvError
 from busenv.scenario import Scenario
@@ -78,6 +80,12 @@ class State(Arrays):
     key = _Field("key")  # of the episode's random draws
     parts = _Field("totals")  # of the cost, as [env, part]
 
+    @property
+    def open_orders(self) -> Records:
+        """Whether the bus that asks can set down only, and can turn short, as [env, order]."""
+        asking = self.envs["asking"] != NOBODY
+        return np.column_stack([self.envs["can_set_down"] & asking, self.envs["can_turn"] & asking])
+
     @classmethod
     def empty(cls, parameters: Parameters, buses: int, size: int) -> State:
         stops, fixed = parameters.sites.shape[1], parameters.trips
@@ -87,6 +95,10 @@ class State(Arrays):
             np.zeros(fixed.streams.shape[1], trips.STREAM),
             np.zeros(parameters.routes["cohorts"][0], trips.COHORT),
         )
+        troubles = None
+        if parameters.disruption is not None:
+            put_off = np.zeros((0 if fixed else stops, GOALS + parameters.shares.shape[1]))
+            troubles = Troubles(parameters.disruption[0], np.zeros(buses, TROUBLE), put_off)
         one = cls(
             np.zeros((), ENV),
             np.zeros(stops, trips.STOP if fixed else STOP),
@@ -94,6 +106,7 @@ class State(Arrays):
             np.zeros(slots_for(stops), SLOT),
             np.zeros((buses, parameters.shares.shape[1])),
             progress,
+            troubles,
         )
         needed = size * sum(array.nbytes for array in leaves(one))
         if needed > MAX_BATCH_BYTES:
@@ -110,9 +123,9 @@ class State(Arrays):
         stale, stop = now - stops["updated"], buses["stop"].astype(np.intp)
         arrives_in = np.maximum(buses["arrives_at"] - now, 0)
         taken = buses["intake"] * np.take_along_axis(stale, stop, 1)
+        way_left = arrives_in * buses["speed"] + buses["stuck"]
         if scenario.timetabled:
             reached = scenario.service.calls["distance"][buses["call"]]
-            reached = np.where(buses["status"] == AWAY, np.nan, reached)
         else:
             reached = np.array(scenario.positions)[stop]
         return Scene(
@@ -122,7 +135,7 @@ class State(Arrays):
             status=buses["status"].copy(),
             stop=stop,
             arrives_in=arrives_in,
-            positions=reached - arrives_in * buses["speed"],
+            positions=np.where(is_away(buses["status"]), np.nan, reached - way_left),
             loads=buses["load"] + taken,
             rooms=buses["room"] - taken,
         )
@@ -158,5 +171,6 @@ def redraw(parameters: Parameters, state: Arrays, log: Log, keys: Records) -> No
             redraw_stop(world, index)
             world.stops[index].first_coming = world.stops[index].last_coming = NOBODY
             schedule(world.agenda, index, env.time)
+        clock.redraw(world)
         for index in range(len(world.buses)):
             redraw_bus(world, index)

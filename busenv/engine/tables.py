@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from busenv.engine.disruption.tables import build_script, minute_of
 from busenv.engine.layout import NEVER, NOBODY, ROUTE, SITE, Parameters, Records
 from busenv.engine.trips.tables import build_timetable
 from busenv.scenario import Scenario, Stop
@@ -24,6 +25,8 @@ def _sigma(spread: float) -> float:
 
 def _route(task: Task, peak_rate: float, menu: int, link_profile: int) -> Records:
     scenario, units = task.scenario, task.units
+    has_cohorts = scenario.timetabled and (scenario.own_streams or task.disrupted)
+    reserved = has_cohorts * task.disrupted * _COHORTS * len(scenario.stops)
     values = {
         "loop_time": scenario.loop_time,
         "boarding_rate": scenario.boarding_rate,
@@ -37,7 +40,8 @@ def _route(task: Task, peak_rate: float, menu: int, link_profile: int) -> Record
         "compliance": scenario.compliance,
         "dispatch_mean": scenario.dispatch_delay_mean,
         "dispatch_sd": scenario.dispatch_delay_sd,
-        "early_start": scenario.early_start,
+        "disruption": scenario.disruption,
+        "minute": minute_of(scenario),
         "link_profile": link_profile,
         "links_vary": bool(scenario.link_profile or scenario.pace_cv or scenario.recovery),
         "pass_empty_stops": scenario.pass_empty_stops,
@@ -48,7 +52,7 @@ def _route(task: Task, peak_rate: float, menu: int, link_profile: int) -> Record
         "action_low": task.actions.range[0],
         "action_high": task.actions.range[1],
         "whole_actions": task.actions.choices > 0,
-        "menu": menu if task.actions.holds else NOBODY,
+        "menu": menu if task.actions.menu else NOBODY,
         "weights": task.weights.weights,
         "tie": 1e-11 * min(scenario.loop_time, task.horizon) + 1e-14 * task.horizon,
         "walker_gap": 1 / peak_rate if peak_rate and scenario.arrivals == "poisson" else NEVER,
@@ -58,8 +62,9 @@ def _route(task: Task, peak_rate: float, menu: int, link_profile: int) -> Record
         "per_load": 1 / units.load,
         "per_waiting": 1 / units.waiting,
         "per_episode": 1 / units.episode,
-        "timed_arrivals": scenario.timed_arrivals,
-        "cohorts": scenario.timed_arrivals and _COHORTS * (len(scenario.service.serving) + 8),
+        "own_streams": scenario.own_streams,
+        "cohorts": reserved + (has_cohorts and _COHORTS * (len(scenario.service.serving) + 8)),
+        "reserved": reserved,
         "poisson": scenario.arrivals == "poisson",
         "random_start": scenario.start == "random",
         "event_driven": task.event_driven,
@@ -73,7 +78,7 @@ def _describe_stop(site: Records, stop: Stop, link_cv: float) -> None:
     site["link_sigma"], site["berths"] = _sigma(spread), stop.berths or MAX_BUSES
     site["layover"], site["boarding_limit"] = stop.layover, stop.boarding_limit or NEVER
     site["attraction"], site["all_alight"] = stop.attraction, stop.all_alight
-    site["control"] = stop.control
+    site["control"] = site["point"] = stop.control
     if trains := stop.trains:
         site["train_size"], site["random_size"] = trains.size, trains.random_size
         site["train_period"] = trains.period or 0.0
@@ -118,7 +123,7 @@ def _describe_loop(sites: Records, scenario: Scenario) -> None:
 
 def _rate_pairs(scenario: Scenario, index: int) -> Records:
     """A stop's (time, rate) pairs, with one more wherever one of its queues closes."""
-    if scenario.timed_arrivals:
+    if scenario.own_streams:
         own = scenario.aiming.stops[index]
         return np.column_stack((own.times, own.rates.sum(axis=1)))
     times, rates = rate_steps(scenario.stops[index], scenario.demand_profile)
@@ -141,19 +146,22 @@ def build_parameters(task: Task) -> Parameters:
         pairs = _rate_pairs(scenario, index)
         site["rate_steps"] = len(table)
         table += [*pairs.ravel().tolist(), NEVER]
-        if scenario.timed_arrivals:  # each stop draws its own Poisson arrivals
+        if scenario.own_streams:  # each stop draws its own Poisson arrivals
             site["mix"], totals = len(table), np.where(pairs[:, 1:] > 0, pairs[:, 1:], 1)
             table += (scenario.aiming.stops[index].rates / totals).ravel().tolist()
         else:
             site["peak_rate"] = pairs[:, 1].max()
     menu = len(table)
-    table += task.actions.holds
+    table += task.actions.menu
     route = _route(task, float(sites["peak_rate"].sum()), menu, len(table))
     table += [0.0, 1.0, *np.ravel(scenario.link_profile), NEVER]
     sites["per_queue"] = 1 / task.units.queues
     _fill_alias_table(sites)
+    script = build_script(scenario) if task.disrupted else None
     if scenario.timetabled:
         shares, trips = scenario.service.journeys.alighting, build_timetable(scenario)
-        return Parameters(route, sites[None], np.array([table]), shares, trips)
+        return Parameters(route, sites[None], np.array([table]), shares, trips, script)
     _describe_loop(sites, scenario)
-    return Parameters(route, sites[None], np.array([table]), destination_shares(scenario))
+    return Parameters(
+        route, sites[None], np.array([table]), destination_shares(scenario), None, script
+    )

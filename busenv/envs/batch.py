@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,12 +30,18 @@ from busenv.scenario import Scenario
 from busenv.scenario.fields import flag
 from busenv.task import Task
 from busenv.trace import Trace, traces_of
+from busenv.views.dispatch import DispatchViews
 from busenv.views.general import GeneralViews
 
 Seeds = int | Sequence[int | None] | None
 
 INDICES = ("bus", "stop")
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 30}
+_VIEWS: dict[str, Callable[[Simulation], Callable[[Records], Records] | None]] = {
+    "standard": lambda simulation: None,
+    "general": lambda simulation: GeneralViews(simulation.task),
+    "dispatch": DispatchViews,
+}
 _WIDE = 1e9  # bounds a user's observation when no space is given
 
 
@@ -85,14 +91,16 @@ class Batch:
         unlimited = max_episode_steps in (None, -1)  # -1 is Gymnasium's word for no limit
         self.step_limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps)
         self.task, self.render_mode = task, render_mode
-        self.simulation = Simulation(task, size, threads)
+        self.ranges = checked_ranges(scenario_ranges, task)
+        worst = self.ranges.get("disruption")  # the arrays must have room for its incidents
+        roomy = task.on(task.scenario.vary(disruption=worst[1])) if worst else task
+        self.simulation = Simulation(roomy, size, threads)
         self.size = self.simulation.size
         self.scenarios = [task.scenario] * self.size
-        self.ranges = checked_ranges(scenario_ranges, task)
         self.reward, self.observation = reward, observation
         self.action_space, self.fleet = task.action_space(), task.scenario.n_buses
         self._write = task.actions.write
-        self._general = GeneralViews(task) if task.view == "general" else None
+        self._view = _VIEWS[task.view](self.simulation)
         self.customised = reward is not None or observation is not None
         self.info_names = self.simulation.info_names
         self.started = False
@@ -183,7 +191,7 @@ class Batch:
         self._write(actions, shape, simulation.actions)
         if not (self.customised or self.ranges or simulation.recording):
             simulation.step(outcome, autoreset)
-            outcome = self.in_view(outcome) if self._general else outcome
+            outcome = self.in_view(outcome) if self._view else outcome
             return self._truncate(outcome) if self.step_limit else outcome
         finished = simulation.state.finished.copy()
         simulation.step(outcome)
@@ -199,8 +207,8 @@ class Batch:
         return outcome.observations[0].copy(), reward, outcome.finished.item(), self._info(numbers)
 
     def shown(self, observations: Records) -> Records:
-        """Observations of the engine, in the task's view."""
-        return self._general(observations) if self._general else observations
+        """The engine's present observations, in the task's view."""
+        return self._view(observations) if self._view else observations
 
     def in_view(self, outcome: Outcome) -> Outcome:
         return Outcome(self.shown(outcome.observations), outcome.numbers, outcome.finished)
@@ -220,7 +228,7 @@ class Batch:
     def action_masks(self) -> Records:
         """Which choices are open, as [env, bus or the one that is asked, choice]."""
         say = self.task.has_say(self.task.views(self.shown(self.present().observations)))
-        return self.task.actions.masks(say)
+        return self.task.actions.masks(say, self.simulation.state.open_orders)
 
     def _truncate(self, outcome: Outcome) -> Outcome:
         """End the episodes that have had `max_episode_steps`."""
@@ -240,7 +248,9 @@ class Batch:
         return [self._info(row) for row in outcome.numbers[1:, which].T.tolist()]
 
     def _info(self, numbers: list[float]) -> dict[str, Any]:
-        time, arrived, boarded, wait, held, ride, refusals, put_off, left, on_board, *more = numbers
+        time, arrived, boarded, wait, held, ride, refusals, put_off, left, missed, riders, *more = (
+            numbers
+        )
         info = {  # spelled out, which takes a third of the time of zipping `info_names`
             "time": time,
             "arrived": arrived,
@@ -251,7 +261,8 @@ class Batch:
             "refusals": refusals,
             "put_off": put_off,
             "left_behind": left,
-            "on_board": on_board,
+            "missed_calls": missed,
+            "on_board": riders,
         }
         if more:
             info["elapsed"], info["bus"], info["stop"] = more[0], int(more[1]), int(more[2])

@@ -72,7 +72,7 @@ def sb3_env(
     horizon: float | None = None,
     cost: CostLike | None = None,
     held_weight: float = 1.0,
-    view: str = "standard",
+    view: str | None = None,
     render_mode: str | None = None,
     reward: RewardFunction | None = None,
     observation: ObservationFunction | None = None,
@@ -84,7 +84,7 @@ def sb3_env(
 ) -> VecEnv:
     """The native batch as a monitored Stable-Baselines3 `VecEnv`.
 
-    `BusLoopEnv` and `BusHoldingEnv` explain the arguments. Those of the other env are refused.
+    The single envs explain the arguments. Those of another env are refused.
     """
     require("train", "stable_baselines3")
     from busenv.envs.making import make_batch
@@ -93,6 +93,7 @@ def sb3_env(
     kinds = {name: kind for kind, name in ENV_IDS.items()}
     if env_id not in kinds:
         raise unknown("env id", env_id, kinds)
+    view = view or ("dispatch" if kinds[env_id] == "dispatch" else "standard")
     optional = {
         "decision_interval": decision_interval,
         "max_hold": max_hold,

@@ -28,7 +28,7 @@ def make_batch(env: str, arguments: Mapping[str, Any]) -> Batch:
     ranges = options["scenario_ranges"]
     # Other ranges fit one engine's arrays. A fleet does not, nor do the general view's tables.
     reshaped = isinstance(ranges, Mapping) and ranges and "n_buses" in ranges
-    if not routes.single or reshaped or (ranges and settings["view"] == "general"):
+    if not routes.single or reshaped or (ranges and settings["view"] != "standard"):
         return MixedBatch(routes, settings, size, **options)
     task = Task.make(routes.first, **settings)
     task.warn_if_overloaded()

@@ -27,7 +27,7 @@ from busenv.trace import Trace
 
 
 class BusEnv(gymnasium.Env[Any, Any]):
-    """What the two environments share.
+    """What the environments share.
 
     Each names `gymnasium.Env` as a base again, because skrl looks only at an env's direct bases.
     """
@@ -69,7 +69,7 @@ class BusEnv(gymnasium.Env[Any, Any]):
         return observation, reward, False, self._over, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """Go and hold for each bus in turn, as MaskablePPO takes them. False has no effect."""
+        """The open choices, as MaskablePPO takes them. The loop env has two for each bus."""
         return self.batch.action_masks().ravel()
 
     def get_state(self) -> Saved:
@@ -115,8 +115,8 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         Truncated at the horizon, never terminated.
 
     Info:
-        Totals since the reset: time, arrived, boarded and left_behind, and for the parts of the
-        cost waiting_time, held_time, ride_time, refusals and put_off. on_board is the riders now.
+        Totals since the reset: time, arrived, boarded, left_behind and missed_calls, and the cost's
+        waiting_time, held_time, ride_time, refusals and put_off. on_board is the riders now.
 
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file. With a list of those, or with
@@ -199,6 +199,54 @@ class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
         cost: CostLike | None = None,
         held_weight: float = 1.0,
         view: str = "standard",
+        render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        observation: ObservationFunction | None = None,
+        observation_space: spaces.Box | None = None,
+        scenario_ranges: Ranges | None = None,
+        record: bool = False,
+        threads: int = 1,
+    ) -> None:
+        super().__init__(make_batch(self.kind, locals()))
+
+
+class BusDispatchEnv(BusEnv, gymnasium.Env[Any, Any]):
+    """`busenv/BusDispatch-v0`: each step is an order to one bus that is ready at a control stop.
+
+    Action:
+        `Discrete`: a `busenv.Order`, or from 3 up a hold for each of `hold_levels`, after which the
+        bus is asked again. `action_masks()` says which are open. A closed one counts as GO.
+
+    Observation:
+        That bus's `busenv.GeneralFeature`s and then its `busenv.DispatchFeature`s. They mean the
+        same on every route.
+
+    Reward, start, end and info:
+        As `BusHoldingEnv`'s.
+
+    Args:
+        hold_levels: A list of holding times, or how many to space evenly up to `max_hold`. The
+            default is four, from a thirtieth to two fifths of the planned headway or of the
+            scenario's longest hold, whichever is shorter.
+        max_hold: The longest of those, unless they are listed.
+        view: "dispatch", "general" or "standard".
+
+    It takes `BusLoopEnv`'s other arguments too, except `decision_interval`.
+    """
+
+    kind = "dispatch"
+
+    @suggests_keywords
+    def __init__(
+        self,
+        scenario: ScenarioArgument = DEFAULT,
+        *,
+        max_hold: float | None = None,
+        hold_levels: int | Iterable[float] | None = None,
+        horizon: float | None = None,
+        cost: CostLike | None = None,
+        held_weight: float = 1.0,
+        view: str = "dispatch",
         render_mode: str | None = None,
         reward: RewardFunction | None = None,
         observation: ObservationFunction | None = None,

@@ -28,9 +28,10 @@ class Situation:
         queues: The passengers waiting at each stop.
         loads: The passengers on each bus.
         positions: Each bus's driving time from the first stop; with trips, from its trip's first
-            stop, and NaN while it is away.
+            stop. It is NaN while the bus is away or out of service.
         status: What each bus is doing: 0 driving, 1 unloading, 2 boarding, 3 on layover, 4 held,
-            5 queueing for a berth, 6 away between trips, 7 waiting for its planned departure.
+            5 queueing for a berth, 6 away between trips, 7 waiting for its planned departure,
+            8 stalled by a delay, 9 out of service.
     """
 
     scenario: Scenario

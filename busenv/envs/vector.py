@@ -199,3 +199,33 @@ class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = None,
     ) -> None:
         super().__init__(make_batch(self.kind, locals()), autoreset_mode)
+
+
+class BusDispatchVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
+    """A batch of `busenv/BusDispatch-v0`. Each sub-env keeps its own time."""
+
+    kind = "dispatch"
+
+    @suggests_keywords
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioArgument = DEFAULT,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        max_hold: float | None = None,
+        hold_levels: int | Iterable[float] | None = None,
+        horizon: float | None = None,
+        cost: CostLike | None = None,
+        held_weight: float = 1.0,
+        view: str = "dispatch",
+        render_mode: str | None = None,
+        reward: RewardFunction | None = None,
+        observation: ObservationFunction | None = None,
+        observation_space: spaces.Box | None = None,
+        scenario_ranges: Ranges | None = None,
+        record: bool = False,
+        threads: int = 1,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        super().__init__(make_batch(self.kind, locals()), autoreset_mode)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from busenv.cost import HELD_TIME, PARTS, RIDE_TIME, WAITING_TIME
+from busenv.cost import HELD_TIME, PARTS, PUT_OFF, RIDE_TIME, WAITING_TIME
 from busenv.engine.layout import Records
 from busenv.engine.status import QUEUEING
 from busenv.evaluation import timetable_measures
@@ -40,6 +40,7 @@ def _ratio(amount: float, count: float) -> float:
 
 def _headways(trace: Trace, left: Records, kind: int = ANY_LINE) -> dict[str, float]:
     """Of the departures in `left`, at each stop or, with trips, in each stream."""
+    left = left[left["served"]]
     streams = left["stop"]
     if trace.scenario.timetabled:
         left = left[~trace.scenario.service.calls["last"][left["call"]]]
@@ -96,7 +97,8 @@ class _Window:
         self.waiting, self.start = self.time_of(WAITING_TIME, start, end), start
         self.totals = [float(self.time_of(part, start, end).sum()) for part in CROWDS]
         self.totals += map(self.growth, stops.rows["counts"].T)
-        self.parts = [_ratio(total, self.arrived.sum()) for total in self.totals]
+        self.passengers = self.arrived.sum() - self.totals[PUT_OFF]  # those join a queue twice
+        self.parts = [_ratio(total, self.passengers) for total in self.totals]
 
     def time_of(self, part: int, start: float, stop: float, counted: Any = None) -> Floats:
         """A timed part of the cost, at each stop or on each bus, in the rows that are `counted`."""
@@ -146,8 +148,8 @@ def _line_figures(
 def measure(trace: Trace, warmup: float = 0.0) -> Measures:
     """All the measures. Each is for a passenger who arrived, so stranding people never helps."""
     window, end = _Window(trace, warmup), trace.end
-    stops, passengers = window.stops, window.arrived.sum()
-    boarded = stops.integral(stops.rows["boarding"], 0, warmup, end).sum()
+    stops, passengers = window.stops, window.passengers
+    boarded = stops.integral(stops.rows["boarding"], 0, warmup, end).sum() - window.totals[PUT_OFF]
     wait, ride = window.parts[WAITING_TIME], _ratio(window.totals[RIDE_TIME], boarded)
     figures = {
         "wait": wait,
@@ -159,7 +161,7 @@ def measure(trace: Trace, warmup: float = 0.0) -> Measures:
         **_headways(trace, trace.visits[trace.visits["departure"] >= warmup]),
         **_meeting_trains(trace, warmup),
         "journey": wait + ride,
-        **dict.fromkeys(("berth_wait", "on_time", "excess_wait"), math.nan),
+        **dict.fromkeys(("berth_wait", "on_time", "excess_wait", "missed"), math.nan),
         **{f"{p.total}_each": amount for p, amount in zip(PARTS, window.parts, strict=True)},
     }
     if any(stop.berths for stop in trace.scenario.stops):
@@ -170,6 +172,7 @@ def measure(trace: Trace, warmup: float = 0.0) -> Measures:
         sample = timetable_measures.sample_passengers(trace, warmup, spacing)
         waits, by_line = sample["wait"], _line_figures(trace, window, warmup, sample)
         figures["on_time"] = timetable_measures.on_time(trace, warmup)
+        figures["missed"] = timetable_measures.missed(trace, warmup)
         figures["excess_wait"] = timetable_measures.passenger_figures(sample)["excess_wait"]
     else:
         waits = sample_waits(stops, warmup, spacing)

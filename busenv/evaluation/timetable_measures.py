@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from busenv.engine.disruption.layout import BREAKDOWN, TURN
 from busenv.engine.layout import Records
 from busenv.engine.trips.layout import CAME
 from busenv.evaluation.curves import arrival_curve, sample_places
@@ -70,7 +71,7 @@ def sample_passengers(trace: Trace, start: float, spacing: float) -> Records:
     count, left = max(len(service.serving), 1), np.full(len(service.calls), trace.end)
     left[visits["call"]] = np.nan_to_num(visits["departure"], nan=trace.end)
     curves: Iterable[tuple[Floats, Floats]] = _shared_curves(trace)
-    if trace.scenario.timed_arrivals:
+    if (rows["call"] == CAME).any():
         joined, rows = group(rows[rows["call"] == CAME], "queue", count), rows[rows["call"] != CAME]
         curves = (_own_curve(own, trace.end) for own in joined)
     boardings, samples = group(rows, "queue", count), [np.zeros(0, SAMPLE)]
@@ -93,10 +94,23 @@ def on_time(trace: Trace, start: float, line: int | None = None) -> float:
     if trace.scenario.time_unit != "s":
         return math.nan
     lateness = np.full(len(calls), np.nan)
+    visits = visits[visits["served"]]
     lateness[visits["call"]] = visits["departure"] - visits["planned"]
     due = ~calls["last"] & (calls["departure"] >= start) & (calls["departure"] + LATE <= trace.end)
     lateness = lateness[due if line is None else due & (calls["line"] == line)]
     return _mean((lateness >= -EARLY) & (lateness <= LATE))
+
+
+def missed(trace: Trace, start: float) -> float:
+    """The share of the planned departures that a cancellation, breakdown or short turn left out."""
+    calls, rows = trace.scenario.service.calls, trace.bus_by_bus
+    latest = rows["call"][np.append(np.diff(rows["bus"]) != 0, True)]  # of each bus
+    passed = np.arange(len(calls)) < np.where(latest < 0, len(calls), latest)[calls["bus"]]
+    passed[trace.visits["call"]] = False
+    ended = trace.incidents[np.isin(trace.incidents["kind"], (BREAKDOWN, TURN))]
+    passed[ended["call"]] = True
+    due = ~calls["last"] & (calls["departure"] >= start) & (calls["departure"] < trace.end)
+    return _mean(passed[due])
 
 
 def passenger_figures(sample: Records) -> dict[str, float]:

@@ -110,7 +110,7 @@ class BuiltInPolicy:
                 "call make_policy for each env"
             )
         self._step_check = StepCheck(env)
-        self._sources = [batch, *others] if task.view == "general" else []
+        self._sources = [batch, *others] if task.view != "standard" else []
 
     def _standard(self, rows: NDArray[Any]) -> NDArray[Any]:
         outcomes = [batch.present() for batch in self._sources]

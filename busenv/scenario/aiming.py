@@ -38,13 +38,14 @@ def aiming_share(gap: Any, second: float = 1.0) -> Floats:
 class _Departures:
     """One queue's planned departures. Each is for those who would have come since the last."""
 
-    def __init__(self, times: Floats, steps: Floats, rates: Floats, second: float) -> None:
+    def __init__(self, times: Floats, steps: Floats, rates: Floats, scenario: ScenarioData) -> None:
+        second = scenario.second
         self.times, self.margin = times, MARGIN * second
         self.since = np.append(min(times[0], 0), times[:-1])
         gaps, later = times - self.since, times[times > times[0]]
         # The timetable does not show the gap before its first trip, so the next stands in for it.
         gaps[0] = max(gaps[0], later[0] - times[0] if len(later) else np.inf)
-        self.aiming, self.rate_at_0 = aiming_share(gaps, second), rates[0]
+        self.aiming, self.rate_at_0 = aiming_share(gaps, second) * scenario.timed_arrivals, rates[0]
         self.crowds = integral(steps, rates, times) - integral(steps, rates, self.since)
 
     def changes(self) -> Floats:
@@ -78,7 +79,7 @@ def timed_arrivals(scenario: ScenarioData, service: Service) -> TimedArrivals:
         steps, rates = rate_steps(stop, scenario.demand_profile)
         numbers = range(bounds[index], bounds[index + 1])
         queues = [
-            _Departures(planned[service.serving[number]], steps, rates, scenario.second)
+            _Departures(planned[service.serving[number]], steps, rates, scenario)
             for number in numbers
         ]
         times = np.unique(np.concatenate([steps, *(queue.changes() for queue in queues)]).clip(0))

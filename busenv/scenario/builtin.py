@@ -13,6 +13,7 @@ from busenv.scenario.fields import each, optional, positive
 from busenv.scenario.limits import MAX_STOPS
 from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.trips import Pattern, Trip
+from busenv.scenario.turn_backs import TurnBack
 
 MINUTE, HOUR = 60.0, 3600.0
 
@@ -161,6 +162,11 @@ def _branches() -> ScenarioData:
         trips=tuple(trips),
         demand_profile=((0, 0.8), (0.6 * HOUR, 1.5), (2.1 * HOUR, 0.8)),
         link_profile=((0.6 * HOUR, 1.15), (2.1 * HOUR, 1)),
+        turn_backs=(
+            TurnBack(
+                stop="Junction", to="Junction", time=MINUTE, patterns=("north out", "south out")
+            ),
+        ),
     )
 
 

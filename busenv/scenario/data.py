@@ -15,9 +15,18 @@ from busenv.cost import WAITING, Cost, CostLike, checked_cost, weights_of
 from busenv.errors import BusEnvError, number, whole
 from busenv.scenario import fields
 from busenv.scenario.fields import Steps, each, optional, positive
-from busenv.scenario.limits import MAX_BUSES, MAX_MATRIX_STOPS, MAX_PATTERNS, MAX_STOPS, MAX_TRIPS
+from busenv.scenario.incidents import MOST_DISRUPTION, Incident, checked_incidents
+from busenv.scenario.limits import (
+    MAX_BUSES,
+    MAX_INCIDENTS,
+    MAX_MATRIX_STOPS,
+    MAX_PATTERNS,
+    MAX_STOPS,
+    MAX_TRIPS,
+)
 from busenv.scenario.stops import Stop
 from busenv.scenario.trips import Pattern, Trip, checked_patterns, checked_trips
+from busenv.scenario.turn_backs import TurnBack, checked_turn_backs
 
 ONLY_WITH_TRIPS = (
     "patterns",
@@ -26,6 +35,7 @@ ONLY_WITH_TRIPS = (
     "dispatch_delay_sd",
     "early_start",
     "timed_arrivals",
+    "turn_backs",
 )
 ONLY_ON_A_LOOP = ("start", "bus_speeds")
 # The fields that have no bearing on the dynamics.
@@ -84,6 +94,9 @@ class ScenarioData:
         compliance: The chance that a driver obeys a hold, drawn once for each visit.
         timed_arrivals: With trips, passengers whose buses are over 11 minutes apart tend to come
             just before a planned departure, and not at random.
+        disruption: How often incidents are drawn, where 1 is an illustrative bad day.
+        incidents: Those that happen in every episode.
+        turn_backs: With trips, where a bus can be ordered to turn short.
         cost: What is scored and rewarded: "waiting", "journey" or a `busenv.Cost`.
         varied_from: The fingerprints of the scenarios that `vary` made this one from, the nearest
             first. Rules carry over the values that were tuned on those.
@@ -121,6 +134,9 @@ class ScenarioData:
     pass_empty_stops: bool = False
     compliance: float = 1.0
     timed_arrivals: bool = False
+    disruption: float = 0.0
+    incidents: tuple[Incident, ...] = ()
+    turn_backs: tuple[TurnBack, ...] = ()
     cost: CostLike = WAITING
     varied_from: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
@@ -162,6 +178,9 @@ class ScenarioData:
             pass_empty_stops=fields.flag,
             compliance=fields.share,
             timed_arrivals=fields.flag,
+            disruption=partial(number, most=MOST_DISRUPTION),
+            incidents=each(fields.instance_of(Incident), MAX_INCIDENTS),
+            turn_backs=each(fields.instance_of(TurnBack), MAX_INCIDENTS),
             cost=checked_cost,
             varied_from=each(fields.text, MAX_STOPS),
         )
@@ -173,6 +192,9 @@ class ScenarioData:
             self._check_timetable()
         else:
             self._check_loop()
+        if self.incidents:
+            checked = checked_incidents(self.incidents, self.stops, self.patterns, self.trips)
+            object.__setattr__(self, "incidents", checked)
         if self.bus_speeds is not None and len(self.bus_speeds) != self.n_buses:
             raise BusEnvError(
                 f"bus_speeds has {len(self.bus_speeds)} entries for {self.n_buses} buses; "
@@ -212,11 +234,18 @@ class ScenarioData:
             self.require_clock("timed_arrivals")
         object.__setattr__(self, "patterns", checked_patterns(self.patterns, self.stops))
         object.__setattr__(self, "trips", checked_trips(self.trips, self.patterns))
+        turn_backs = checked_turn_backs(self.turn_backs, self.stops, self.patterns)
+        object.__setattr__(self, "turn_backs", turn_backs)
 
     @property
     def timetabled(self) -> bool:
         """Whether buses run trips, and do not go round a loop."""
         return bool(self.trips)
+
+    @property
+    def disrupted(self) -> bool:
+        """Whether it has incidents, drawn or scripted."""
+        return bool(self.disruption or self.incidents)
 
     @property
     def second(self) -> float:
@@ -298,6 +327,7 @@ class ScenarioData:
     def deterministic(self) -> bool:
         """Whether nothing is random once the start is given."""
         drawn = self.pace_cv or self.dispatch_delay_sd or 0 < self.compliance < 1
+        drawn = drawn or self.disruption
         return (
             not drawn
             and self.arrivals == "steady"
@@ -311,9 +341,9 @@ class ScenarioData:
     @property
     def stationary(self) -> bool:
         """Whether demand repeats for ever, with no timetable and no change over the day."""
-        return not (self.demand_profile or self.link_profile or self.trips) and not any(
-            stop.rate_changes or stop.train_times for stop in self.stops
-        )
+        return not (
+            self.demand_profile or self.link_profile or self.trips or self.incidents
+        ) and not any(stop.rate_changes or stop.train_times for stop in self.stops)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -328,7 +358,7 @@ class ScenarioData:
             }
 
         stops = [settings(stop, *STOP_LABELS) for stop in self.stops]
-        digested = settings(self, "stops", *LABELS), stops
+        digested = settings(self, "stops", "turn_backs", *LABELS), stops  # those only open an order
         return hashlib.sha256(repr(digested).encode()).hexdigest()[:12]
 
 

@@ -16,3 +16,4 @@ MAX_PATTERN_STOPS = 1_000
 MAX_CALLS = 1_000_000  # the stops of all the trips together
 MAX_JOURNEYS = 3_000_000  # pairs of stops within a pattern, over all the patterns
 MAX_TIMED_RATES = 20_000_000  # each queue's rate at each change of a rate at its stop
+MAX_INCIDENTS = 1_000  # scripted ones; also the most turn-backs

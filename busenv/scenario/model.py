@@ -39,6 +39,12 @@ class Scenario(ScenarioData):
                     "The fleet follows from the trips and their blocks"
                 )
             object.__setattr__(self, "n_buses", DerivedCount(fleet))
+        for index, incident in enumerate(self.incidents):
+            if (incident.bus or 0) >= self.n_buses:
+                raise BusEnvError(
+                    f"incidents[{index}]: there is no bus {incident.bus}; they run from 0 to "
+                    f"{self.n_buses - 1}"
+                )
         rows = zip(self.stops, self.destinations or (), self.demand.rates, strict=False)
         for stop, row, riders in rows:
             if riders > 0 and sum(row) == 0:
@@ -121,9 +127,14 @@ class Scenario(ScenarioData):
         """The planned gaps between buses, for a scenario with trips."""
         return find_streams(self.service.calls, len(self.stops), self.demand.headway)
 
+    @property
+    def own_streams(self) -> bool:
+        """Whether each queue has a stream of whole passengers, and not a share of its stop's."""
+        return self.timetabled and (self.timed_arrivals or self.service.journeys.split)
+
     @cached_property
     def aiming(self) -> TimedArrivals:
-        """When passengers come, for a scenario with `timed_arrivals`."""
+        """When passengers come, for a scenario with `own_streams`."""
         return timed_arrivals(self, self.service)
 
     def demand_until(self, horizon: float) -> Demand:

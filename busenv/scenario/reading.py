@@ -17,11 +17,14 @@ from busenv.errors import BusEnvError, located, number, unknown, whole
 from busenv.output import PathLike
 from busenv.scenario import builtin, fields, tables, trip_tables
 from busenv.scenario.data import AnyScenario, ScenarioData
+from busenv.scenario.incidents import Incident
 from busenv.scenario.limits import MAX_MATRIX_STOPS, MAX_STOPS, MAX_TRIPS
 from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.timing import Timing
 from busenv.scenario.trips import Pattern, Trip
+from busenv.scenario.turn_backs import TurnBack
 from busenv.scenario.writing import FORMAT_VERSION
+from busenv.tables.numbers import Numbers
 from busenv.tables.sheet import MAX_TABLE_ROWS, Sheet, read_sheet
 from busenv.tables.text import read_text
 from busenv.tables.times import parse_clock
@@ -157,6 +160,10 @@ def fields_in(text: str, folder: Path | None = None) -> dict[str, Any]:
         listed = _tables(values, "trips", Trip, trip_tables.REPEAT_KEYS)
         trips = trip_tables.listed_trips(listed, _timing(values))
         values["trips"] = list(islice(trips, MAX_TRIPS + 1))
+    if "turn_backs" in values:
+        values["turn_backs"] = list(_parts(values, "turn_backs", TurnBack))
+    if "incidents" in values:
+        values["incidents"] = list(_parts(values, "incidents", Incident))
     links = {key: fields.text(key, values.pop(key)) for key in _TABLE_KEYS if key in values}
     if links:
         _read_tables(values, links, folder)
@@ -172,6 +179,22 @@ def _tables(
         with located(f"{key}[{index}]"):
             checked = _checked(kind, table, extra)
         yield checked
+
+
+def _parts(values: dict[str, Any], key: str, kind: type[Any]) -> Iterator[Any]:
+    for index, table in enumerate(_tables(values, key, kind)):
+        with located(f"{key}[{index}]"):
+            if isinstance(table.get("start"), str | datetime.time):
+                table["start"] = _since_start(str(table["start"]), _timing(values))
+            part = kind(**table)
+        yield part
+
+
+def _since_start(text: str, timing: Timing) -> float:
+    since = timing.moments({text: "start"}, "start", Numbers())[text]
+    if since < 0:
+        raise BusEnvError(f"start, {text}, is before the episode's start_time; make it later")
+    return since
 
 
 def _timing(values: dict[str, Any]) -> Timing:

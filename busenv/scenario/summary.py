@@ -101,6 +101,10 @@ def describe(scenario: Scenario) -> str:
     }
     if scenario.timed_arrivals:
         facts["Demand"] += "; where buses are rare, people come for a planned departure"
+    if scenario.disrupted:
+        facts["Trouble"] = (
+            f"disruption {scenario.disruption:g}, {len(scenario.incidents)} scripted incident(s)"
+        )
     facts["Cost"] = scenario.weights.formula
     if scenario.timetabled:
         chained = sum(not scenario.trips[n].block for bus in scenario.service.buses for n in bus)

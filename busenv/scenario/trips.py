@@ -20,7 +20,7 @@ _index = partial(whole, least=0)
 _list_of = partial(each, most=MAX_PATTERN_STOPS)
 
 
-def _stop_reference(name: str, value: object) -> int | str:
+def stop_reference(name: str, value: object) -> int | str:
     return value if isinstance(value, str) else _index(name, value)
 
 
@@ -59,7 +59,7 @@ class Pattern:
         with located(f"pattern {self.name!r}"):
             fields.clean(
                 self,
-                stops=_list_of(_stop_reference),
+                stops=_list_of(stop_reference),
                 link_times=optional(_list_of(positive)),
                 line=fields.text,
                 no_boarding=_list_of(_index),

@@ -85,7 +85,7 @@ PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     **{name: partial(_field, name) for name in ("boarding_rate", "door_time", "link_cv")},
     **{
         name: partial(_field, name)
-        for name in ("compliance", "pace_cv", "recovery", "dispatch_delay_sd")
+        for name in ("compliance", "pace_cv", "recovery", "dispatch_delay_sd", "disruption")
     },
 }
 

@@ -15,9 +15,8 @@ from busenv.cost import Cost
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, write_text
 from busenv.scenario.data import ONLY_ON_A_LOOP, ScenarioData
-from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.timing import Timing
-from busenv.scenario.trips import Pattern, StopLabels, Trip
+from busenv.scenario.trips import StopLabels
 from busenv.tables.text import MAX_FILE_BYTES
 from busenv.tables.times import clock, parse_clock
 
@@ -61,8 +60,13 @@ _VERSION_2_NOTES = {  # these are written only with trips, or where they are use
 }
 _VERSION_3_NOTES = {  # these are written only where they are used
     "timed_arrivals": "whether passengers of rare buses come just before a planned departure",
+    "disruption": "how often incidents are drawn; 1 is an illustrative bad day",
     "cost": '"waiting", "journey", or weights as in "wait=2,ride=1"',
     "varied_from": "the fingerprints of its parents, whose tuned values it carries over",
+}
+_PART_NOTES = {
+    "incidents": {"start": "{t} from time 0", "duration": "{t}", "bus": "from 0"},
+    "turn_backs": {"to": "where the bus joins its next trip", "time": "{t} of driving"},
 }
 _PATTERN_NOTES = {
     "link_times": "{t} of driving",
@@ -143,7 +147,7 @@ def _entry(key: str, value: object, note: str) -> Iterator[str]:
         yield line + comment
 
 
-def _changed(part: Stop | Trains | Pattern | Trip) -> Iterator[tuple[str, object]]:
+def _changed(part: Any) -> Iterator[tuple[str, Any]]:
     for field in dataclasses.fields(part):
         if field.name != "trains" and getattr(part, field.name) != field.default:
             yield field.name, getattr(part, field.name)
@@ -192,6 +196,7 @@ def to_toml(scenario: ScenarioData) -> str:
     version = 2 if newer or any(s.id or s.berths for s in scenario.stops) else 1
     version = 3 if newest or any(trip.waits for trip in scenario.trips) else version
     version = 3 if any(p.timepoints is not None for p in scenario.patterns) else version
+    version = 3 if scenario.incidents or scenario.turn_backs else version
     lines = [
         f"# A busenv scenario. Times are in {units['t']}, and rates in {units['r']}.",
         f"format_version = {version}",
@@ -221,13 +226,17 @@ def to_toml(scenario: ScenarioData) -> str:
             lines += ["", "[stops.trains]"]
             for key, value in _changed(stop.trains):
                 lines += entry(key, value, _TRAIN_NOTES[key], "trains.", f"stops[{index}].trains.")
-    labels = StopLabels(scenario.stops) if scenario.trips else None
+    labels = StopLabels(scenario.stops)
+    for table, notes in _PART_NOTES.items():
+        for part in getattr(scenario, table):
+            lines += ["", f"[[{table}]]"]
+            for key, value in _changed(part):
+                shown = labels.label(value) if key in ("stop", "to") else value
+                lines += entry(key, shown, notes.get(key, ""), f"{table}.")
     for pattern in scenario.patterns:
         lines += ["", "[[patterns]]"]
         for key, value in _changed(pattern):
-            value = (
-                tuple(map(labels.label, pattern.indices)) if labels and key == "stops" else value
-            )
+            value = tuple(map(labels.label, pattern.indices)) if key == "stops" else value
             lines += entry(key, value, _PATTERN_NOTES.get(key, ""), "patterns.")
     if scenario.trips:
         lines += [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from busenv.cost import HELD_TIME, WAITING_TIME
+from busenv.cost import FIRST_COUNTED, HELD_TIME, PUT_OFF, WAITING_TIME
 from busenv.engine.layout import BUS_ROW, COUNTED, STOP_ROW, Records
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
@@ -126,7 +126,7 @@ class _Total:
 
 
 def _arrived(rows: Records) -> tuple[Any, Any]:
-    return rows["arrived"], rows["inflow"]
+    return rows["arrived"] - rows["counts"][:, PUT_OFF - FIRST_COUNTED], rows["inflow"]
 
 
 def _count(kind: int, rows: Records) -> tuple[Any, Any]:

@@ -168,12 +168,14 @@ def _compiled() -> Callable[..., None]:
 class GeneralViews:
     """Call it on standard observations of a task, or on single views, as [row, number]."""
 
-    def __init__(self, task: Task) -> None:
-        self._tables, self._buses = _tables(task), task.scenario.n_buses
+    def __init__(self, task: Task, size: int = N_GENERAL) -> None:
+        """A larger `size` leaves room after a single bus's view."""
+        self._tables, self._buses, self._size = _tables(task), task.scenario.n_buses, size
+        self.places = self._tables.places
 
     def __call__(self, observations: NDArray[Any]) -> NDArray[np.float32]:
         count = min(observations.shape[1] // N_FEATURES, self._buses)
-        out = np.empty((len(observations), count * N_GENERAL), np.float32)
+        out = np.empty((len(observations), count * self._size), np.float32)
         rows = np.ascontiguousarray(observations, np.float32)
         _compiled()(rows, self._tables, np.empty(2, SEEN), out)
         return out

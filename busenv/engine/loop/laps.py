@@ -34,11 +34,13 @@ def head_for_next(world: World, bus: Record, origin: int) -> None:
 def move_on(world: World, stop: Record, index: int) -> None:
     bus = world.buses[index]
     origin, site = bus.stop, world.sites[bus.stop]
-    stop.last_departure = world.env.time
+    if bus.serves:
+        stop.departure_before, stop.last_departure = stop.last_departure, world.env.time
     bus.timetable += site.planned_leg
-    bus.pool += bus.boarded * site.per_attraction_ahead
+    fresh = bus.boarded - bus.seated
+    bus.pool += fresh * site.per_attraction_ahead
     if len(world.shares) > 0:
-        seat(world, index, origin, bus.boarded, stop, origin)
+        seat(world, index, origin, fresh, stop, origin)
     if world.route.links_vary and origin == 0:
         draw_pace(world, index)
     head_for_next(world, bus, origin)

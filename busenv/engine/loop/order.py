@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from busenv.engine.driving import distance_left
-from busenv.engine.jit import part
+from busenv.engine.jit import optional, part
 from busenv.engine.layout import Record, World
-from busenv.engine.status import DRIVING
+from busenv.engine.status import OUT, is_on_a_link
 
 
 @part
@@ -20,28 +22,46 @@ def odometer(bus: Record, now: float) -> float:
     return float(bus.reach - distance_left(bus, now))
 
 
+@optional(False)
+def _is_out(world: World, bus: Record) -> bool:
+    return bool(bus.status == OUT)
+
+
+@part
+def follower(world: World, bus: Record) -> tuple[int, int]:
+    """The next bus behind that is in service, and the laps to add to the way from it."""
+    buses, place, laps = world.buses, int(bus.place), 0
+    while True:
+        laps, place = laps + (place == 0), place + (place == 0) * len(buses) - 1
+        if not _is_out(world, buses[buses[np.uint32(place)].holder]) or place == bus.place:
+            return buses[np.uint32(place)].holder, laps
+
+
 @part
 def gap_behind(world: World, bus: Record, now: float) -> float:
     """The driving time to a bus from the one that follows it."""
-    buses, at_rear = world.buses, bus.place == 0
-    follower = buses[buses[bus.place + at_rear * len(buses) - 1].holder]
-    gap = odometer(bus, now) - odometer(follower, now)
-    return float(max(gap + at_rear * world.route.loop_time, 0.0))
+    other, laps = follower(world, bus)
+    gap = odometer(bus, now) - odometer(world.buses[other], now)
+    return float(max(gap + laps * world.route.loop_time, 0.0))
 
 
 @part
 def gap_ahead(world: World, bus: Record, now: float) -> float:
     """Likewise from a bus to the one that it follows."""
-    buses, in_front = world.buses, bus.place == len(world.buses) - 1
-    leader = buses[buses[(bus.place + 1) * (not in_front)].holder]
-    gap = odometer(leader, now) - odometer(bus, now)
-    return float(max(gap + in_front * world.route.loop_time, 0.0))
+    buses, place, laps = world.buses, int(bus.place), 0
+    while True:
+        in_front = place == len(buses) - 1
+        laps, place = laps + in_front, (place + 1) * (not in_front)
+        leader = buses[buses[np.uint32(place)].holder]
+        if not _is_out(world, leader) or place == bus.place:
+            gap = odometer(leader, now) - odometer(bus, now)
+            return float(max(gap + laps * world.route.loop_time, 0.0))
 
 
 @part
 def _legs(world: World, bus: Record, extra_laps: int) -> int:
     return int(
-        2 * ((bus.laps + extra_laps) * len(world.stops) + bus.stop) + (bus.status != DRIVING)
+        2 * ((bus.laps + extra_laps) * len(world.stops) + bus.stop) + (not is_on_a_link(bus.status))
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from busenv.engine.disruption.on_loops import note_boarding, seat_put_off
 from busenv.engine.jit import part
 from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 from busenv.engine.rates import step_rate
@@ -49,7 +50,9 @@ def board(world: World, stop: Record, elapsed: float) -> float:
             bus.load += amount
             bus.boarded += amount
             taken += amount
+            note_boarding(world, here, amount)
         here = bus.next
+    seat_put_off(world, stop, taken)
     return taken
 
 

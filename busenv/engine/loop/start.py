@@ -57,6 +57,7 @@ def _line_up(world: World) -> None:
         past = odometer(buses[buses[place % len(buses)].holder], 0.0)
         past += route.loop_time * (place // len(buses)) - world.sites[index].position
         world.stops[index].last_arrival = world.stops[index].last_departure = -past * pace
+        world.stops[index].departure_before = -past * pace - route.headway
 
 
 @part

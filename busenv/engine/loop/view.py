@@ -7,7 +7,7 @@ from busenv.engine.driving import distance_left
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, Records, World
 from busenv.engine.loop.order import gap_ahead, gap_behind
-from busenv.engine.status import DRIVING
+from busenv.engine.status import stands
 from busenv.features import Feature
 
 
@@ -15,7 +15,7 @@ from busenv.features import Feature
 def see_position(world: World, index: int, view: Records) -> tuple[float, int, float]:
     route, bus, now, fleet = world.route, world.buses[index], world.env.time, len(world.buses)
     site, stop = world.sites[bus.stop], world.stops[bus.stop]
-    drive, driving = distance_left(bus, now), bus.status == DRIVING
+    drive, driving = distance_left(bus, now), not stands(bus.status)
     sine, cosine = sin_cos((site.position - drive) * route.per_loop)
     rank = stop.standing + (stop.first_coming != index) if driving else bus.rank
     headway = now + drive - stop.last_arrival if driving else bus.headway_ahead

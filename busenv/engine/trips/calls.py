@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from busenv.engine import draws
 from busenv.engine.driving import distance_left, draw_pace, drive, expect_bus
-from busenv.engine.jit import part
+from busenv.engine.jit import optional, part
 from busenv.engine.layout import NEVER, NOBODY, Record, World
 from busenv.engine.record import record_bus
 from busenv.engine.riders import seat
-from busenv.engine.status import AWAY, stands
+from busenv.engine.status import AWAY, OUT, is_away, stands
 from busenv.scenario.streams import ANY_LINE, OWN_LINE
 
 _LOOK_AROUND = 3  # how many planned calls before and after its own may bring the next bus
@@ -31,6 +31,7 @@ def go_away(world: World, index: int, number: int, earliest: float) -> None:
         record_bus(world, index, world.env.time)
         return
     head_for(world, bus, number)
+    bus.joining = True
     draw_pace(world, index)
     delay = route.dispatch_mean
     if route.dispatch_sd > 0.0:
@@ -38,7 +39,7 @@ def go_away(world: World, index: int, number: int, earliest: float) -> None:
         luck = draws.normal(world.env.key, draws.DISPATCH, 0, call.trip)
         delay += route.dispatch_sd * call.dispatch_spread * luck
     bus.arrives_at = max(world.trips.calls[number].arrival + delay, earliest)
-    bus.links += 1
+    bus.links, bus.rested_at = bus.links + 1, earliest
     expect_bus(world, index)
 
 
@@ -50,10 +51,9 @@ def dispatch_again(world: World, index: int) -> None:
     call = world.trips.calls[bus.call]
     mean, spread = call.arrival + route.dispatch_mean, route.dispatch_sd * call.dispatch_spread
     if spread > 0.0:
-        rested = bus.ready_at + call.rest if bus.ready_at < NEVER else 0.0
-        if rested > env.time:
+        if bus.rested_at > env.time:
             luck = draws.normal(env.key, draws.DISPATCH, index, draws.AGAIN)
-            bus.arrives_at = max(mean + spread * luck, rested)
+            bus.arrives_at = max(mean + spread * luck, bus.rested_at)
         else:
             bus.arrives_at = draws.still_to_come(env, draws.DISPATCH, index, mean, spread)
     expect_bus(world, index)
@@ -74,7 +74,9 @@ def stop_ahead(world: World, bus: Record, further: int) -> tuple[float, int, boo
 def reach_stop(world: World, stop: Record, index: int) -> None:
     bus, trips, now = world.buses[index], world.trips, world.env.time
     call = trips.calls[bus.call]
-    bus.free_at = call.free_at
+    # One that has turned short joins its trip as if it started there.
+    bus.free_at = call.departure if bus.joining and call.place > 0 else call.free_at
+    bus.joining = False
     bus.queues = call.offers
     for slot in range(call.offers):
         intake = trips.intakes[index, slot]
@@ -93,8 +95,9 @@ def move_on(world: World, stop: Record, index: int) -> None:
     if call.last:
         go_away(world, index, call.next, world.env.time + call.turn)
         return
-    for kind in (ANY_LINE, OWN_LINE):
-        trips.streams[trips.neighbours[bus.call, kind].stream].last_departure = world.env.time
+    for kind in range(2 * bus.serves):  # of any line, and of its own
+        stream = trips.streams[trips.neighbours[bus.call, kind].stream]
+        stream.departure_before, stream.last_departure = stream.last_departure, world.env.time
     for slot in range(call.offers):
         offer, amount = call.first_offer + slot, trips.intakes[index, slot].boarded
         if amount > 0.0:
@@ -108,17 +111,27 @@ def move_on(world: World, stop: Record, index: int) -> None:
 @part
 def way_to_stop(world: World, bus: Record) -> float:
     """How long a bus is expected to take to its stop. Nobody sees a dispatch delay coming."""
-    if bus.status == AWAY:
+    if is_away(bus.status):
         return float(max(world.trips.calls[bus.call].arrival - world.env.time, 0.0))
     return distance_left(bus, world.env.time)
 
 
+@optional(False)
+def _leaves_out(world: World, index: int, number: int) -> bool:
+    """Whether a bus is known not to take passengers at one of its calls, or may well not."""
+    bus, trouble = world.buses[index], world.disruption.buses[index]
+    broken = bus.status == OUT or trouble.out_for > 0.0
+    return bool(
+        broken or number < trouble.boards_from or trouble.turn_at <= number < trouble.turn_to
+    )
+
+
 @part
-def _expected(world: World, number: int, asker: Record) -> float:
+def expected_at(world: World, number: int, asker: Record) -> float:
     """When the bus of a call should be at its stop, by its lateness now. NEVER if it is ahead."""
     calls, now = world.trips.calls, world.env.time
     bus = world.buses[calls[number].bus]
-    if bus.call == NOBODY or bus.call > number:
+    if bus.call == NOBODY or bus.call > number or _leaves_out(world, calls[number].bus, number):
         return NEVER
     at, lateness = calls[bus.call], 0.0
     if not stands(bus.status):
@@ -135,21 +148,27 @@ def _expected(world: World, number: int, asker: Record) -> float:
     return float(max(calls[number].arrival + lateness, now))
 
 
+@optional(False)
+def _is_missed(world: World, time: float) -> bool:
+    """With incidents or orders, any number of the next calls may have no bus."""
+    return time == NEVER and world.env.missed_calls > 0.0
+
+
 @part
 def time_to_follower(world: World, bus: Record, kind: int) -> float:
     """From when a bus is at its stop until the next of its stream is expected. 0 if none is."""
     neighbours, own = world.trips.neighbours, world.env.time + way_to_stop(world, bus)
     first, number = NEVER, neighbours[bus.call, kind].before
     for _ in range(_LOOK_AROUND):  # buses that it has overtaken
-        time = NEVER if number == NOBODY else _expected(world, number, bus)
+        time = NEVER if number == NOBODY else expected_at(world, number, bus)
         if time == NEVER:
             break
         first, number = min(first, time) if time >= own else first, neighbours[number, kind].before
     number = neighbours[bus.call, kind].after
-    for _ in range(_LOOK_AROUND):
-        if number == NOBODY or world.trips.calls[number].arrival >= first:
-            break
-        time = _expected(world, number, bus)
+    tries = _LOOK_AROUND
+    while tries > 0 and number != NOBODY and world.trips.calls[number].arrival < first:
+        time = expected_at(world, number, bus)
+        tries -= 1 - _is_missed(world, time)
         first, number = min(first, time) if time >= own else first, neighbours[number, kind].after
     return float(first - own) if first < NEVER else 0.0
 

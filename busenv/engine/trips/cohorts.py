@@ -12,9 +12,9 @@ from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 
 
 @part
-def _extend(cohort: Record, head: float, end: float, share: float, must: bool) -> bool:
+def _extend(cohort: Record, head: float, end: float, share: float, goal: int, must: bool) -> bool:
     """Let the next passengers join the last cohort, if they fit its order or `must`."""
-    fits = cohort.end == head and cohort.share == share
+    fits = cohort.end == head and cohort.share == share and cohort.goal == goal
     if must and not fits:  # nobody is lost, but its passengers move back among the other queues'
         cohort.head, cohort.share = head - cohort.share * (cohort.end - cohort.head) / share, share
     if must or fits:
@@ -23,24 +23,27 @@ def _extend(cohort: Record, head: float, end: float, share: float, must: bool) -
 
 
 @part
-def append(world: World, queue: Record, head: float, end: float, share: float) -> None:
-    """Put a cohort at the back of a queue that is closed."""
+def append(world: World, queue: Record, head: float, end: float, share: float, goal: int) -> None:
+    """Put a cohort at the back of a queue that is closed. It has a `goal` if it was put off."""
     env, cohorts = world.env, world.trips.cohorts
-    none_left = env.free_cohort == NOBODY and env.cohorts == len(cohorts)
+    room = len(cohorts) - (world.route.reserved if goal == NOBODY else 0)
+    none_left = env.cohorts >= room and env.free_cohort == NOBODY
+    if none_left and goal == NOBODY and env.cohorts < len(cohorts):  # never mix with put-off riders
+        none_left = (cohorts[queue.last].goal if queue.next > NOBODY else queue.goal) == NOBODY
     if queue.next > NOBODY:
-        if _extend(cohorts[queue.last], head, end, share, none_left):
+        if _extend(cohorts[queue.last], head, end, share, goal, none_left):
             return
     elif queue.end - queue.head <= NEGLIGIBLE:
-        queue.head, queue.end, queue.share = head, end, share
+        queue.head, queue.end, queue.share, queue.goal = head, end, share, goal
         return
-    elif _extend(queue, head, end, share, none_left):
+    elif _extend(queue, head, end, share, goal, none_left):
         return
     if env.free_cohort > NOBODY:
         index, env.free_cohort = env.free_cohort, cohorts[env.free_cohort].next
     else:
         index, env.cohorts = env.cohorts, env.cohorts + 1
     cohort = cohorts[index]
-    cohort.head, cohort.end, cohort.share, cohort.next = head, end, share, NOBODY
+    cohort.head, cohort.end, cohort.share, cohort.goal, cohort.next = head, end, share, goal, NOBODY
     if queue.next > NOBODY:
         cohorts[queue.last].next = index
     else:
@@ -62,7 +65,7 @@ def close(world: World, queue: Record, number: float) -> None:
 def reopen(world: World, stop: Record, queue: Record) -> None:
     """Let a closed queue have its `flow` of those who come from now on."""
     if queue.flow > 0.0:
-        append(world, queue, stop.offered, NEVER, queue.flow)
+        append(world, queue, stop.offered, NEVER, queue.flow, NOBODY)
 
 
 @part
@@ -72,6 +75,7 @@ def move_up(world: World, queue: Record) -> None:
         index = queue.next
         cohort = world.trips.cohorts[index]
         queue.head, queue.end, queue.share = cohort.head, cohort.end, cohort.share
+        queue.goal = cohort.goal
         queue.next, cohort.next, world.env.free_cohort = cohort.next, world.env.free_cohort, index
 
 

@@ -16,7 +16,8 @@ CALL = record_type(
     shown_arrival="f8",  # in views: moved a hair where two calls at a stop have the same
     drive="f8",  # the mean time of the link from here
     turn="f8",  # at a trip's end, the least time until the bus can start its next
-    rest="f8",  # at a trip's start, the `turn` that comes before it
+    turn_time="f8",  # of the next turn-back
+    distance="f8",  # the driving time from its trip's first stop
     staying="f8",  # the usual share of the bus's riders who stay on here
     spare="f8",  # the lateness that the bus's layovers before this call can absorb, in all
     dispatch_spread="f8",  # its stop's
@@ -30,6 +31,10 @@ CALL = record_type(
     next="i4",  # the bus's next call, or NOBODY
     first_offer="i4",
     offers="i4",  # how many queues it serves
+    near_offers="i4",  # how many of those it serves while it is turning short
+    to_go="i4",  # the calls of its trip after it
+    turn_at="i4",  # the call at its next turn-back
+    turn_to="i4",  # the call of the bus's next trip that it would join, or NOBODY
     last="?",
 )
 NEIGHBOURS = record_type(  # of a call, within a stream: see `scenario.streams`
@@ -52,7 +57,8 @@ _COHORT_FIELDS = dict(
     share="f8",
     head="f8",
     end="f8",  # the last who came before it closed; NEVER while it is open
-    next="i8",  # the cohort behind it, or NOBODY
+    next="i4",  # the cohort behind it, or NOBODY
+    goal="i4",  # the stop that they all go to, if they were put off a bus; else NOBODY
 )
 COHORT = record_type(**_COHORT_FIELDS)
 QUEUE = record_type(
@@ -67,7 +73,7 @@ QUEUE = record_type(
     **_COHORT_FIELDS,
 )
 INTAKE = record_type(rate="f8", boarded="f8", queue="u8")  # of a bus, in this visit
-STREAM = record_type(last_arrival="f8", last_departure="f8")
+STREAM = record_type(last_arrival="f8", last_departure="f8", departure_before="f8")
 STOP = record_type(
     offered="f8",  # the number of its last passenger so far
     offering="f8",  # the rate at which that grows
@@ -81,6 +87,8 @@ BUS = record_type(
     level="f8",  # the number of the first passenger who waits for it
     next_bus="f8",  # of any line; `gap_behind` is of its own
     queues="i8",  # how many it serves at its stop, each with an `INTAKE`
+    rested_at="f8",  # while it is away, the earliest that it can pull in
+    joining="?",  # it comes to its stop from being away
     **BUS_FIELDS,
 )
 

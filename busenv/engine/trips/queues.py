@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from busenv.engine.jit import part
+from busenv.engine.jit import optional, part
 from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 from busenv.engine.record import BOARDING_ROWS, rows_are_full
 from busenv.engine.trips.cohorts import count_after, move_up
@@ -59,6 +59,22 @@ def _move_head(world: World, stop: Record, number: int, elapsed: float) -> None:
     queue.outflow = 0.0
 
 
+@optional(False)
+def _seat_put_off(world: World, index: int, slot: int, amount: float) -> bool:
+    """Riders who were put off a bus keep their destination."""
+    trips, number = world.trips, world.buses[index].call
+    call, goal = trips.calls[number], trips.queues[trips.intakes[index, slot].queue].goal
+    for further in range(1, call.to_go + 1 if goal > NOBODY else 0):
+        place = call.place + further
+        if (
+            trips.calls[number + further].stop == goal
+            and world.shares[call.first_offer + slot, place] > 0.0
+        ):
+            world.riders[index, place] += amount
+            return True
+    return False
+
+
 @part
 def board(world: World, stop: Record, elapsed: float) -> float:
     trips, now, taken = world.trips, world.env.time, 0.0
@@ -73,7 +89,8 @@ def board(world: World, stop: Record, elapsed: float) -> float:
             _move_head(world, stop, number, elapsed)
             amount = intake.rate * trips.queues[number].span
             if amount > 0.0:
-                intake.boarded += amount
+                if not _seat_put_off(world, here, slot, amount):
+                    intake.boarded += amount
                 total += amount
                 record_queue(world, number, bus.call, now - elapsed, now, amount)
         if bus.intake > 0.0:
@@ -112,7 +129,7 @@ def offer_places(world: World, stop: Record, index: int) -> None:
 @part
 def turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> tuple[float, float]:
     trips, call, refused, newly = world.trips, world.trips.calls[bus.call], 0.0, 0.0
-    for slot in range(call.offers):
+    for slot in range(bus.queues):
         number = trips.offers[call.first_offer + slot]
         queue = trips.queues[number]
         if has_people(stop, queue) and not _has_a_bus(world, stop, number):

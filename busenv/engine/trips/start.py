@@ -21,7 +21,7 @@ def _first_crowd(world: World, number: int) -> float:
     key, route, plan = world.env.key, world.route, world.trips.queue_plans[number]
     if not route.poisson or plan.waiting == 0.0:
         return float(plan.waiting)
-    if route.timed_arrivals:
+    if route.own_streams:
         return float(
             draws.poisson(key, draws.WAITING, 0, number, plan.waiting * plan.share) / plan.share
         )
@@ -31,7 +31,7 @@ def _first_crowd(world: World, number: int) -> float:
 @part
 def open_queues(world: World) -> None:
     """Each holds those who came since its last planned bus."""
-    trips, env, timed = world.trips, world.env, world.route.timed_arrivals
+    trips, env, timed = world.trips, world.env, world.route.own_streams
     env.cohorts, env.free_cohort = 0, NOBODY
     for index in range(len(world.stops)):
         stop = world.stops[index]
@@ -42,10 +42,11 @@ def open_queues(world: World) -> None:
     for number in range(len(trips.queues) - 1, -1, -1):
         queue, plan = trips.queues[number], trips.queue_plans[number]
         stop, depth = world.stops[plan.stop], _first_crowd(world, number)
-        queue.head, queue.next = -depth, NOBODY
-        queue.end, queue.flow = (0.0, 0.0) if timed else (NEVER, plan.share)
+        queue.head, queue.next, queue.goal = -depth, NOBODY, NOBODY
+        queue.end, queue.flow = (0.0, 0.0) if timed or plan.share == 0.0 else (NEVER, plan.share)
         queue.last_left_behind = queue.last_refused = -NEVER
-        queue.share, queue.outflow, queue.span, queue.seated = plan.share, 0.0, 0.0, 0.0
+        queue.share = plan.share if plan.share > 0.0 else 1.0
+        queue.outflow = queue.span = queue.seated = 0.0
         stop.first_queue, stop.queues = number, stop.queues + 1
         stop.open_share += plan.share * (plan.closes > world.route.tie)
         stop.queue += plan.share * depth
@@ -60,8 +61,10 @@ def place_buses(world: World) -> None:
     for number in range(len(trips.streams)):
         trips.streams[number].last_arrival = trips.first_streams[number].last_arrival
         trips.streams[number].last_departure = trips.first_streams[number].last_departure
+        trips.streams[number].departure_before = trips.first_streams[number].departure_before
     for index in range(len(world.buses)):
         plan = trips.bus_plans[index]
+        world.buses[index].joining = False
         if math.isnan(plan.distance):
             go_away(world, index, plan.first_call, 0.0)
         else:

@@ -14,6 +14,24 @@ from busenv.scenario.rates import rate_steps
 _LONG_AGO = -1e15
 
 
+def _add_turn_backs(calls: Records, scenario: Scenario) -> None:
+    """A bus can turn at its next turn-back if its next trip calls at the paired stop."""
+    service, calls["turn_at"], calls["turn_to"] = scenario.service, NOBODY, NOBODY
+    ends = [
+        [(place, turn) for turn in scenario.turn_backs for place in turn.places_in(pattern)]
+        for pattern in scenario.patterns
+    ]
+    for trips in service.buses if scenario.turn_backs else ():
+        for done, following in pairwise(trips):
+            first, onward = service.starts[done], service.calls_of(following)["stop"][:-1].tolist()
+            own = ends[service.calls["pattern"][first]]
+            for since, place in pairwise(sorted({0, *(place for place, _ in own)})):
+                for turn in (t for at, t in reversed(own) if at == place and t.to in onward):
+                    before = calls[first + since : first + place]
+                    before["turn_at"], before["turn_time"] = first + place, turn.time
+                    before["turn_to"] = service.starts[following] + onward.index(turn.to)
+
+
 def _calls(scenario: Scenario) -> Records:
     service = scenario.service
     planned, starts = service.calls, service.starts
@@ -23,6 +41,7 @@ def _calls(scenario: Scenario) -> Records:
         "departure",
         "free_at",
         "drive",
+        "distance",
         "stop",
         "place",
         "trip",
@@ -37,7 +56,11 @@ def _calls(scenario: Scenario) -> Records:
     at = np.cumsum([0, *map(len, service.journeys.offers)])[planned["pattern"]] + planned["place"]
     calls["first_offer"], calls["offers"] = bounds[at], bounds[at + 1] - bounds[at]
 
+    far = np.append(0, np.cumsum(service.journeys.far))
+    calls["near_offers"] = calls["offers"] - (far[bounds[at + 1]] - far[bounds[at]])
+
     numbers, ends = np.arange(len(calls)), starts[1:] - 1
+    calls["to_go"] = ends[planned["trip"]] - numbers
     calls["next"], calls["turn"][ends] = (
         np.where(planned["last"], NOBODY, numbers + 1),
         service.turns,
@@ -46,7 +69,6 @@ def _calls(scenario: Scenario) -> Records:
     for trips in service.buses:
         for done, following in pairwise(trips):
             calls["next"][ends[done]] = starts[following]
-            calls["rest"][starts[following]] = service.turns[done]
             spare[following] = spare[done] + service.spare[done]
     calls["spare"], calls["staying"] = spare[planned["trip"]], service.staying
 
@@ -56,6 +78,7 @@ def _calls(scenario: Scenario) -> Records:
     )[::-1]
     calls["station"] = np.where(at_station[ahead], planned["stop"][ahead], NOBODY)
     calls["to_station"] = planned["distance"][ahead] - planned["distance"]
+    _add_turn_backs(calls, scenario)
     return calls
 
 
@@ -81,14 +104,14 @@ def _queues(scenario: Scenario) -> Records:
         journeys.stop,
         service.closes,
     )
-    if scenario.timed_arrivals:
+    if scenario.own_streams:
         queues["waiting"] = np.concatenate([own.waiting for own in scenario.aiming.stops])
-        queues["waiting"] /= journeys.share
+        queues["waiting"] /= np.where(journeys.share > 0, journeys.share, 1)
         return queues
     rates = [rate_steps(stop, scenario.demand_profile)[1][0] for stop in scenario.stops]
     for queue, serving in zip(queues, service.serving, strict=True):
         times = departures[serving]
-        if times[0] < 0 <= times[-1]:
+        if times[0] < 0 <= times[-1] and queue["share"] > 0:
             queue["waiting"] = -times[times < 0][-1] * rates[queue["stop"]]
     return queues
 
@@ -111,6 +134,10 @@ def _streams(scenario: Scenario) -> Records:
     for name in ("arrival", "departure"):
         streams[f"last_{name}"] = _LONG_AGO
         np.maximum.at(streams[f"last_{name}"], numbers[past], calls[name][past, None])
+    gaps = scenario.streams.gaps[past]
+    streams["departure_before"] = _LONG_AGO
+    earlier = np.where(gaps["before"] >= 0, calls["departure"][gaps["before"]], _LONG_AGO)
+    np.maximum.at(streams["departure_before"], gaps["stream"], earlier)
     return streams
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, Records, World
-from busenv.engine.status import AWAY, stands
+from busenv.engine.status import is_away, stands
 from busenv.engine.trips.calls import time_to_follower, way_to_stop
 from busenv.features import BOUND, Feature
 from busenv.scenario.streams import ANY_LINE, OWN_LINE
@@ -32,7 +32,7 @@ def _see_spacing(world: World, index: int, way: float, view: Records) -> None:
     since_own = now - trips.streams[line.stream].last_departure
     since_own *= _ahead_here(world, index, OWN_LINE) == 0
     next_bus, next_own = bus.next_bus, bus.gap_behind
-    if bus.status == AWAY:
+    if is_away(bus.status):
         next_bus = next_own = 0.0
     elif not (standing and bus.ready_at < NEVER):
         next_bus = time_to_follower(world, bus, ANY_LINE)

@@ -72,7 +72,7 @@ class Game(Playback):
         simulation = self.batch.simulation
         while simulation.state.time[0] < self.time:
             self.batch.step(self.holds, ())
-        stop_rows, bus_rows = simulation.recorded()
+        stop_rows, bus_rows = simulation.recorded()[:2]
         self.timelines[YOU].extend(stop_rows[self._read[0] :], bus_rows[self._read[1] :])
         self._read = len(stop_rows), len(bus_rows)
 

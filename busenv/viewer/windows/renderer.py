@@ -36,7 +36,7 @@ class _Reader:
         state = batch.simulation.state
         return int(state.key[number]), int(state.episode[number])
 
-    def _last_read(self, logs: tuple[Records, Records]) -> list[Any]:
+    def _last_read(self, logs: list[Records]) -> list[Any]:
         return [rows[n - 1 : n].tobytes() for rows, n in zip(logs, self._counts, strict=True)]
 
     def follows(self, batch: Batch, number: int) -> bool:
@@ -44,11 +44,11 @@ class _Reader:
         return (
             self.episode == self._episode(batch, number)
             and 0 < self.time <= batch.simulation.state.time[number]
-            and self._last_read(batch.simulation.recorded()) == self._marks
+            and self._last_read(batch.simulation.recorded()[:2]) == self._marks
         )
 
     def read(self, batch: Batch, number: int) -> None:
-        logs = batch.simulation.recorded()
+        logs = batch.simulation.recorded()[:2]
         fresh = (rows[count:] for rows, count in zip(logs, self._counts, strict=True))
         self.timeline.extend(*(rows[rows["env"] == number] for rows in fresh))
         self._counts = [len(rows) for rows in logs]

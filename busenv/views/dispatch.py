@@ -1,0 +1,73 @@
+"""The dispatch view: the general one, and what a dispatcher's orders need besides."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from busenv.engine.disruption.tables import minute_of
+from busenv.engine.jit import entry, part
+from busenv.engine.kernel import world_of
+from busenv.engine.layout import Arrays, Log, Parameters, Record, Records, record_type
+from busenv.engine.simulation import Simulation
+from busenv.engine.surroundings import AROUND, survey
+from busenv.features import GENERAL_BOUND, N_DISPATCH, N_GENERAL
+from busenv.features import DispatchFeature as D
+from busenv.views.general import GeneralViews
+
+UNIT = record_type(per_headway="f8", per_crowd="f8", per_place="f8", per_late="f8", aiming="f8")
+
+
+@part
+def _scale(around: Record, unit: Record, out: Records) -> None:
+    out[D.CAN_SET_DOWN.value] = around.can_set_down
+    out[D.CAN_TURN.value] = around.can_turn
+    out[D.TURNING.value] = around.turning
+    out[D.PROGRESS.value] = around.progress
+    out[D.LATE.value] = around.late * unit.per_late
+    out[D.AIMING.value] = unit.aiming
+    out[D.SECOND_AHEAD.value] = around.second_ahead * unit.per_headway
+    out[D.FIRST_BEHIND.value] = around.first_behind * unit.per_headway
+    out[D.SECOND_BEHIND.value] = around.second_behind * unit.per_headway
+    out[D.FIRST_LOAD.value] = around.first_load * unit.per_crowd
+    out[D.SECOND_LOAD.value] = around.second_load * unit.per_crowd
+    out[D.FIRST_FULL.value] = around.first_load * unit.per_place
+    out[D.NEXT_TRIP_LATE.value] = around.next_trip_late * unit.per_headway
+    out[D.TO_TURN.value] = around.to_turn * unit.per_headway
+    out[D.PUT_OFF.value] = around.put_off * unit.per_crowd
+    out[D.TURN_SAVES.value] = around.turn_saves * unit.per_headway
+    out[D.JOIN_LATE.value] = around.join_late * unit.per_headway
+    out[D.OTHER_AHEAD.value] = around.other_ahead * unit.per_headway
+    out[D.OTHER_BEHIND.value] = around.other_behind * unit.per_headway
+    for feature in range(N_GENERAL, N_DISPATCH):
+        out[feature] = max(min(out[feature], GENERAL_BOUND), -GENERAL_BOUND)
+
+
+@entry
+def extend(
+    parameters: Parameters, state: Arrays, log: Log, units: Records, around: Records, out: Records
+) -> None:
+    for number in range(len(out)):
+        survey(world_of(parameters, state, log, number), around[0])
+        _scale(around[0], units[around[0].place], out[number])
+
+
+class DispatchViews:
+    """Call it on the present standard observations of a simulation's environments."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        scenario = simulation.task.scenario
+        self._simulation, self._general = simulation, GeneralViews(simulation.task, N_DISPATCH)
+        places = self._general.places
+        self._units, self._around = np.zeros(len(places), UNIT), np.zeros(1, AROUND)
+        self._units["per_headway"] = 1 / places["headway"]
+        self._units["per_crowd"] = places["per_crowd"]
+        self._units["per_place"] = 1 / places["places"]
+        self._units["per_late"] = 0.1 / minute_of(scenario)
+        self._units["aiming"] = scenario.aiming.aiming if scenario.timed_arrivals else 0.0
+
+    def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        views = self._general(observations)
+        arguments = *self._simulation.arrays[:3], self._units, self._around, views
+        self._simulation.compiled(extend, *arguments)(*arguments)
+        return views
