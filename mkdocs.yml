@@ -13,6 +13,7 @@ nav:
       - tutorials/try-your-line.md
   - The simulation:
       - model.md
+      - Incidents and orders: bad-days.md
       - environments.md
       - scenarios.md
       - timetables.md
