@@ -26,6 +26,8 @@ nav:
       - any-route.md
       - benchmark.md
   - Your own line:
+      - positions.md
+      - diagnosis.md
       - gtfs.md
       - ridership.md
       - calibration.md
@@ -46,6 +48,7 @@ nav:
           - reference/training.md
           - reference/evaluation.md
           - reference/importing.md
+          - reference/positions.md
   - The project:
       - architecture.md
       - CONTRIBUTING.md

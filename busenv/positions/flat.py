@@ -116,7 +116,7 @@ def _check(cells: pl.Series, values: pl.Series, example: str) -> None:
     """Refuse a column in which many cells gave no value."""
     if cells.count() - len(values) > max(_MOST_UNREADABLE * cells.count(), 0):
         raise BusEnvError(
-            f"most or many cells of {cells.name} cannot be read; it starts with "
+            f"many cells of {cells.name} cannot be read; it starts with "
             f"{cells.drop_nulls()[0][:60]!r}. Write them like {example}, or name another column "
             f"with --column {cells.name}=TITLE"
         )

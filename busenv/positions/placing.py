@@ -64,12 +64,14 @@ def place(reports: pl.DataFrame, plan: Plan, stop_ids: pl.Series) -> pl.DataFram
     named = np.where(trusted[run], named, -1)
     # A bus that still names its first stop has not started, wherever it is.
     cost += np.where(far, np.select([named == 0, named > 0], [np.inf, _DOUBT])[:, None], 0)
-    blind = ~seen & (named >= 0)
+    # A report with no position is somewhere on its link, which helps only if few have one.
+    needed = (np.bincount(run, seen) < np.bincount(run) / 2)[run] | (status == STOPPED_AT)
+    blind = ~seen & (named >= 0) & needed
     share = np.select([status == STOPPED_AT, status == INCOMING_AT], [1, 0.85], 0.5)
     along[blind, 0], cost[blind, 0] = (behind + share * (ahead - behind))[blind], 0
 
-    along, cost, length = (table.astype(np.float32) for table in (along, cost, length))
-    found, restart = track(run.astype(np.int64), reports["time"].to_numpy(), along, cost, length)
+    tables = (table.astype(np.float32) for table in (along, cost, length))
+    found, restart = track(run.astype(np.int64), reports["time"].to_numpy(), *tables)
     return reports.select("run", "trip", "start", "vehicle", "time", "lent").with_columns(
         along=pl.Series(found, nan_to_null=True).cast(pl.Float64),
         restart=pl.Series(restart),

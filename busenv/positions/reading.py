@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
 from pathlib import Path, PurePath
+from typing import IO, Any
 
 import polars as pl
 
@@ -23,6 +25,7 @@ SIGN = ("vehicle_id", "trip_id", "route_id", "direction_id", "start_date", "star
 _SIGN_TYPES = dict.fromkeys(SIGN, pl.String) | {"direction_id": pl.Int64}
 _NOT_RUN = (3, 7)  # CANCELED and DELETED
 _ROWS = 200_000  # in one piece
+_File = tuple[str, int, Callable[[], IO[Any]]]  # its name, its size, and how to open it
 _YEARS = 1e9, 4e9  # Unix times from 2001 to 2096
 
 
@@ -41,19 +44,26 @@ class Positions:
     stop_ids: list[str]
 
 
+def _shares(sizes: Iterable[int]) -> list[float]:
+    """The share of all the bytes that has been read after each file."""
+    totals = list(accumulate(size + 1 for size in sizes))
+    return [total / totals[-1] for total in totals]
+
+
 def _log_pieces(folder: Path, log: Log) -> Iterator[Piece]:
     parts = sorted(folder.glob(store.PARTS))
-    for number, part in enumerate(parts, 1):
+    for part, share in zip(parts, _shares(part.stat().st_size for part in parts), strict=True):
         rows, whole = store.read_part(part)
         log.count("files of the log that end in a broken poll, which is left out", not whole)
-        yield rows, number / len(parts)
+        yield rows, share
 
 
-def _snapshot_pieces(files: dict[str, Callable[[], bytes]], log: Log) -> Iterator[Piece]:
+def _snapshot_pieces(files: Sequence[_File], log: Log) -> Iterator[Piece]:
     rows, faults = list[Row](), list[str]()
-    for number, (name, read) in enumerate(files.items(), 1):
+    for (name, _, opened), share in zip(files, _shares(f[1] for f in files), strict=True):
         try:
-            rows += read_snapshot(read())
+            with opened() as file:
+                rows += read_snapshot(file.read(limits.MAX_REPLY_BYTES + 1))
         except NotPositions as error:
             faults.append(f"{name}: {error}")
         if len(faults) == len(files):
@@ -61,8 +71,8 @@ def _snapshot_pieces(files: dict[str, Callable[[], bytes]], log: Log) -> Iterato
                 f"{faults[0]}. Give a log of 'busenv collect', protobuf snapshots of vehicle "
                 "positions, or a table whose name ends in .csv or .parquet"
             )
-        if len(rows) > _ROWS or number == len(files):
-            yield as_table(rows), number / len(files)
+        if len(rows) > _ROWS or share == 1:
+            yield as_table(rows), share
             rows = []
     if faults:
         log.count(f"files left out as no snapshots (such as {faults[0]})", len(faults), len(files))
@@ -70,11 +80,6 @@ def _snapshot_pieces(files: dict[str, Callable[[], bytes]], log: Log) -> Iterato
 
 def _shown(name: PurePath) -> bool:
     return not any(part.startswith((".", "__MACOSX")) for part in name.parts)
-
-
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(limits.MAX_REPLY_BYTES + 1)
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -87,11 +92,6 @@ def _check_size(path: Path, size: int) -> None:
 def _zip_pieces(path: Path, log: Log) -> Iterator[Piece]:
     try:
         with zipfile.ZipFile(path) as archive:
-
-            def read(entry: zipfile.ZipInfo) -> bytes:
-                with archive.open(entry) as file:
-                    return file.read(limits.MAX_REPLY_BYTES + 1)
-
             entries = [
                 e for e in archive.infolist() if e.file_size and _shown(PurePath(e.filename))
             ]
@@ -101,8 +101,10 @@ def _zip_pieces(path: Path, log: Log) -> Iterator[Piece]:
                     f"{path} holds tables, and no snapshots. If they are positions, unpack it; "
                     "a timetable goes after --gtfs"
                 )
-            readers = {f"{e.filename} in {path}": functools.partial(read, e) for e in entries}
-            yield from _snapshot_pieces(readers, log)
+            files = [
+                (f"{e.filename} in {path}", e.file_size, partial(archive.open, e)) for e in entries
+            ]
+            yield from _snapshot_pieces(files, log)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise BusEnvError(f"{path} cannot be read as a zip ({error}); unpack it") from None
 
@@ -127,7 +129,9 @@ def _pieces(path: Path, flat: Flat, log: Log) -> Iterator[Piece]:
         log.count("files left out because they are not tables", len(files) - len(tables))
         yield from flat.pieces(tables, log)
     else:
-        yield from _snapshot_pieces({str(f): functools.partial(_head, f) for f in files}, log)
+        yield from _snapshot_pieces(
+            [(str(f), f.stat().st_size, partial(f.open, "rb")) for f in files], log
+        )
 
 
 def _usable(piece: pl.DataFrame, log: Log) -> pl.DataFrame:
@@ -163,7 +167,7 @@ def read_positions(path: Path, flat: Flat, log: Log, progress: Progress) -> tupl
     for piece, share in _pieces(path, flat, log):
         count += len(piece)
         # The first pieces show how large the whole is, so the refusal need not wait.
-        if count > limits.MAX_POSITIONS * min(1, 2 * max(share, 0.01)):
+        if count > limits.MAX_POSITIONS * min(max(1.02 * share, 0.01), 1):
             raise BusEnvError(
                 f"{path} is past the limit of {limits.MAX_POSITIONS:,} positions; split it by date"
             )

@@ -18,7 +18,7 @@ from busenv.output import PathLike, atomic, check_free, writing
 from busenv.positions.flat import Flat
 from busenv.positions.placing import place
 from busenv.positions.reading import read_positions
-from busenv.positions.runs import Plan, batches, find_runs
+from busenv.positions.runs import REPEATS, Plan, batches, find_runs
 from busenv.positions.timing import time_calls
 from busenv.positions.trips import perform
 from busenv.positions.writing import Tides
@@ -167,7 +167,8 @@ def make_records(
         order = ("service_date", "route_id", "schedule_trip_start", "trip_id_performed")
         with writing(targets[1]):
             pl.concat(performed).sort(order).write_csv(drafts[1])
-        precision = Precision(*np.quantile(pl.concat(gaps), [0.5, 0.9]).round().tolist(), max_gap)
+        median, most = np.quantile(pl.concat(gaps), [0.5, 0.9]).round().tolist()
+        precision = Precision(median, most, max_gap)
         drafts[2].write_text(precision.as_json(), "utf-8")
     tally = pl.concat(tallies)
     routes = (
@@ -175,7 +176,7 @@ def make_records(
         .agg(pl.len().alias("trips"), pl.sum("visits", "timed"))
         .sort("route")
     )
-    _warn(tally, used, count - log.counts["reports dropped as repeats"], log)
+    _warn(tally, used, count - log.counts[REPEATS], log)
     return Recorded(count, used, routes, precision, log.lines())
 
 

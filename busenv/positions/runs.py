@@ -18,6 +18,7 @@ from busenv.tables import columns
 from busenv.tables.dates import Dates
 from busenv.tables.times import DAY, parse_clock
 
+REPEATS = "reports dropped as repeats"
 _BREAK = 2 * 3600  # seconds of silence, after which the same trip id is another run
 _SOON = 360  # seconds within which a report of another trip may still show this one
 _BATCH = 150_000  # reports that are placed at once
@@ -129,9 +130,14 @@ def find_runs(positions: Positions, plan: Plan, log: Log) -> pl.DataFrame:
     """The reports of the feed's trips, by road and then by `run`. It empties `positions`."""
     reports, positions.reports = positions.reports, positions.reports.clear()
     signs = plan.signs.select("vehicle", "trip", "start", "road")
-    reports = reports.with_columns(*signs[reports["sign"]]).sort("vehicle", "time", "trip", "start")
-    size, reports = len(reports), reports.filter(_changes("vehicle", "time", "trip", "start"))
-    log.count("reports dropped as repeats", size - len(reports))
+    keys = ("vehicle", "time", "trip", "start")
+    reports = reports.with_columns(*signs[reports["sign"]])
+    reports = reports.sort(*keys, "lat", "lon", "sequence", "status", nulls_last=True)
+    size, places = len(reports), reports.select(_changes(*keys, "lat", "lon").sum()).item()
+    reports = reports.filter(_changes(*keys))
+    log.count(REPEATS, size - places)
+    what = "reports dropped because their bus is elsewhere at the same, perhaps rounded, time"
+    log.count(what, places - len(reports), places)
     lost = plan.signs[reports.filter(pl.col("trip").is_null())["sign"]]["trip_id"]
     log.count("reports dropped because they name no trip", lost.null_count())
     if len(lost) == len(reports):
@@ -142,6 +148,16 @@ def find_runs(positions: Positions, plan: Plan, log: Log) -> pl.DataFrame:
         )
     what = "reports dropped because the feed lacks their trip, or its times or stops"
     log.count(what, lost.count(), len(reports))
+    # Nothing tells apart the buses of a repeated trip that give neither a vehicle nor a start.
+    mixed = plan.signs["repeated"].gather(reports["sign"]) & pl.col("start").is_null()
+    size, reports = (
+        len(reports),
+        reports.filter(~(mixed & pl.col("vehicle").is_null()).fill_null(False)),
+    )
+    what = "reports of frequency trips dropped for want of a vehicle_id or a start_time"
+    log.count(what, size - len(reports), size)
+    if not reports["trip"].count():
+        raise BusEnvError("the trips are in frequencies.txt, so the positions need a vehicle_id")
     reports = _with_neighbours(reports.drop("sign"))
     reports = reports.sort("road", "trip", "start", "vehicle", "time", "lent")
     fresh = _changes("trip", "start", "vehicle") | (pl.col("time").diff() > _BREAK)

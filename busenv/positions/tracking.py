@@ -8,12 +8,14 @@ at once. Costs are on the scale of minus the logarithm of a chance.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from busenv.positions.roads import NOISE, OPTIONS
-from busenv.scenario.rates import Floats
 
+Floats = NDArray[np.floating[Any]]
 SKIP = 4.0  # as unlikely as a position 85 m off the road
 TOP_SPEED = 45.0  # metres a second
 TERMINAL = 100.0  # metres from an end of the trip

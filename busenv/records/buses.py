@@ -115,10 +115,10 @@ def _by_other_days(days: Days, network: Network, cancelled: set[int]) -> list[pl
     for dates in alike.values():
         if len(dates) > 1 or days.counted:
             timetable = find_timetable(_on(days, dates), network, cancelled)
-            day, slot = np.nonzero(timetable.unlogged)
+            on, slot = np.nonzero(timetable.unlogged)
             calls = network.calls(timetable.patterns[slot]).join(usual, ["pattern", "place"])
             time = pl.col("since") + timetable.starts[slot][calls["run"]]
-            parts.append(calls.with_columns(time=time, day=np.array(dates)[day][calls["run"]]))
+            parts.append(calls.with_columns(time=time, day=np.array(dates)[on][calls["run"]]))
     return parts
 
 

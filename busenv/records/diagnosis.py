@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from busenv.errors import BusEnvError
@@ -93,7 +94,7 @@ def _route(
     figures = rows.select(**FIGURES, headway=pl.median("usual")).fill_nan(None).row(0, named=True)
     stops = rows.group_by("direction", "stop", "round").agg(**FIGURES).filter(pl.col("gaps") > 0)
     for figure in ("headway_cv", "excess_wait") if len(stops) else ():
-        figures[figure] = (stops[figure].fill_nan(0) * stops["gaps"]).sum() / stops["gaps"].sum()
+        figures[figure] = float(np.average(stops[figure].fill_nan(0), weights=stops["gaps"]))
     rare = figures["on_time"] is not None and (figures["headway"] or DAY) > FREQUENT + 30
     judged_by = "punctuality" if rare else "gaps"
     if not (rare or figures["gaps"]):
@@ -106,7 +107,8 @@ def _route(
         names = [feed.places[s].name if feed and s in feed.places else s for s in labels]
         line = pl.DataFrame(dict(stop=network.main_pattern(number), stop_id=labels, name=names))
         every = buses.table.filter(pl.col("direction") == number, during)
-        directions.append(findings.direction(own, every, line, judged_by))
+        if own["stop"].is_in(network.main_pattern(number)[:-1]).any():
+            directions.append(findings.direction(own, every, line, judged_by))
     count = rows.filter("logged").n_unique(["day", "run"])
     lines = findings.sentences(figures, rows, judged_by, bool(buses.plan))
     lines += [way.sentence for way in directions]
@@ -197,5 +199,8 @@ def diagnose(
         raise BusEnvError(f"no route can be measured. The first, {faults[0]}")
     for fault in faults:
         log.warn(fault)
+    if rough := [found.route for found in results if found.trips < findings.FEW_TRIPS]:
+        few = f"With under {findings.FEW_TRIPS} trips, a route's rank may be chance"
+        log.remarks += [f"{few}: {', '.join(rough)}."] * (len(results) > 1)
     results.sort(key=lambda r: (-round(r.unreliable or 0, 9), -round(r.headway_cv or 0, 9)))
     return Diagnosis(results, sorted(map(date_of, set(trips["day"]))), log.lines())

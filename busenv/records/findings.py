@@ -87,7 +87,11 @@ class RouteDiagnosis:
 
     @property
     def title(self) -> str:
-        return f"Route {self.name}" + f" ({self.route})" * (self.route not in self.name.split())
+        return (
+            f"Route {self.name}"
+            if f" {self.route} " in f" {self.name} "
+            else f"Route {self.route}, {self.name}"
+        )
 
     def cells(self) -> list[str]:
         """Its row under `HEADER`."""

@@ -141,7 +141,7 @@ def as_html(result: Diagnosis, progress: Callable[[str, float], None] | None = N
         f"<h1>{title}</h1><p>From the records of {spell_days(result.dates)}, with the worst route "
         "first.</p>",
         page.table(HEADER, (route.cells() for route in result.routes)),
-        f"<p>Go to {links}.</p>",
+        f"<p>Go to {links}.</p>" * (len(result.routes) > 1),
         page.bullets([*result.notes, *[undrawn] * (len(result.routes) > MOST_DRAWN)]),
         page.folded("What the figures mean", f"<dl>{terms}</dl>"),
         *sections,

@@ -44,6 +44,11 @@ def find_tables(folder: Path, table: str) -> list[Path]:
     )
 
 
+def _title(titles: Titles, name: str) -> str:
+    """What a message calls a column."""
+    return title if isinstance(title := titles[name], str) else name
+
+
 def _parquet_pieces(path: Path, titles: Titles) -> Iterator[Piece]:
     table = pl.scan_parquet(path, glob=False)
     header, size = table.collect_schema().names(), table.select(pl.len()).collect().item()
@@ -83,7 +88,7 @@ def _csv_pieces(
         )
         if found is None:
             raise BusEnvError(
-                f"found no header row with {' and '.join(choices(titles[n])[0] for n in needed)}; "
+                f"found no header row with {' and '.join(_title(titles, n) for n in needed)}; "
                 f"the file starts with {head[:200].partition(chr(10))[0]!r}. Name your own "
                 f"columns, as in --column {next(iter(needed))}=TITLE"
             )
@@ -130,7 +135,7 @@ def read_pieces(
             for piece, share in pieces:
                 for name in (name for name in needed if name not in piece.columns):
                     raise BusEnvError(
-                        f"it has no column {choices(titles[name])[0]!r}; name yours with "
+                        f"it has no column {_title(titles, name)!r}; name yours with "
                         f"--column {name}=TITLE"
                     )
                 if (rows := rows + len(piece)) > MAX_ROWS:

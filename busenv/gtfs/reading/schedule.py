@@ -84,7 +84,9 @@ class Schedule:
                 trip=pl.int_range(pl.len(), dtype=pl.Int32),
                 first=pl.Series(rows.bounds[:-1]),
                 size=pl.Series(sizes),
-                repeated=pl.Series([trip.id in self.frequencies for trip in trips], dtype=bool),
+                repeated=pl.Series(
+                    [trip.id in self.frequencies for trip in trips], dtype=pl.Boolean
+                ),
             )
             .join(spans, "trip", "left", maintain_order="left")
         )

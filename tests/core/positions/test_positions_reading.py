@@ -65,6 +65,9 @@ def test_times_as_people_write_them(log, same, record):
     same(log.with_columns(LOCAL.dt.strftime("%m/%d/%Y %I:%M:%S %p")), date_order="mdy")
     unmarked = log.with_columns(TIME.dt.strftime("%Y-%m-%d %H:%M:%S"))
     same(unmarked, timezone="UTC")
+    with pytest.warns(RecordsWarning) as caught:
+        record(log.with_columns(LOCAL.dt.strftime("%Y-%m-%d %H:%M")))
+    assert "perhaps rounded" in str(caught[0].message)
     with pytest.warns(RecordsWarning, match=r"4\.\d hours late.*--timezone UTC"):
         record(unmarked)
 
