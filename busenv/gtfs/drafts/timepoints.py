@@ -16,7 +16,8 @@ def _exact(timetable: ServiceDay, run: Run) -> NDArray[np.bool_] | None:
     """Which of a run's calls are timepoints. None where the feed does not tell."""
     marks, timed = timetable.calls.timepoint[run.calls], timetable.calls.arrival[run.calls] != BLANK
     if (marks == 0).any():
-        return np.asarray(timed & (marks != 0))  # an empty cell stands for 1
+        exact = timed & (marks != 0)  # an empty cell stands for 1
+        return exact if exact.any() else None
     if (marks == 1).any():
         return np.asarray(timed & (marks == 1))  # unless it is the only other value
     # With no marks all times count as exact, which tells something only if most stops have none.
@@ -38,7 +39,7 @@ def timepoint_assumptions(patterns: Sequence[Pattern]) -> list[str]:
     counts = {
         "the feed's own timepoints": len(listed) - every - none,
         "every stop, as the feed marks them all": every,
-        "no stop on the way, as the feed marks none": none,
+        "no stop on the way, as the feed marks only the ends": none,
         "a stop about every ten minutes, as the feed does not say": len(patterns) - len(listed),
     }
     where = "; at ".join(
