@@ -10,6 +10,7 @@ import numpy as np
 from busenv.errors import BusEnvError
 from busenv.policies.base import BuiltInPolicy
 from busenv.scenario import Scenario
+from busenv.scenario.summary import contrast
 from busenv.task import ENV_IDS, Task
 
 from .weights import Array, Weights
@@ -47,8 +48,7 @@ def check_fit(name: str, trained: Task, task: Task) -> None:
         )
     if was.fingerprint != now.fingerprint:
         warnings.warn(
-            f"{name} was trained on another scenario, {_shape(was)}, and may do badly on "
-            f"{_shape(now)}",
+            f"{name} was trained on another scenario, so it may do badly: {contrast(was, now)}",
             stacklevel=2,
         )
     elif not task.event_driven and trained.decision_interval != task.decision_interval:

@@ -22,6 +22,7 @@ from busenv.scenario import Scenario
 from .compiled.departures import Formula
 from .compiled_rule import CompiledRule
 from .tunable import Tunable, overlay
+from .wording import sentence
 
 BY_LINE = "by_line"
 SPACING = {BY_LINE: 0, "every": 1, STOPS: ()}  # the defaults that the headway rules share
@@ -43,6 +44,15 @@ def control_points(scenario: Scenario, parameters: Parameters) -> tuple[int, ...
     return parameters.get(STOPS) or scenario.control_stops[:: int(parameters["every"])]
 
 
+def slack_time(scenario: Scenario, parameters: Parameters) -> float:
+    """The time that their `slack` adds at each control point."""
+    points = list(control_points(scenario, parameters))
+    held_at = len(points)
+    if scenario.timetabled:
+        held_at = np.diff(scenario.streams.stop_bounds)[points].sum() / len(scenario.trips)
+    return float(parameters.get("slack", 0.0) * scenario.lap_time / max(held_at, 1))
+
+
 class HeadwayRule(CompiledRule, Tunable):
     """A rule that holds at control points."""
 
@@ -62,18 +72,17 @@ class HeadwayRule(CompiledRule, Tunable):
         self.points["beta"] = demand.rates / scenario.boarding_rate
         self.points["staying"] = demand.staying
         if scenario.timetabled:  # the timetable sets the headways, so slack cannot stretch them
-            trips, calls = len(scenario.trips), np.diff(scenario.streams.stop_bounds)
             times = scenario.service.calls["departure"][scenario.service.starts[:-1]]
             headway = scenario.horizon / max(((times >= 0) & (times < scenario.horizon)).sum(), 1)
-            stretch, held_at = 1.0, calls[points].sum() / trips
+            stretch = 1.0
         else:
-            headway, stretch, held_at = demand.headway, 1 + slack, len(points)
+            headway, stretch = demand.headway, 1 + slack
             if len(points):
                 owner = points[np.searchsorted(points, np.arange(len(self.points)), "right") - 1]
                 self.points["beta"] = np.bincount(owner, self.points["beta"], len(self.points))
         self.set(
             stretch=stretch,
-            slack_time=slack * scenario.lap_time / max(held_at, 1),
+            slack_time=slack_time(scenario, self.parameters),
             crowd=demand.rates.sum() * headway or 1.0,
         )
 
@@ -97,12 +106,20 @@ class HeadwayRule(CompiledRule, Tunable):
         return overlay(values, {STOPS: stops}) if stops else values
 
     @classmethod
+    def does(cls, scenario: Scenario, parameters: Parameters) -> str:
+        points, slack = control_points(scenario, parameters), slack_time(scenario, parameters)
+        return sentence(cls.name, scenario, parameters, points, slack)
+
+    @classmethod
     def details(cls) -> list[str]:
         return [(__doc__ or "").partition("\n\n")[2], *super().details()]
 
 
 class Schedule(HeadwayRule):
-    """Never leave before the timetable. On a loop, that spaces the fleet evenly."""
+    """Leave no sooner than the timetable plus `slack`. On a loop, that spaces the fleet evenly.
+
+    With trips, any `slack` makes buses leave later than the times that passengers were promised.
+    """
 
     name, formula = "schedule", Formula.SCHEDULE
     defaults = {"slack": 0.05, "every": 1, STOPS: ()}

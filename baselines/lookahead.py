@@ -65,6 +65,7 @@ class Lookahead(BuiltInPolicy):
         return replace(
             base,
             cost=None,
+            does="",
             carried=False,
             build=partial(cls, **{**values, BASE: cast(Any, base)}),
             parameters={k: v for k, v in values.items() if not isinstance(v, PolicySetup)},

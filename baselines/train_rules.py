@@ -8,6 +8,7 @@ import numpy as np
 
 from busenv.policies.parameters import Parameters
 from busenv.scenario import Scenario
+from busenv.scenario.summary import duration
 
 from .compiled.departures import Formula
 from .compiled_rule import CompiledRule
@@ -76,6 +77,15 @@ class MeetTheTrain(CompiledRule, Tunable):
             }
             values = {name: usual[name] if value == -1 else value for name, value in values.items()}
         return super().complete(scenario, values)
+
+    @classmethod
+    def does(cls, scenario: Scenario, parameters: Parameters) -> str:
+        lap = scenario.demand.walk_up_headway * scenario.n_buses
+        window, gap = (duration(scenario, round(parameters[k] * lap, 1)) for k in ("window", "gap"))
+        return (
+            f"at {scenario.stops[holding_station(scenario)].name}, a bus waits for a train that is "
+            f"due within {window}, and otherwise leaves up to {gap} after the last bus"
+        )
 
 
 class TrainAware(HeadwayRule):

@@ -66,13 +66,20 @@ class Tunable(Rule):
         source = tuned if isinstance(tuned, TunedValues) else TunedValues(tuned, scenario.cost)
         return replace(
             setup,
+            does=cls.does(scenario, dict(used)),
             tuned=kept,
+            chosen=bool(given),
             cost=source.cost if kept else None,
             carried=source.carried and bool(kept),
             notes=tuple(
                 f"with these parameters it is {name}" for name in cls.reduces_to(used)[-1:]
             ),
         )
+
+    @classmethod
+    def does(cls, scenario: Scenario, parameters: Parameters) -> str:
+        """What it does with these parameters, in words."""
+        return ""
 
     @classmethod
     def reduces_to(cls, parameters: Any) -> list[str]:

@@ -33,6 +33,10 @@ class OverloadWarning(UserWarning):
     """Passengers arrive faster than the fleet can carry them."""
 
 
+class ReportedWarning(UserWarning):
+    """A doubt about a score. Reports print it, so commands do not give it as a warning too."""
+
+
 @contextlib.contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` before the message of any `BusEnvError` from the block."""

@@ -14,18 +14,23 @@ from busenv.cli import options
 from busenv.cli.terminal import tell
 from busenv.errors import BusEnvError, unknown
 from busenv.evaluation import suite, tables
-from busenv.evaluation.bench import FORMAT_VERSION, PLANNER, Bench, applies, bench, numbered
+from busenv.evaluation.bench import (
+    FORMAT_VERSION,
+    LOOKAHEAD,
+    Bench,
+    bench,
+    default_policies,
+    numbered,
+)
 from busenv.evaluation.headline import headlines
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
 from busenv.output import check_free, printable, write_text
 from busenv.policies.lookup import PolicyLike
 from busenv.policies.parameters import BASE, Parameters, parse_parameters, read_tuned, tuned_for
-from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, policy_class
-from busenv.scenario import Scenario
+from busenv.policies.registry import builtin_name, builtin_setup, policy_class
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS, Task
 
-LOOKAHEAD = "lookahead"
 _OWN_TO_A_SUITE = ("scenario", "episodes", "seed", "warmup", "horizon", "decision_interval")
 
 
@@ -58,7 +63,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="play every policy in the loop env on this clock",
     )
     parser.add_argument(
-        "--reference", metavar="P", help="the policy to pair differences with (default: the best)"
+        "--reference",
+        metavar="P",
+        help="the policy to pair differences with (default: usual on an imported or fitted line, "
+        "and otherwise the best)",
     )
     tuning = parser.add_mutually_exclusive_group()
     tuning.add_argument(
@@ -151,12 +159,6 @@ def _tuned_before(specs: list[str], protocol: Protocol, file: str) -> dict[str, 
     return {spec: stored[name] for spec in specs if (name := builtin_name(spec)) in stored}
 
 
-def _usual_policies(scenario: Scenario, in_suite: bool) -> list[str]:
-    """Without the slow ones, and without `ppo` where it would be `generalist` again."""
-    left_out = {LOOKAHEAD, *[PLANNER] * (not in_suite), *["ppo"] * (not scenario.builtin_name)}
-    return [name for name in POLICIES if name not in left_out and applies(name, scenario)]
-
-
 def _base_of(spec: str) -> str | None:
     """The policy that `lookahead` improves."""
     if builtin_name(spec) != LOOKAHEAD:
@@ -168,7 +170,7 @@ def _policies(
     args: argparse.Namespace, protocol: Protocol, yardstick: str
 ) -> dict[str, PolicyLike]:
     scenario, tuned = protocol.scenario, {}
-    specs = list(args.policy or _usual_policies(scenario, bool(args.suite)))
+    specs = list(args.policy or default_policies(scenario, bool(args.suite)))
     specs += [yardstick] if yardstick and yardstick not in specs else []
     with_bases = [*specs, *filter(None, map(_base_of, specs))]
     if args.tune:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from busenv.cli.terminal import tell
-from busenv.errors import BusEnvError, unknown
+from busenv.errors import BusEnvError, ReportedWarning, unknown
 from busenv.policies.tracebacks import user_traceback
 from busenv.version import __version__
 
@@ -146,6 +146,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             if not sys.warnoptions:  # they are part of a command's output, unless -W says otherwise
                 warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", ReportedWarning)
             args = _parse(sys.argv[1:] if argv is None else argv)
             return _load(args.command).run(args)
     except BrokenPipeError:

@@ -85,7 +85,8 @@ def _plan(args: argparse.Namespace) -> tuple[tuple[Cell, ...], Effort]:
     for cell in cells:
         cell.scenario()
     given = {name: value for name in asdict(effort) if (value := getattr(args, name)) is not None}
-    return cells, replace(effort, **given | {"cost": str(args.cost or effort.cost)})
+    given["cost"] = str(args.cost or effort.cost)
+    return cells, replace(effort, **given)
 
 
 def _report(store: Store, results: summary.Results, cost: str) -> None:

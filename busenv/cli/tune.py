@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from busenv.baselines.parameter_search import DEFAULT_EPISODES, STAGES, Found, Tuner, tunable_rules
@@ -16,6 +17,7 @@ from busenv.policies.parameters import parse_parameters, with_parameters, write_
 from busenv.policies.registry import builtin_name, builtin_setup, policy_class
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
+from busenv.scenario.summary import fit_verdict
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -87,6 +89,8 @@ def run(args: argparse.Namespace) -> int:
     for scenario in scenarios:
         title = f"{printable(scenario.name)}: cost ({scenario.weights.formula})"
         print(f"{title} on {args.episodes} tuning episodes, and the policy to pass", flush=True)
+        if verdict := fit_verdict(scenario):
+            print(printable(verdict))
         tuner = Tuner(Protocol.make(scenario), args.episodes, args.seed, args.jobs, args.effort)
         specs, rules = args.policy or list(tunable_rules(scenario)), {}
         for spec, found in zip(specs, tune_each(tuner, specs), strict=True):
@@ -94,9 +98,8 @@ def run(args: argparse.Namespace) -> int:
             rules[name] = {"parameters": found.parameters, "cost": round(found.cost, 3)}
             setup = builtin_setup(name, scenario, {}, found.parameters)
             notes = "".join(f"  ({note})" for note in setup.notes)
-            print(
-                f"{found.cost:10.2f}  {with_parameters(name, found.parameters)}{notes}", flush=True
-            )
+            print(f"{found.cost:10.2f}  {with_parameters(name, found.parameters)}{notes}")
+            print(textwrap.indent(textwrap.fill(printable(setup.does), 88), " " * 12), flush=True)
         about = {"name": scenario.name, "fingerprint": scenario.fingerprint}
         search = {name: getattr(args, name) for name in ("episodes", "effort", "seed")}
         entries.append({**about, "cost": str(scenario.cost), **search, "rules": rules})

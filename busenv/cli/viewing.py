@@ -70,9 +70,9 @@ def setups(policies: list[str], scenario: Scenario) -> dict[str, PolicySetup]:
     found = [find_policy(policy, scenario) for policy in policies]
     for policy, setup in zip(policies, (each.reported_on(scenario) for each in found), strict=True):
         if setup.parameters or setup.notes:
-            facts = described(setup), *setup.notes
+            facts = described(setup), setup.does, *setup.notes
             tell(policy, "; ".join(filter(None, facts)))
-    return dict(zip(captions.labels(policies), found, strict=True))
+    return dict(zip(captions.labels(policies, scenario), found, strict=True))
 
 
 def episodes(args: argparse.Namespace, scenario: Scenario, policies: list[str]) -> dict[str, Trace]:

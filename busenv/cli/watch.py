@@ -7,6 +7,7 @@ from pathlib import Path
 
 from busenv.cli import options, viewing
 from busenv.errors import BusEnvError, number
+from busenv.evaluation.bench import TODAY, has_today
 from busenv.scenario import Scenario
 from busenv.viewer.frames.stage import check_panels, checked_size, default_size
 from busenv.viewer.layout.network import check_line
@@ -28,7 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "Q quits."
     )
     viewing.add_episode(
-        parser, "Give up to four (default: no holding beside a rule that holds)", "the scenario's"
+        parser,
+        "Give up to four (default: today's service, or no control, beside a rule that holds)",
+        "the scenario's",
     )
     viewing.add_span(parser)
     timing = parser.add_mutually_exclusive_group()
@@ -53,7 +56,8 @@ def _usual_policies(scenario: Scenario) -> list[str]:
     station = scenario.main_station
     if scenario.start == "random" and station is not None and scenario.stops[station].control:
         return ["bunched", "synchronised", "staggered"]
-    return ["bunched", "even-headway"] if scenario.control_stops else ["bunched"]
+    plain = TODAY if has_today(scenario) else "bunched"
+    return [plain, "even-headway"] if scenario.control_stops else [plain]
 
 
 def run(args: argparse.Namespace) -> int:

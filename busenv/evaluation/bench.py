@@ -11,20 +11,23 @@ from typing import Any
 import numpy as np
 
 from busenv import drawing
+from busenv.cost import NAMED, WAITING
 from busenv.envs.batch import Batch
-from busenv.errors import BusEnvError, OverloadWarning, UnknownName, whole
+from busenv.errors import BusEnvError, OverloadWarning, ReportedWarning, UnknownName, whole
 from busenv.evaluation.cores import started
 from busenv.evaluation.episodes import SelfRunning, task_for
-from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import Measured, Protocol, Score, measuring, summed_up
 from busenv.policies.base import PolicySetup
+from busenv.policies.building import warn_if_unsuited
 from busenv.policies.lookup import PolicyLike, find_policy
+from busenv.policies.registry import LETTERS, POLICIES
 from busenv.policies.tracebacks import user_traceback
 from busenv.scenario import Scenario
 from busenv.version import __version__
 
 FORMAT_VERSION = 1
-PLANNER = "planner"
+PLANNER, LOOKAHEAD, TODAY = "planner", "lookahead", "usual"
+NO_CONTROL, TODAYS_SERVICE = "no control", "today's service"
 Job = Callable[[], Measured]
 
 
@@ -45,11 +48,33 @@ class Bench:
         """The policies that have a result, cheapest first."""
         return sorted((s for s in self.scores if not s.error), key=lambda result: result["cost"])
 
-    def difference(self, result: Score) -> tuple[float, float]:
-        """The mean of a policy's cost less the reference's, paired by episode, and its interval."""
+    def title(self, result: Score) -> str:
+        """What readers are shown for a policy."""
+        return title(result.policy, self.protocol.scenario)
+
+    def difference(self, result: Score, figure: str = "cost") -> tuple[float, float]:
+        """A policy's figure less the reference's, paired by episode: the mean and its interval."""
         if self.reference is None or result.error:
             return math.nan, math.nan
-        return mean_and_ci95(np.subtract(result.costs, self.reference.costs).tolist())
+        return result.less(self.reference, figure)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the cheapest policy may not be the best for passengers."""
+        scenario, (winner, *others) = self.protocol.scenario, self.ranked or [Score("")]
+        if scenario.weights != NAMED[WAITING]:
+            return []
+        longer = [(*winner.less(other, "journey"), self.title(other)) for other in others]
+        clear = [each for each in longer if each[0] - each[1] > 1e-6 * winner["journey"]]
+        if not clear:
+            return []
+        mean, half_width, other = max(clear)
+        amount = f"{mean:.2f} ± {half_width:.2f} {scenario.time_unit}".rstrip()
+        return [
+            f"{self.title(winner)} is cheapest, but its passengers' journey is {amount} longer "
+            f"than under {other}. The cost '{WAITING}' leaves out time on a moving bus; rank by "
+            "the whole journey with --cost journey."
+        ]
 
     def gap(self, result: Score) -> float:
         """How far a policy's cost is above the planner's, as a share of it."""
@@ -59,16 +84,24 @@ class Bench:
     def row(self, result: Score) -> dict[str, Any]:
         """A policy's results as plain values; None where a figure has no meaning."""
         difference, half_width = self.difference(result)
+        journey = self.difference(result, "journey")
         figures = {
             **dict.fromkeys(("wait", "held", "cost", "cost_ci95", "sync"), math.nan),
+            **dict.fromkeys(("journey", "journey_ci95"), math.nan),
             **result.figures,
             "difference": difference,
             "difference_ci95": half_width,
+            "journey_difference": journey[0],
+            "journey_difference_ci95": journey[1],
             "gap_to_planner": self.gap(result),
         }
+        parts = result.cost_parts(self.protocol.scenario)
         return {
             "policy": result.policy,
             **{name: _known(value) for name, value in figures.items()},
+            "cost_parts": {part.name: _known(term) for part, term in parts.items()},
+            "title": self.title(result),
+            "does": result.does or None,
             "unbounded": result.unbounded,
             "notes": result.notes,
             "error": result.error,
@@ -81,21 +114,19 @@ class Bench:
             "parameters": dict(result.parameters),
             "tuned": None if result.tuned is None else set(result.tuned) == set(result.parameters),
             "tuned_parameters": list(result.tuned or ()),
+            "carried_over": result.carried,
+            "made_for_cost": result.made_for and str(result.made_for),
         }
 
     def _repr_html_(self) -> str:
         return drawing.bench_html(self)
 
     def as_dict(self) -> dict[str, Any]:
-        protocol, scenario = self.protocol, self.protocol.scenario
         return {
             "format_version": FORMAT_VERSION,
             "busenv": __version__,
-            "scenario": scenario.name,
-            "fingerprint": scenario.fingerprint,
-            "time_unit": scenario.time_unit,
-            "stops": [stop.name for stop in scenario.stops],
-            **{name: getattr(protocol, name) for name in ("episodes", "seed", "warmup", "horizon")},
+            **self.protocol.as_dict(),
+            "warnings": self.warnings,
             "reference": self.reference and self.reference.policy,
             "results": [self.row(result) for result in self.scores],
         }
@@ -119,18 +150,42 @@ def applies(name: str, scenario: Scenario) -> bool:
     return True
 
 
+def has_today(scenario: Scenario) -> bool:
+    """Whether today's service is the thing to beat: on a real line, or where people aim for it."""
+    return scenario.real_line or scenario.timed_arrivals
+
+
+def title(policy: str, scenario: Scenario) -> str:
+    """The name `bunched` is for the paper's loop, whose time has no unit."""
+    if LETTERS.get(policy, policy) == "bunched" and (scenario.time_unit or scenario.timetabled):
+        return NO_CONTROL
+    return TODAYS_SERVICE if policy == TODAY else policy
+
+
+def default_policies(scenario: Scenario, in_suite: bool = False) -> list[str]:
+    """Without the slow ones, and without `ppo` where it would be `generalist` again."""
+    wanted = {
+        LOOKAHEAD: False,
+        PLANNER: in_suite,
+        TODAY: has_today(scenario),
+        "ppo": bool(scenario.builtin_name),
+    }
+    return [name for name in POLICIES if wanted.get(name, True) and applies(name, scenario)]
+
+
 def numbered(labels: Sequence[str]) -> list[str]:
     """Labels that differ, even for a policy that is given twice."""
     repeats = [labels[:index].count(label) for index, label in enumerate(labels)]
     return [f"{a} #{n + 1}" if n else a for a, n in zip(labels, repeats, strict=True)]
 
 
-def _note_twins(scores: Sequence[Score]) -> None:
+def _note_twins(scores: Sequence[Score], scenario: Scenario) -> None:
     """Say where a policy has collapsed into another, so that two rows are one result."""
     for index, result in enumerate(scores):
         for other in scores[:index]:
             if np.allclose(result.costs, other.costs, rtol=1e-6, atol=0):
-                result.notes.append(f"it has the same cost as {other.policy} in every episode")
+                twin = title(other.policy, scenario)
+                result.notes.append(f"it has the same cost as {twin} in every episode")
                 break
 
 
@@ -179,7 +234,7 @@ def _scores(
 
 
 def bench(
-    policies: Sequence[PolicyLike] | Mapping[str, PolicyLike],
+    policies: Sequence[PolicyLike] | Mapping[str, PolicyLike] | None,
     protocol: Protocol,
     reference: str | None = None,
     starting: Callable[[str], object] = str,
@@ -189,9 +244,10 @@ def bench(
     """Score each policy. One that raises gets an `error`, and the others keep their results.
 
     Args:
-        policies: What `make_policy` takes, in a list or by label.
+        policies: What `make_policy` takes, in a list or by label. None is the built-in ones.
         protocol: The episodes.
-        reference: The label that differences are measured from. The default is the cheapest.
+        reference: The label that differences are measured from. The default is `usual`, if it is
+            among them on an imported or fitted line, and otherwise the cheapest.
         starting: Called with each label before its policy plays.
         jobs: The cores that built-in policies and trained agents share. No result depends on it.
         **settings: Arguments of `Task.make` that overrule each policy's own env. `cost`
@@ -199,7 +255,7 @@ def bench(
     """
     protocol = protocol.with_cost(settings.pop("cost", None))
     if not isinstance(policies, Mapping):
-        specs = list(policies)
+        specs = default_policies(protocol.scenario) if policies is None else list(policies)
         policies = dict(zip(numbered([str(spec) for spec in specs]), specs, strict=True))
     named = policies
     if reference is not None and reference not in named:
@@ -216,6 +272,12 @@ def bench(
         warnings.simplefilter("ignore", OverloadWarning)  # the protocol has said it
         scores = _scores(setups, protocol, starting, whole("jobs", jobs), settings)
     finished = [result for result in scores if not result.error]
-    _note_twins(finished)
+    _note_twins(finished, protocol.scenario)
+    reference = reference or (TODAY if has_today(protocol.scenario) else None)
     chosen = [result for result in finished if result.policy == reference] or finished
-    return Bench(protocol, scores, min(chosen, key=lambda result: result["cost"], default=None))
+    done = Bench(protocol, scores, min(chosen, key=lambda result: result["cost"], default=None))
+    played = {s.policy: own for s in finished if isinstance(own := setups[s.policy], PolicySetup)}
+    warn_if_unsuited(played, protocol.scenario)
+    for doubt in done.warnings:
+        warnings.warn(doubt, ReportedWarning, stacklevel=2)
+    return done

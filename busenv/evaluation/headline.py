@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from busenv.cost import WAITING
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import Score
@@ -115,4 +116,11 @@ def _by_scenario(found: list[Headline], benches: Sequence[Bench]) -> Section:
 def sections(benches: Sequence[Bench]) -> list[Section]:
     """None unless the benches have a `yardstick`."""
     found = headlines(benches)
-    return [_overall(found), _by_scenario(found, benches)] if found else []
+    parts = [_overall(found), _by_scenario(found, benches)] if found else []
+    costs = {str(b.protocol.scenario.cost) for b in benches} - {WAITING}
+    other = "".join(
+        f" The cost is '{cost}', and each scenario's best rule was chosen under '{WAITING}', so "
+        "these figures cannot be set beside the leaderboard's."
+        for cost in costs
+    )
+    return [part._replace(method=part.method + other) for part in parts]

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from busenv.cost import CostLike
+from busenv.cost import PARTS, CostLike, Part
 from busenv.errors import BusEnvError, number, whole
 from busenv.evaluation.episodes import batch_size, run_episodes, starts_together, task_for
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.measures import Measures, measure
 from busenv.policies.base import PolicySetup
+from busenv.policies.building import warn_if_unsuited
 from busenv.policies.lookup import PolicyLike, find_policy
 from busenv.scenario import Scenario, ScenarioLike
+from busenv.scenario.summary import FIT, fit_verdict
 from busenv.task import Task
 from busenv.trace import Trace
 
@@ -79,6 +81,20 @@ class Protocol:
         """The same episodes under another cost. None keeps its own."""
         return self if cost is None else replace(self, scenario=self.scenario.with_cost(cost))
 
+    def as_dict(self) -> dict[str, Any]:
+        """What a JSON report says of it."""
+        scenario, weights = self.scenario, self.scenario.weights
+        return {
+            "scenario": scenario.name,
+            "fingerprint": scenario.fingerprint,
+            "time_unit": scenario.time_unit,
+            "cost": str(scenario.cost),
+            "cost_weights": asdict(weights),
+            "fit": fit_verdict(scenario).removeprefix(FIT) or None,
+            "stops": [stop.name for stop in scenario.stops],
+            **{name: getattr(self, name) for name in ("episodes", "seed", "warmup", "horizon")},
+        }
+
     @property
     def seeds(self) -> range:
         return range(self.seed, self.seed + self.episodes)
@@ -106,6 +122,7 @@ class Score:
         example: The first episode.
         carried: Its parameters were tuned under another cost, or before the scenario was varied.
         made_for: The cost that it was tuned or trained for, if any.
+        does: What a rule does with its parameters, in words.
         episodes: Each episode's value of every figure.
     """
 
@@ -123,10 +140,20 @@ class Score:
     by_line: dict[str, dict[str, float]] = field(default_factory=dict)
     carried: bool = False
     made_for: CostLike | None = None
+    does: str = ""
     episodes: dict[str, list[float]] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, name: str) -> float:
         return self.figures.get(name, math.nan)
+
+    def less(self, other: Score, figure: str = "cost") -> tuple[float, float]:
+        """The mean of a figure less another's in the same episodes, and its 95% half-width."""
+        mine, theirs = ({**s.episodes, "cost": s.costs}.get(figure, []) for s in (self, other))
+        return mean_and_ci95(np.subtract(mine, theirs).tolist())
+
+    def cost_parts(self, scenario: Scenario) -> dict[Part, float]:
+        """What each part adds to the cost. They sum to it."""
+        return scenario.weights.terms([self[f"{part.total}_each"] for part in PARTS])
 
 
 def _planned_queues(task: Task) -> np.ndarray:
@@ -179,6 +206,7 @@ def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: A
     protocol = protocol.with_cost(settings.pop("cost", None))
     setup = find_policy(policy, protocol.scenario)
     parts = [job() for job in measuring(setup, protocol, **settings)]
+    warn_if_unsuited({label or str(policy): setup}, protocol.scenario)
     return summed_up(setup, protocol, label or str(policy), parts, **settings)
 
 
@@ -188,7 +216,8 @@ def summed_up(
     """The score from the results of `measuring`'s jobs."""
     setup = setup.reported_on(protocol.scenario)
     result = Score(label, notes=list(setup.notes), example=parts[0][1], made_for=setup.cost)
-    result.parameters, result.tuned, result.carried = setup.parameters, setup.tuned, setup.carried
+    result.parameters, result.does = setup.parameters, setup.does
+    result.tuned, result.carried = setup.tuned, setup.carried
     episodes = [episode for measured, _ in parts for episode in measured]
     for name in episodes[0].figures:
         result.episodes[name] = [episode.figures[name] for episode in episodes]

@@ -6,11 +6,16 @@ import math
 import textwrap
 from collections.abc import Sequence
 
+from busenv.cost import NAMED, PARTS, WAITING
 from busenv.evaluation import headline
-from busenv.evaluation.bench import Bench
+from busenv.evaluation.bench import TODAY, Bench
 from busenv.evaluation.score import Score
 from busenv.output import csv_text, markdown_table, markdown_text, printable, text_table
 from busenv.policies.parameters import described, parameters_text, tuning_text
+from busenv.scenario import Scenario
+from busenv.scenario.summary import fit_verdict
+
+MAIN = ("policy", "cost", "paired diff.", "gap", "journey", "journey diff.", "wait", "held")
 
 
 def figure(value: float, pattern: str = ".2f") -> str:
@@ -32,18 +37,25 @@ def method(bench: Bench) -> str:
     )
 
 
+def formula(scenario: Scenario) -> str:
+    """Its cost's sum, and the name that `--cost` knows it by."""
+    name = f" ('{scenario.cost}')" if isinstance(scenario.cost, str) else ""
+    return scenario.weights.formula + name
+
+
 def cells(bench: Bench, result: Score) -> dict[str, str]:
     """One policy's row, by column."""
     row = {
-        "policy": result.policy,
+        "policy": bench.title(result),
         "cost": with_interval(result["cost"], result["cost_ci95"]),
         "paired diff.": with_interval(*bench.difference(result), sign="+"),
         "gap": figure(bench.gap(result), "+.1%"),
+        "journey": with_interval(result["journey"], result["journey_ci95"]),
+        "journey diff.": with_interval(*bench.difference(result, "journey"), sign="+"),
         **{name: figure(result[name]) for name in ("wait", "held", "sync")},
         "median": figure(result["wait_median"], ".1f"),
         "p95": figure(result["wait_p95"], ".1f"),
         "ride": figure(result["ride"], ".1f"),
-        "journey": figure(result["journey"], ".1f"),
         "excess": figure(result["excess_wait"], ".1f"),
         "on time": figure(result["on_time"], ".0%"),
         "berth": figure(result["berth_wait"], ".1f"),
@@ -51,7 +63,8 @@ def cells(bench: Bench, result: Score) -> dict[str, str]:
         "CV": figure(result["headway_cv"]),
         "bunching": figure(result["bunching"]),
     }
-    return {**row, "paired diff.": "reference"} if result is bench.reference else row
+    paired = ("paired diff.", "journey diff.") if result is bench.reference else ()
+    return row | dict.fromkeys(paired, "reference")
 
 
 def grid(bench: Bench, only: Sequence[str] = ()) -> tuple[list[str], list[list[str]]]:
@@ -60,6 +73,23 @@ def grid(bench: Bench, only: Sequence[str] = ()) -> tuple[list[str], list[list[s
     names = only or (list(rows[0]) if rows else ["policy"])
     header = [name for name in names if not rows or any(row[name] != "-" for row in rows)]
     return header, [[row[name] for name in header] for row in rows]
+
+
+def other_grid(bench: Bench) -> tuple[list[str], list[list[str]]]:
+    """The columns that are not among the `MAIN` ones."""
+    return grid(bench, [name for name in grid(bench)[0] if name not in MAIN[1:]])
+
+
+def part_grid(bench: Bench) -> tuple[list[str], list[list[str]]]:
+    """What each part adds to the cost. It has no rows where wait and held already say so."""
+    scenario = bench.protocol.scenario
+    names = [f"cost of {part.label}" for part in scenario.weights.terms([0] * len(PARTS))]
+    rows = [
+        [bench.title(result), *map(figure, result.cost_parts(scenario).values())]
+        for result in bench.ranked
+        if scenario.weights != NAMED[WAITING]
+    ]
+    return ["policy", *names], rows
 
 
 def line_grid(bench: Bench) -> tuple[list[str], list[list[str]]]:
@@ -72,7 +102,7 @@ def line_grid(bench: Bench) -> tuple[list[str], list[list[str]]]:
         "CV": ("headway_cv", ".2f"),
     }
     rows = [
-        [result.policy, line, *(figure(own[name], form) for name, form in columns.values())]
+        [bench.title(result), line, *(figure(own[name], form) for name, form in columns.values())]
         for result in bench.ranked
         for line, own in result.by_line.items()
         if len(result.by_line) > 1
@@ -80,20 +110,31 @@ def line_grid(bench: Bench) -> tuple[list[str], list[list[str]]]:
     return ["policy", "line", *columns], rows
 
 
+def cautions(bench: Bench) -> list[str]:
+    """What a reader must know before trusting the ranking."""
+    scenario = bench.protocol.scenario
+    lines = [fit_verdict(scenario), *(f"Warning: {doubt}" for doubt in bench.warnings)]
+    if scenario.real_line and TODAY not in (result.policy for result in bench.scores):
+        lines.append(
+            f"Today's service is not among these; add --policy {TODAY} to compare with it."
+        )
+    return list(filter(None, lines))
+
+
 def remarks(bench: Bench) -> list[str]:
     """What each policy ran with, and anything else that a reader must know."""
     lines = []
     for result in bench.scores:
-        facts = [described(result), *result.notes]
+        name, facts = bench.title(result), [described(result), result.does, *result.notes]
         if any(facts):
-            lines.append(f"{result.policy}: {'; '.join(filter(None, facts))}.")
+            lines.append(f"{name}: {'; '.join(filter(None, facts))}.")
         if result.unbounded:
             lines.append(
-                f"{result.policy}: UNBOUNDED. Its queues or held loads keep growing, so its "
+                f"{name}: UNBOUNDED. Its queues or held loads keep growing, so its "
                 "figures depend on the horizon."
             )
         if result.error:
-            lines.append(f"{result.policy}: FAILED. {result.error}")
+            lines.append(f"{name}: FAILED. {result.error}")
     if any(result.tuned == () for result in bench.scores):
         lines.append(
             "A rule that is not tuned for this scenario can cost far more than it need. "
@@ -105,7 +146,9 @@ def remarks(bench: Bench) -> list[str]:
 _MEANINGS = {
     "gap": "gap is to the planner",
     "p95": "median and p95 are of the wait",
-    "journey": "journey is wait + ride",
+    "journey": "journey is wait + ride, unweighted",
+    "journey diff.": "each diff. is from the reference, episode by episode",
+    "ride": "ride is for each passenger who boarded, and the cost for each who arrived",
     "excess": "excess is the wait over the timetable's",
     "on time": "on time is from 1 min early to 5 min late",
     "berth": "berth is the held time spent queueing for one",
@@ -117,7 +160,7 @@ _MEANINGS = {
 def legend(benches: Sequence[Bench]) -> str:
     """What the columns of these tables mean."""
     shown = set().union(*(grid(bench)[0] for bench in benches))
-    formulas = " or ".join(dict.fromkeys(b.protocol.scenario.weights.formula for b in benches))
+    formulas = " or ".join(dict.fromkeys(formula(b.protocol.scenario) for b in benches))
     meanings = (meaning for name, meaning in _MEANINGS.items() if name in shown)
     return (
         "; ".join([f"cost = {formulas}, for each passenger; ± is a 95% interval", *meanings]) + "."
@@ -128,9 +171,10 @@ def as_text(benches: Sequence[Bench]) -> str:
     blocks = []
     for bench in benches:
         title = printable(f"{bench.protocol.scenario.name}: {method(bench)}")
-        notes = "\n".join(map(printable, remarks(bench)))
-        header, lines = line_grid(bench)
-        parts = title, text_table(*grid(bench)), lines and text_table(header, lines, left=2), notes
+        doubts, notes = ("\n".join(map(printable, lines(bench))) for lines in (cautions, remarks))
+        grids = (part_grid(bench), 1), (other_grid(bench), 1), (line_grid(bench), 2)
+        others = (text_table(header, rows, left) for (header, rows), left in grids if rows)
+        parts = title, text_table(*grid(bench, MAIN)), doubts, *others, notes
         blocks.append("\n\n".join(part for part in parts if part))
     blocks.append(textwrap.fill(legend(benches), 100))
     for title, about, header, rows in reversed(headline.sections(benches)):
@@ -139,40 +183,33 @@ def as_text(benches: Sequence[Bench]) -> str:
 
 
 def as_markdown(benches: Sequence[Bench]) -> str:
-    columns = (
-        "policy",
-        "cost",
-        "paired diff.",
-        "gap",
-        "wait",
-        "held",
-        "sync",
-        "p95",
-        "CV",
-        "excess",
-        "on time",
-        "berth",
-    )
+    columns = (*MAIN, "sync", "p95", "CV", "excess", "on time", "berth")
     blocks = [
         f"## {title}\n\n{textwrap.fill(about, 100)}\n\n{markdown_table(header, rows)}"
         for title, about, header, rows in headline.sections(benches)
     ]
     for bench in benches:
-        name, how = markdown_text(bench.protocol.scenario.name), markdown_text(method(bench))
-        notes = "".join(f"- {markdown_text(line)}\n" for line in remarks(bench))
+        scenario, parts = bench.protocol.scenario, part_grid(bench)
+        name = markdown_text(scenario.name)
+        how = markdown_text(f"{method(bench)}. The cost is {formula(scenario)}")
+        notes = "".join(f"- {markdown_text(line)}\n" for line in cautions(bench) + remarks(bench))
         table = markdown_table(*grid(bench, columns))
+        table += f"\n{markdown_table(*parts)}" if parts[1] else ""
         blocks.append(f"## {name}\n\n{how}.\n\n{table}" + (notes and f"\n{notes}"))
     return "\n".join(blocks)
 
 
 def as_csv(benches: Sequence[Bench]) -> str:
     rows = [
-        {"scenario": bench.protocol.scenario.name, **bench.row(result)}
+        {"scenario": bench.protocol.scenario.name, **own}
         | {"parameters": parameters_text(result.parameters), "notes": "; ".join(result.notes)}
-        | {"tuned": tuning_text(result)}
+        | {"tuned": tuning_text(result), "cost_name": str(bench.protocol.scenario.cost)}
+        | {"cost_formula": bench.protocol.scenario.weights.formula}
+        | {f"cost_of_{p.name}": own["cost_parts"].get(p.name, 0) for p in PARTS}
+        | {"warnings": " ".join(cautions(bench))}
         for bench in benches
-        for result in bench.scores
+        for result, own in zip(bench.scores, map(bench.row, bench.scores), strict=True)
     ]
     fullest = max(rows, key=len)
-    header = [name for name, value in fullest.items() if not isinstance(value, list)]
+    header = [name for name, value in fullest.items() if not isinstance(value, list | dict)]
     return csv_text(header, ([row.get(name) for name in header] for row in rows))

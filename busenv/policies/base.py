@@ -46,6 +46,8 @@ class PolicySetup:
         share: How many of its episodes another process may take at a time. 0 keeps all in this one.
         cost: The cost that it was tuned or trained for, if any.
         carried: Its parameters were tuned on a scenario of which this one is a variation.
+        does: What it does with its parameters, in words.
+        chosen: The user gave some of its parameters.
     """
 
     build: Callable[[Any], Policy]
@@ -58,6 +60,8 @@ class PolicySetup:
     share: int = 0
     cost: CostLike | None = None
     carried: bool = False
+    does: str = ""
+    chosen: bool = False
 
     def reported_on(self, scenario: Scenario) -> PolicySetup:
         """With notes on what it was made for, where that is not this scenario and its cost."""

@@ -14,7 +14,7 @@ from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError, UnknownName, unknown
 from busenv.policies import zoo_folder
 from busenv.policies.base import Policy, PolicySetup, batch_of
-from busenv.policies.building import built_for, warn_of_notes
+from busenv.policies.building import built_for, warn_if_unsuited, warn_of_notes
 from busenv.policies.each_route import EachRoute
 from busenv.policies.own_settings import IN_MEMORY, Settings, parse_settings, split_settings
 from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, saved_agent
@@ -105,9 +105,8 @@ def make_policy(policy: PolicyLike, env: Any, **parameters: Any) -> Policy:
 
         setup = replace(setup, build=partial(EachRoute, batch=batch, build=for_route))
     built = built_for(env, setup)
+    name = str(policy) if isinstance(policy, str | os.PathLike) else IN_MEMORY
     if not builtin_name(policy):
-        warn_of_notes(
-            str(policy) if isinstance(policy, str | os.PathLike) else IN_MEMORY,
-            setup.reported_on(batch.task.scenario),
-        )
+        warn_of_notes(name, setup)
+    warn_if_unsuited({name: setup}, batch.task.scenario)
     return built

@@ -31,6 +31,7 @@ from busenv.policies.wrapping import (
     unknown_layers,
 )
 from busenv.scenario import Scenario
+from busenv.scenario.summary import contrast
 from busenv.task import Task
 
 _DRIFT = 0.02  # how far a model's last observation may be from raw, unscaled by its own statistics
@@ -199,7 +200,8 @@ def _record_notes(record: TrainingRecord, settings: Settings, task: Task) -> lis
     if record.scenario is None:
         notes.append(f"does not record its scenario; check that it is '{task.scenario.name}'")
     elif record.scenario.fingerprint != task.scenario.fingerprint:
-        notes.append(f"was trained on another scenario, '{record.scenario.name}'")
+        differs = contrast(record.scenario, task.scenario)
+        notes.append(f"was trained on another scenario, '{record.scenario.name}': {differs}")
     if "env" in record.settings:
         return notes
     open_names = [n for n in OF_THE_ENV if n in task.arguments and n not in settings]

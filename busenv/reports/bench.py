@@ -14,11 +14,13 @@ from busenv.evaluation import headline, tables
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.score import Score
 from busenv.reports import columns, page
+from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
-from busenv.scenario.writing import assumed_and_fitted
+from busenv.scenario.summary import assumed
 from busenv.version import __version__
 from busenv.viewer import diagram
 from busenv.viewer.look import captions, style
+from busenv.viewer.look.score import look_of
 from busenv.viewer.pace import memory
 
 _DIAGRAMS = 4
@@ -26,24 +28,24 @@ _FAR_WORSE = 3  # times the cheapest cost; such a bar is cut short
 _FAR_APART = 5  # times the usual difference; such a point is left off its plot
 
 
-def _draw_costs(axes: Axes, ranked: list[Score]) -> None:
+def _draw_costs(axes: Axes, ranked: list[Score], scenario: Scenario) -> None:
     """The bars of the viewer's panels, with the figure at the end of each."""
-    waits, costs, errors = (
-        np.nan_to_num([result[name] for result in ranked]) for name in ("wait", "cost", "cost_ci95")
-    )
+    costs, errors = (np.nan_to_num([s[name] for s in ranked]) for name in ("cost", "cost_ci95"))
     places, near = np.arange(len(ranked)), costs <= _FAR_WORSE * costs.min()
     edge = 1.1 * ((costs + errors)[near].max() or 1)
-    lengths = np.minimum(costs, edge)
-    waits = waits * lengths / np.maximum(costs, 1e-300)
-    axes.barh(places, waits, color=style.PASSENGER, label="wait")
-    axes.barh(places, lengths - waits, left=waits, color=style.HOLD, label="held")
+    parts, left = [result.cost_parts(scenario) for result in ranked], np.zeros(len(ranked))
+    for part in parts[0]:
+        terms = [own[part] for own in parts] * np.minimum(costs, edge) / np.maximum(costs, 1e-300)
+        if terms.any():
+            axes.barh(places, terms, left=left, color=look_of(part)[0], label=part.label)
+        left = left + terms
     axes.errorbar(costs[near], places[near], xerr=errors[near], fmt="none", c=style.INK, capsize=3)
     for place, (cost, end) in enumerate(zip(costs, np.minimum(costs + errors, edge), strict=True)):
         axes.text(end + edge / 70, place, f"{cost:,.1f}" + " →" * int(cost > edge), va="center")
     cut = places[costs > edge]
     axes.plot(np.full(len(cut), 0.96 * edge), cut, "|", color=style.PAPER, ms=18, mew=5)
     axes.set_xlim(0, 1.2 * edge)
-    axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
 
 
 def _draw_differences(axes: Axes, differences: Floats) -> None:
@@ -64,9 +66,9 @@ def cost_figure(bench: Bench) -> Figure:
     ranked, unit = bench.ranked, captions.unit(bench.protocol.scenario) or "time units"
     figure = Figure(figsize=(9.5, 1.3 + 0.32 * len(ranked)), layout="constrained")
     costs, differences = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    _draw_costs(costs, ranked)
+    _draw_costs(costs, ranked, bench.protocol.scenario)
     _draw_differences(differences, np.array([*map(bench.difference, ranked)]))
-    names = captions.titles(result.policy for result in ranked)
+    names = captions.titles(map(bench.title, ranked))
     labels = [textwrap.fill(name, 34, max_lines=2) for name in names]
     costs.set_yticks(range(len(ranked)), labels, parse_math=False)
     costs.invert_yaxis()
@@ -79,7 +81,7 @@ def cost_figure(bench: Bench) -> Figure:
 
 def _diagrams(bench: Bench) -> str:
     scenario, start = bench.protocol.scenario, bench.protocol.warmup
-    examples = {s.policy: s.example for s in bench.ranked[:_DIAGRAMS] if s.example}
+    examples = {bench.title(s): s.example for s in bench.ranked[:_DIAGRAMS] if s.example}
     span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
     figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
     return (
@@ -94,7 +96,7 @@ def _waits_by_stop(bench: Bench) -> str:
         [stop.name, *(tables.figure(result.wait_by_stop[index], ".1f") for result in bench.ranked)]
         for index, stop in enumerate(bench.protocol.scenario.stops)
     )
-    table = page.table(["stop", *(result.policy for result in bench.ranked)], rows)
+    table = page.table(["stop", *map(bench.title, bench.ranked)], rows)
     return page.folded(f"The wait at each stop ({columns.time_unit(bench)})", table)
 
 
@@ -104,6 +106,7 @@ def _section(bench: Bench) -> str:
         f"<h2>{escape(scenario.name)}</h2>",
         f"<p>{escape(scenario.description)} {scenario.n_buses} buses, {len(scenario.stops)} stops. "
         f"{escape(tables.method(bench))}.</p>",
+        page.bullets(tables.cautions(bench)),
         columns.costs(bench),
         remarks,
     ]
@@ -112,12 +115,13 @@ def _section(bench: Bench) -> str:
         parts += [
             page.image(cost_figure(bench), "Each policy's cost"),
             page.note("Whiskers are 95% intervals. An arrow marks a figure that is off the scale."),
+            columns.cost_parts(bench),
             f"<h3>Other measures</h3>{columns.other_measures(bench)}",
             by_line and page.folded("The measures of each line", by_line),
             _waits_by_stop(bench),
             _diagrams(bench),
         ]
-    parts.append(page.bullets(assumed_and_fitted(scenario)[0], "<h3>Assumed, not measured</h3>"))
+    parts.append(page.bullets(assumed(scenario), "<h3>Assumed, not measured</h3>"))
     return "\n".join(parts)
 
 

@@ -11,7 +11,7 @@ from busenv.reports import page
 
 _TIME = "time"  # stands for the scenario's unit
 _COLUMNS = {
-    "cost": (_TIME, "The time that a passenger loses: wait plus held. Lower is better."),
+    "cost": (_TIME, "{formula}, for each passenger who arrived. Lower is better."),
     "paired diff.": (
         _TIME,
         "The cost less that of the reference policy, compared episode by episode. If its interval "
@@ -23,8 +23,13 @@ _COLUMNS = {
     "sync": ("0 to 1", "The share of the buses that are at the main station just after a train."),
     "median": (_TIME, "Half of the passengers wait less than this."),
     "p95": (_TIME, "95% of the passengers wait less than this."),
-    "ride": (_TIME, "The mean time on board, holds included."),
-    "journey": (_TIME, "Wait plus ride."),
+    "ride": (
+        _TIME,
+        "The mean time on board, holds included, for each passenger who boarded. The cost divides "
+        "the same time among all who arrived, so its part for the ride can be smaller.",
+    ),
+    "journey": (_TIME, "Wait plus ride, unweighted."),
+    "journey diff.": (_TIME, "The journey less that of the reference policy, episode by episode."),
     "excess": (_TIME, "How much longer a passenger waits than if every bus kept to the timetable."),
     "on time": ("", "The share of departures that are from 1 minute early to 5 minutes late."),
     "berth": (_TIME, "The part of held in which the bus queues for a place at the kerb."),
@@ -36,7 +41,6 @@ _COLUMNS = {
     "bunching": ("0 to 1", "The share of the times between buses that are under 1/4 of the mean."),
     "boarded": ("people", "The passengers in an episode who board a line's buses."),
 }
-_COSTS = ("cost", "paired diff.", "gap", "wait", "held")
 
 
 def time_unit(bench: Bench) -> str:
@@ -45,19 +49,22 @@ def time_unit(bench: Bench) -> str:
 
 def _table(bench: Bench, header: list[str], rows: list[list[str]], left: int = 1) -> str:
     def title(name: str) -> str:
-        unit = _COLUMNS.get(name, ("",))[0]
+        unit = _COLUMNS.get(name, (_TIME * name.startswith("cost of"),))[0]
         return f"{name}\n({time_unit(bench) if unit == _TIME else unit})" if unit else name
 
     return page.table([*map(title, header)], rows, left) if rows else ""
 
 
 def costs(bench: Bench) -> str:
-    return _table(bench, *tables.grid(bench, ("policy", *_COSTS)))
+    return _table(bench, *tables.grid(bench, tables.MAIN))
+
+
+def cost_parts(bench: Bench) -> str:
+    return _table(bench, *tables.part_grid(bench))
 
 
 def other_measures(bench: Bench) -> str:
-    names = [name for name in tables.grid(bench)[0] if name not in _COSTS]
-    return _table(bench, *tables.grid(bench, names))
+    return _table(bench, *tables.other_grid(bench))
 
 
 def by_line(bench: Bench) -> str:
@@ -68,6 +75,7 @@ def meanings(benches: Sequence[Bench]) -> str:
     """A sentence on each column that these benchmarks have."""
     grids = (grid(bench) for bench in benches for grid in (tables.grid, tables.line_grid))
     shown = {name for header, rows in grids if rows for name in header}
-    entries = [(name, meaning) for name, (_, meaning) in _COLUMNS.items() if name in shown]
+    formula = " or ".join(dict.fromkeys(tables.formula(b.protocol.scenario) for b in benches))
+    entries = [(k, text.format(formula=formula)) for k, (_, text) in _COLUMNS.items() if k in shown]
     entries.append(("±", "The 95% confidence interval of a mean over the episodes."))
     return "<dl>" + "".join(f"<dt>{a}</dt><dd>{escape(b)}</dd>" for a, b in entries) + "</dl>"

@@ -58,11 +58,12 @@ def scenario_html(scenario: Scenario) -> str:
 def bench_html(bench: Bench) -> str:
     """The table of costs, with the other measures and the meaning of each folded under it."""
     name = bench.protocol.scenario.name
+    others = columns.cost_parts, columns.other_measures, columns.by_line
     return _output(
         f"<p><b>{escape(name)}</b>: {escape(tables.method(bench))}.</p>",
         columns.costs(bench),
-        page.bullets(tables.remarks(bench)),
-        page.folded("Other measures", columns.other_measures(bench) + columns.by_line(bench)),
+        page.bullets(tables.cautions(bench) + tables.remarks(bench)),
+        page.folded("Other measures", "".join(table(bench) for table in others)),
         page.folded("What the columns mean", columns.meanings([bench])),
     )
 

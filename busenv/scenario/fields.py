@@ -40,8 +40,11 @@ def share(name: str, value: object) -> float:
     return amount
 
 
+MAX_VARIATION = 10.0
+
+
 def variation(name: str, value: object) -> float:
-    return number(name, value, most=10)
+    return number(name, value, most=MAX_VARIATION)
 
 
 def optional(check: Check) -> Check:

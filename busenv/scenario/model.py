@@ -113,7 +113,13 @@ class Scenario(ScenarioData):
 
     def vary(self, **values: float | None) -> Scenario:
         """A copy with headline parameters changed; `busenv.scenario.vary.PARAMETERS` lists them."""
-        return vary(pinned(self, self.service) if self.timetabled else self, values)
+        start = pinned(self, self.service) if self.timetabled else self
+        varied = vary(start, values)
+        if varied == start:
+            return self
+        parents = self.fingerprint, *self.varied_from
+        object.__setattr__(varied, "varied_from", parents[:20] + parents[20:][-1:])  # and the first
+        return varied
 
     @cached_property
     def service(self) -> Service:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from busenv.output import printable, text_table
+from busenv.scenario.data import LABELS, STOP_LABELS
 from busenv.scenario.model import Scenario
 from busenv.scenario.stops import Trains
 from busenv.scenario.writing import WIDTH, assumed_and_fitted
 from busenv.tables.times import clock
+
+FIT = "Fit: "  # starts the line of the assumptions that gives a fit's verdict
 
 
 def duration(scenario: Scenario, time: float) -> str:
@@ -20,6 +24,46 @@ def duration(scenario: Scenario, time: float) -> str:
     if scenario.time_unit == "s" and time >= 120:
         return f"{round(time / 60, 1):g} min"
     return f"{time:.5g} {printable(scenario.time_unit)}".rstrip()
+
+
+def listed(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def fit_verdict(scenario: Scenario) -> str:
+    """The line that says how well a fitted scenario matched its records. Empty for any other."""
+    unknown = f"{FIT}not recorded. 'busenv calibrate' checks a fit and records its verdict."
+    found = (line for line in scenario.assumptions if line.startswith(FIT))
+    return next(found, unknown if assumed_and_fitted(scenario)[1] else "")
+
+
+def assumed(scenario: Scenario) -> list[str]:
+    """The lines about what was assumed."""
+    return [line for line in assumed_and_fitted(scenario)[0] if not line.startswith(FIT)]
+
+
+def _differences(was: Scenario, now: Scenario) -> str:
+    """What two scenarios differ in, such as "capacity (70, now 90) and the stops' rate"."""
+    found = []
+    for name, old in was.as_keywords().items():
+        if name not in (*LABELS, "stops") and old != (new := getattr(now, name)):
+            plain = isinstance(old, float | int) and isinstance(new, float | int)
+            found.append(f"{name} ({old:g}, now {new:g})" if plain else name)
+    if len(was.stops) != len(now.stops):
+        return listed([f"stops ({len(was.stops)}, now {len(now.stops)})", *found])
+    pairs = list(zip(was.stops, now.stops, strict=True))
+    names = (name for name in vars(was.stops[0]) if name not in STOP_LABELS)
+    changed = [
+        name for name in names if any(getattr(a, name) != getattr(b, name) for a, b in pairs)
+    ]
+    return listed([*found, *(f"the stops' {name}" for name in changed)])
+
+
+def contrast(was: Scenario, now: Scenario) -> str:
+    """How a scenario differs from the one that an agent was trained on."""
+    other = f"the '{was.name}' of its training" if was.name == now.name else f"'{was.name}'"
+    return f"'{now.name}' differs from {other} in {_differences(was, now)}"
 
 
 def _trains(scenario: Scenario, trains: Trains | None) -> str:
@@ -115,13 +159,17 @@ def describe(scenario: Scenario) -> str:
         facts["Fleet"] = facts["Fleet"].rpartition(", ")[0] + (
             f"; which bus drives {chained:,} trips without a block is assumed" if chained else ""
         )
+    if verdict := fit_verdict(scenario):
+        facts["Fit"] = printable(verdict.removeprefix(FIT))
     title = printable(f"{scenario.name}: {scenario.description}".removesuffix(": "))
     lines = [textwrap.fill(title, WIDTH), ""]
     lines += [f"{label:<9}{fact}" for label, fact in facts.items()]
     lines += ["", _pattern_table(scenario)] if scenario.timetabled else []
     lines += ["", _stop_table(scenario)]
-    assumed, fitted = assumed_and_fitted(scenario)
-    for heading, notes in (("Fitted to records:", fitted), ("Assumed, and not measured:", assumed)):
+    for heading, notes in (
+        ("Fitted to records:", assumed_and_fitted(scenario)[1]),
+        ("Assumed, and not measured:", assumed(scenario)),
+    ):
         lines += ["", heading] if notes else []
         lines += [
             textwrap.fill(printable(line), WIDTH, initial_indent="- ", subsequent_indent="  ")

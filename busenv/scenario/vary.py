@@ -9,6 +9,7 @@ from typing import Any
 
 from busenv.errors import BusEnvError, number, unknown
 from busenv.scenario.data import AnyScenario
+from busenv.scenario.fields import MAX_VARIATION, variation
 
 
 def _field(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
@@ -18,6 +19,8 @@ def _field(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
 def _trains(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
     if scenario.main_station is None:
         raise BusEnvError(f"'{scenario.name}' has no trains, so their {name} cannot change")
+    if name == "period" and any(stop.train_times for stop in scenario.stops):
+        raise BusEnvError(f"the trains of '{scenario.name}' have times and no period; edit those")
     stops = [
         replace(stop, trains=replace(stop.trains, **{name: value})) if stop.trains else stop
         for stop in scenario.stops
@@ -26,7 +29,14 @@ def _trains(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
 
 
 def _regular_rate(scenario: AnyScenario, value: Any) -> AnyScenario:
-    stops = [stop if stop.trains else replace(stop, rate=value) for stop in scenario.stops]
+    if len(scenario.stations) == len(scenario.stops):
+        raise BusEnvError(f"trains feed every stop of '{scenario.name}'; change demand instead")
+    stops = [  # the steps stay, so that an env's tables keep their size
+        s
+        if s.trains
+        else replace(s, rate=value, rate_changes=tuple((t, value) for t, _ in s.rate_changes))
+        for s in scenario.stops
+    ]
     return replace(scenario, stops=tuple(stops))
 
 
@@ -56,7 +66,7 @@ def _loop_time(scenario: AnyScenario, value: Any) -> AnyScenario:
 
 def _capacity(scenario: AnyScenario, value: Any) -> AnyScenario:
     """The paper's capacity on the paper's kind of loop, and places on board on any other."""
-    if scenario.capacity is None and all(stop.all_alight for stop in scenario.stops):
+    if not scenario.capacity and scenario.stations and all(s.all_alight for s in scenario.stops):
         stops = [replace(s, boarding_limit=value) if s.trains else s for s in scenario.stops]
         return replace(scenario, stops=tuple(stops))
     return replace(scenario, capacity=value)
@@ -71,6 +81,33 @@ def _berths(scenario: AnyScenario, value: Any) -> AnyScenario:
     return replace(scenario, stops=tuple(replace(stop, berths=value) for stop in scenario.stops))
 
 
+def _link_cv(scenario: AnyScenario, value: Any) -> AnyScenario:
+    """Links that have a spread of their own keep their proportions."""
+    value, usual = variation("link_cv", value), scenario.link_cv
+
+    def own(cv: float | None) -> float | None:
+        return min(cv * (value / usual), MAX_VARIATION) if usual and cv is not None else None
+
+    stops = [replace(stop, link_cv=own(stop.link_cv)) for stop in scenario.stops]
+    return replace(scenario, link_cv=value, stops=tuple(stops))
+
+
+def _compliance(scenario: AnyScenario, value: Any) -> AnyScenario:
+    if not scenario.control_stops and value != scenario.compliance:
+        raise BusEnvError(f"'{scenario.name}' has no control stop, so there is no hold to obey")
+    return replace(scenario, compliance=value)
+
+
+def _dispatch_delay_sd(scenario: AnyScenario, value: Any) -> AnyScenario:
+    spreads = [scenario.stops[pattern.indices[0]].dispatch_spread for pattern in scenario.patterns]
+    if spreads and not any(spreads):
+        raise BusEnvError(
+            f"dispatch_delay_sd has no effect on '{scenario.name}', whose trips all start where "
+            "dispatch_spread is 0; raise that"
+        )
+    return replace(scenario, dispatch_delay_sd=value)
+
+
 WHOLE = ("n_buses", "berths")  # the parameters that take only whole numbers
 PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "spike_size": partial(_trains, "size"),
@@ -82,11 +119,11 @@ PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "capacity": _capacity,
     "n_buses": _n_buses,
     "berths": _berths,
-    **{name: partial(_field, name) for name in ("boarding_rate", "door_time", "link_cv")},
-    **{
-        name: partial(_field, name)
-        for name in ("compliance", "pace_cv", "recovery", "dispatch_delay_sd", "disruption")
-    },
+    "link_cv": _link_cv,
+    "compliance": _compliance,
+    "dispatch_delay_sd": _dispatch_delay_sd,
+    **{name: partial(_field, name) for name in ("boarding_rate", "door_time")},
+    **{name: partial(_field, name) for name in ("pace_cv", "recovery", "disruption")},
 }
 
 

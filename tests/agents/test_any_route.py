@@ -97,7 +97,7 @@ def test_ppo_falls_back_and_says_so(command):
 @pytest.mark.parametrize("fleet", [3, 5, 6])
 def test_a_specialist_plays_another_fleet_with_a_warning(fleet):
     scenario = CAMPUS.vary(n_buses=fleet)
-    with pytest.warns(UserWarning, match=f"{fleet} buses"):
+    with pytest.warns(UserWarning, match=rf"n_buses \(4, now {fleet}\)"):
         assert cost(shipped("campus").setup(), scenario) < 0.7 * cost("bunched", scenario)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from busenv.evaluation.bench import numbered
+from busenv.evaluation.bench import NO_CONTROL, numbered, title
 from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario
 from busenv.tables.times import clock
@@ -14,27 +14,30 @@ from busenv.viewer.look.fonts import can_draw, legible
 _LABELS = {name: f"{letter} {name}" for letter, name in LETTERS.items()} | {"ppo": "PPO"}
 _MOTTOES = {
     "A bunched": "never holds",
+    NO_CONTROL: "never holds",
     "B synchronised": "waits for the train",
     "C staggered": "keeps even gaps",
     "PPO": "a trained agent",
 }
 
 
-def label(policy: str) -> str:
+def label(policy: str, scenario: Scenario | None = None) -> str:
     """A policy's title: the paper's three get their letters."""
+    if scenario and (plain := title(policy, scenario)) != policy:
+        return plain
     return _LABELS.get(LETTERS.get(policy, policy), policy)
 
 
-def labels(policies: Iterable[str]) -> list[str]:
+def labels(policies: Iterable[str], scenario: Scenario | None = None) -> list[str]:
     """Titles that differ, even for a policy that is given twice."""
-    return numbered([label(policy) for policy in policies])
+    return numbered([label(policy, scenario) for policy in policies])
 
 
-def motto(scenario: Scenario, title: str) -> str:
+def motto(scenario: Scenario, name: str) -> str:
     """A few words on what a policy does, for those that have them."""
-    if scenario.timetabled and title == _LABELS["bunched"]:
+    if scenario.timetabled and name in (_LABELS["bunched"], NO_CONTROL):
         return "as timetabled"
-    return _MOTTOES.get(title, "")
+    return _MOTTOES.get(name, "")
 
 
 def stop_name(scenario: Scenario, index: int) -> str:

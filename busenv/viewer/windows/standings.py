@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pygame import Rect, Surface, draw
 
 from busenv.cost import Part
-from busenv.evaluation.bench import applies
+from busenv.evaluation.bench import TODAY, applies, has_today
 from busenv.evaluation.episodes import run_episodes
 from busenv.output import printable, text_table
 from busenv.policies.base import PolicySetup
@@ -37,7 +37,8 @@ def try_out(setup: PolicySetup, scenario: Scenario) -> None:
 def usual_rivals(scenario: Scenario) -> dict[str, PolicySetup]:
     """The built-in policies that have a meaning on a scenario."""
     names = [name for name in POLICIES if name not in _NOT_RIVALS and applies(name, scenario)]
-    return {captions.label(name): find_policy(name, scenario) for name in names}
+    names = [name for name in names if name != TODAY or has_today(scenario)]
+    return {captions.label(name, scenario): find_policy(name, scenario) for name in names}
 
 
 def standings(yours: Trace, rivals: Mapping[str, PolicySetup], seed: int) -> list[Standing]:

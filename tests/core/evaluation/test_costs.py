@@ -14,6 +14,7 @@ may_overload = pytest.mark.filterwarnings("ignore::busenv.OverloadWarning")  # a
 
 
 @may_overload
+@pytest.mark.filterwarnings("ignore:load-aware is not tuned")
 @pytest.mark.parametrize("policy", ["A", "load-aware", "schedule:every=2", "random"])
 def test_the_cost_without_a_trace_is_the_traces(policy):
     for seed in range(20):

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -50,7 +51,7 @@ def test_a_version_1_file_keeps_the_rule_that_it_was_tuned_for(command):
 
 
 def test_every_report_says_when_a_changed_scenario_has_lost_its_tuning(command):
-    Scenario.load("campus").vary(capacity=71).save("mine.toml")
+    replace(Scenario.load("campus"), capacity=71).save("mine.toml")
     files = [f"report.{kind}" for kind in ("md", "html", "txt", "csv", "json")]
     rule = ("mine.toml", "--policy", "min-headway")
     command("bench", *rule, "--episodes", 2, *(f"--out={file}" for file in files))

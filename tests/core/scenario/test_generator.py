@@ -34,7 +34,8 @@ def test_the_routes_are_varied_and_within_what_real_ones_do():
 def test_a_route_runs_and_survives_its_file(route, tmp_path):
     route.save(tmp_path / "route.toml")
     assert Scenario.load(tmp_path / "route.toml") == route
-    result = score("even-headway", Protocol.make(route, 2))
+    with pytest.warns(UserWarning, match="not tuned"):
+        result = score("even-headway", Protocol.make(route, 2))
     assert 0.2 < result["wait"] / route.demand.headway < 2.5
 
 

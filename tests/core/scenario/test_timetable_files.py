@@ -24,9 +24,16 @@ def test_a_version_2_file_opens():
 
 def test_every_field_survives_a_round_trip():
     samples = [Scenario.load(DATA / f"version{number}.toml") for number in (1, 2, 3)]
+    patterns = [replace(pattern, timepoints=[0]) for pattern in samples[1].patterns]
+    samples.append(
+        replace(samples[1], patterns=patterns, timed_arrivals=True, cost="journey").vary(
+            door_time=1
+        )
+    )
+    assert from_toml(to_toml(samples[-1])).varied_from == samples[-1].varied_from
     stops = [stop for sample in samples for stop in sample.stops]
     trains = [stop.trains for stop in stops if stop.trains]
-    for parts in (samples, stops, trains, samples[1].patterns, samples[1].trips + samples[2].trips):
+    for parts in (samples, stops, trains, patterns, samples[1].trips + samples[2].trips):
         for field in dataclasses.fields(parts[0]):
             if field.name != "time_unit":  # the paper's scenarios cover that one
                 assert any(getattr(part, field.name) != field.default for part in parts), field
@@ -37,7 +44,7 @@ def test_every_field_survives_a_round_trip():
 def test_a_file_takes_version_2_only_where_it_needs_it():
     campus = Scenario.load("campus")
     assert "format_version = 1" in to_toml(campus)
-    assert "format_version = 2" in to_toml(campus.vary(compliance=0.5))
+    assert "format_version = 2" in to_toml(replace(campus, compliance=0.5))
     assert from_toml(to_toml(campus.vary(compliance=0.5))).compliance == 0.5
 
 

@@ -113,7 +113,7 @@ def test_doing_nothing_ties_with_never_holding(game, press, seconds):
 
 def test_rivals_are_those_with_a_meaning():
     rivals = usual_rivals(Scenario.load("campus-no-trains"))
-    assert {"A bunched", "even-headway"} <= set(rivals) and "B synchronised" not in rivals
+    assert {"no control", "even-headway"} <= set(rivals) and "B synchronised" not in rivals
 
 
 @pytest.mark.parametrize(

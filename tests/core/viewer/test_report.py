@@ -18,7 +18,8 @@ def test_every_column_is_shown_and_explained_and_times_have_units(name):
         re.findall("<th[^>]*>([^<]*)", head)
         for head in re.findall("(?s)<thead>(.*?)</thead>", page)
     ]
-    assert heads[0] == ["policy", "cost\n(s)", "paired diff.\n(s)", "wait\n(s)", "held\n(s)"]
+    timed = ("cost", "paired diff.", "journey", "journey diff.", "wait", "held")
+    assert heads[0] == ["policy", *(f"{name}\n(s)" for name in timed)]
     shown = {title.split("\n")[0] for head in heads[:-1] for title in head} - {"policy", "line"}
     assert set(tables.grid(result)[0][1:]) <= shown <= set(re.findall("<dt>(.*?)</dt>", page))
 
