@@ -33,11 +33,13 @@ def stepping(env: Any, steps: int) -> Work:
     return vector if size else single
 
 
-def rates(*works: Work, rounds: int = 7) -> list[float]:
+def rates(
+    *works: Work, rounds: int = 7, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each one's median amount of work a second, after a round of warm-up."""
     measured: list[list[float]] = [[] for _ in works]
     for _ in range(rounds + 1):
         for work, results in zip(works, measured, strict=True):
-            began = time.perf_counter()
-            results.append(work() / (time.perf_counter() - began))
+            began = clock()
+            results.append(work() / (clock() - began))
     return [statistics.median(results[1:]) for results in measured]

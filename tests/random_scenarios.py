@@ -7,6 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 from busenv import OverloadWarning, Pattern, Scenario, Stop, Trains, Trip
+from busenv.envs.batch import Batch
+from busenv.evaluation.episodes import run_to_end, task_for
+from busenv.policies.lookup import find_policy
 
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
 STEP, HORIZON = 10, 300
@@ -152,6 +155,19 @@ def random_timetable(seed, *, chance=True, demand=1.0):
     )
 
 
+def random_timed(seed, *, chance=True, demand=1.0):
+    """The same in minutes with timed arrivals, and with gaps on both sides of where people aim."""
+    scenario, rng = (
+        random_timetable(seed, chance=chance, demand=demand),
+        np.random.default_rng(seed),
+    )
+    busy, starts = scenario.patterns[0].name, np.cumsum(rng.uniform(3, 45, 8)) - 30
+    trips = [*scenario.trips, *(Trip(pattern=busy, start=start) for start in starts.tolist())]
+    return replace(
+        scenario, trips=trips, n_buses=0, time_unit="min", timed_arrivals=True, cost="journey"
+    )
+
+
 def make(scenario, env_id=LOOP, **settings):
     """An env for a scenario that may well be overloaded."""
     with warnings.catch_warnings():
@@ -179,3 +195,53 @@ def watched(scenario, env_id=LOOP, **settings):
         return situation.reward
 
     return make(scenario, env_id, reward=reward, **settings), seen
+
+
+def totals_of(policy, scenario, episodes, **settings):
+    """The `info` at the end of many episodes of a built-in policy, as an array for each key."""
+    setup = find_policy(policy, scenario)
+    batch = Batch(task_for(setup, scenario, **settings), episodes)
+    outcome = batch.reset(0)
+    outcome = run_to_end(setup.build(batch), batch, outcome)
+    return dict(zip(batch.info_names, outcome.numbers[1:], strict=True))
+
+
+def regular_trips(pattern, first, every, minutes):
+    starts = range(60 * first, 9000, 60 * every)
+    return [Trip(pattern=pattern, times=[at + 60 * m for m in minutes]) for at in starts]
+
+
+# Two lines, every 20 and 30 minutes, share three stops. The red one runs early, the blue one late.
+TOWN = Scenario(
+    stops=(
+        Stop(name="Red end", rate=0.004),
+        Stop(name="Blue end", rate=0.003),
+        Stop(
+            name="Station",
+            rate=0.008,
+            trains=Trains(size=8, period=1700, first=500, delay_sd=120, random_size=True),
+        ),
+        Stop(name="Market", rate=0.008),
+        Stop(name="Square", rate=0.004),
+        Stop(name="Hill"),
+        Stop(name="Pier"),
+    ),
+    patterns=(
+        Pattern(name="red", stops=(0, 2, 3, 4, 5), link_times=(230, 170, 190, 200), timepoints=[2]),
+        Pattern(
+            name="blue", stops=(1, 2, 3, 4, 6), link_times=(320, 240, 240, 300), timepoints=[2]
+        ),
+    ),
+    trips=regular_trips("red", -27, 20, (0, 5, 9, 13, 17))
+    + regular_trips("blue", -33, 30, (0, 5, 9, 13, 18)),
+    horizon=5400,
+    arrivals="poisson",
+    timed_arrivals=True,
+    boarding_rate=0.4,
+    alighting_rate=1.0,
+    door_time=8,
+    link_cv=0.25,
+    dispatch_delay_mean=20,
+    dispatch_delay_sd=70,
+    pass_empty_stops=True,
+)

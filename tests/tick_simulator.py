@@ -5,6 +5,7 @@ proportional to the tick.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 NOBODY = 1e-9
@@ -67,6 +68,8 @@ class TickSimulator:
     def __init__(self, scenario, positions, first_spike, tick):
         self.scenario, self.tick = scenario, tick
         self.time = self.arrived = self.boarded = self.waiting_time = self.held_time = 0.0
+        self.alighted = self.ride_time = self.refusals = 0.0
+        self.unrefused = defaultdict(float)  # by crowd: the latest comers, whom no bus turned away
         stops = scenario.stops
         self.queues = [0.0] * len(stops)
         self.here = [[] for _ in stops]  # the buses at each stop, in order of arrival
@@ -106,6 +109,7 @@ class TickSimulator:
                 if here:
                     self.serve(index, held, now)
             self.waiting_time += sum(self.queues) * self.tick
+            self.ride_time += (self.boarded - self.alighted) * self.tick
         self.time = began + duration
 
     def passengers_come(self, now):
@@ -121,6 +125,19 @@ class TickSimulator:
     def join(self, index, come, now):
         self.queues[index] += come
         self.arrived += come
+        self.unrefused[index] += come
+
+    def crowds(self, bus):
+        """How many wait for a bus, by a key for each group that the same buses serve."""
+        return {bus.stop: self.queues[bus.stop]}
+
+    def refuse(self, bus, passing=False):
+        """A full bus turns away those for whom no other bus at the stop has room."""
+        others = [b for b in self.here[bus.stop] if b.docked and b.room > NOBODY]
+        for key, count in self.crowds(bus).items():
+            if not any(key in self.crowds(other) for other in others):
+                self.refusals += count if passing else min(count, self.unrefused[key])
+                self.unrefused[key] = 0.0
 
     def somebody_waits(self, bus):
         return self.queues[bus.stop] > NOBODY
@@ -140,6 +157,7 @@ class TickSimulator:
         needed = self.getting_off(bus) > NOBODY or (self.somebody_waits(bus) and not full)
         kept = self.free_at(bus) > now or (hold and self.can_be_held(bus))
         if scenario.pass_empty_stops and not needed and not kept:
+            self.refuse(bus, passing=True)
             self.move_on(bus, now)
         else:
             bus.standing, bus.docked, bus.first_ready = True, False, None
@@ -161,10 +179,12 @@ class TickSimulator:
         scenario = self.scenario
         alighting = self.getting_off(bus)
         bus.riders[bus.stop] -= alighting
+        self.alighted += alighting
         bus.docked, bus.opens = True, max(bus.arrives, now - self.tick) + scenario.door_time
         bus.opens += alighting / (scenario.alighting_rate or math.inf)
         places = (scenario.capacity or math.inf) - sum(bus.riders)
         bus.room = min(places, scenario.stops[bus.stop].boarding_limit or math.inf)
+        self.unrefused |= self.crowds(bus)
 
     def board(self, index, boarding):
         """Every bus with open doors and room takes an equal share, at up to the boarding rate."""
@@ -180,6 +200,8 @@ class TickSimulator:
 
     def leave_or_stay(self, bus, hold, now):
         scenario = self.scenario
+        if bus.opens <= now and bus.room <= NOBODY:
+            self.refuse(bus)
         if bus.opens > now or (bus.room > NOBODY and self.somebody_waits(bus)):
             return
         if self.free_at(bus) > now:

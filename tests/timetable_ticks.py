@@ -5,64 +5,51 @@ scenario's plan it takes only the planned times and which bus drives which trip.
 """
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 
-from tick_simulator import NOBODY, Bus, TickSimulator, value_at
+import numpy as np
+from plain_timetable import SECONDS, aiming_share, planned_journeys, planned_trips, walk_up_rate
+from tick_simulator import NOBODY, Bus, TickSimulator
 
 
 class TimetableTicks(TickSimulator):
     def start(self, positions):
-        scenario, service = self.scenario, self.scenario.service
-        stops, patterns = scenario.stops, {pattern.name: pattern for pattern in scenario.patterns}
-        self.parcels = [{} for _ in stops]  # by destination: [when they came, how many]
-        departures, trips = [{} for _ in stops], []
-        for number, trip in enumerate(scenario.trips):
-            pattern, planned = patterns[trip.pattern], service.calls_of(number)
-            links = trip.link_times or pattern.link_times
-            trips.append([])
-            for place, stop in enumerate(pattern.stops):
-                goals = self.goals(pattern, place)
-                for goal in goals:
-                    departures[stop].setdefault(goal, []).append(planned["departure"][place])
-                trips[-1].append(
-                    {
-                        "stop": stop,
-                        "goals": goals,
-                        "sets_down": place not in pattern.no_alighting,
-                        "first": place == 0,
-                        "arrival": float(planned["arrival"][place]),
-                        "departure": float(planned["departure"][place]),
-                        "link": links[place] if place < len(links) else None,
-                        "turn": float(service.turns[number]),
-                    }
-                )
-        self.journeys = [self.open_stop(index, times) for index, times in enumerate(departures)]
-        self.buses = [self.put([call for n in own for call in trips[n]]) for own in service.buses]
+        scenario, trips = self.scenario, planned_trips(self.scenario)
+        self.parcels = [defaultdict(deque) for _ in scenario.stops]  # [when they came, how many]
+        self.waiting = defaultdict(float)  # by stop and destination
+        self.journeys, self.walkers = planned_journeys(scenario, trips), {}
+        for index, journeys in enumerate(self.journeys):
+            for goal, (share, times) in journeys.items():
+                early, self.walkers[index, goal] = self.walk_ups(index, share, times)
+                for count, amount in enumerate(early, -len(early)):
+                    self.add(index, goal, amount, count * self.tick)
+        blocks = scenario.service.buses
+        self.buses = [self.put([call for n in own for call in trips[n]]) for own in blocks]
 
-    def goals(self, pattern, place):
-        """The stops that a passenger can ride to from one place in a pattern."""
-        goals, scenario = set(), self.scenario
-        for later, stop in list(enumerate(pattern.stops))[place + 1 :]:
-            if place not in pattern.no_boarding and later not in pattern.no_alighting:
-                goals.add(stop)
-            if scenario.stops[stop].all_alight and not scenario.destinations:
-                break
-        return goals - {pattern.stops[place]}
+    def walk_ups(self, index, share, departures):
+        """How many come for one journey in each tick before time 0, and in each after it."""
+        scenario, tick = self.scenario, self.tick
+        second = 1 / SECONDS.get(scenario.time_unit, 1)
+        since = max((time for time in departures if time < 0), default=0)
+        first = round((min(since, 0) - 300 * second * scenario.timed_arrivals) / tick)
+        times = (np.arange(first, round(max(*departures, scenario.horizon) / tick)) + 0.5) * tick
+        come = share * walk_up_rate(scenario, index, times) * tick
+        come *= (times > since) & (times < departures[-1])
+        for departure in sorted(set(departures)) if scenario.timed_arrivals else ():
+            if departure >= 0:
+                theirs = (since < times) & (times < departure)
+                aiming = come * theirs * aiming_share(departures, departure, second)
+                near = (departure - 300 * second < times) & (times < departure)
+                come, since = come - aiming + near * aiming.sum() / near.sum(), departure
+        return come[:-first].tolist() if first else [], iter(come[-first:].tolist())
 
-    def open_stop(self, index, departures):
-        """Each destination's share and last planned trip, and those who wait at time 0."""
-        scenario, stop = self.scenario, self.scenario.stops[index]
-        rows = scenario.destinations
-        weights = {g: rows[index][g] if rows else scenario.stops[g].attraction for g in departures}
-        rate = value_at(0, stop.rate, stop.rate_changes) * value_at(0, 1, scenario.demand_profile)
-        journeys = {}
-        for goal in filter(weights.get, weights):
-            share, times = weights[goal] / sum(weights.values()), departures[goal]
-            journeys[goal], self.parcels[index][goal] = (share, max(times)), deque()
-            since = max((time for time in times if time < 0), default=0) if max(times) >= 0 else 0
-            for count in range(round(since / self.tick), 0):
-                self.add(index, goal, share * rate * self.tick, count * self.tick)
-        return journeys
+    def passengers_come(self, now):
+        for (index, goal), amounts in self.walkers.items():
+            self.add(index, goal, next(amounts), now)
+        for index, trains in enumerate(self.trains):
+            while trains and trains[0] <= now:
+                trains.pop(0)
+                self.join(index, self.scenario.stops[index].trains.size, now)
 
     def put(self, calls):
         """A bus at its planned place at time 0."""
@@ -79,14 +66,19 @@ class TimetableTicks(TickSimulator):
     def add(self, index, goal, amount, now):
         if amount:
             self.parcels[index][goal].append([now, amount])
+            self.waiting[index, goal] += amount
+            self.unrefused[index, goal] += amount
             super().join(index, amount, now)
 
     def join(self, index, come, now):
         """A train's riders file in a few at a time, with all destinations mixed."""
         pieces = math.ceil(come / (self.scenario.boarding_rate * self.tick))
-        for goal, (share, last_trip) in self.journeys[index].items():
-            for piece in range(pieces if now < last_trip else 0):
+        for goal, (share, departures) in self.journeys[index].items():
+            for piece in range(pieces if now < departures[-1] else 0):
                 self.add(index, goal, share * come / pieces, now + piece / pieces * self.tick)
+
+    def crowds(self, bus):
+        return {(bus.stop, goal): self.waiting[bus.stop, goal] for goal in bus.calls[0]["goals"]}
 
     def foremost(self, bus):
         """The destinations of those who have waited longest for a bus."""
@@ -124,6 +116,7 @@ class TimetableTicks(TickSimulator):
                     left[bus] -= part * amount
                     bus.room -= part * amount
                     bus.riders[goal] += part * amount
+                    self.waiting[index, goal] -= part * amount
                     self.queues[index] -= part * amount
                     self.boarded += part * amount
             for parcels in waiting.values():

@@ -19,6 +19,7 @@ LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
 SCENARIOS = {
     "campus": busenv.Scenario.load("campus").vary(compliance=0.8, pace_cv=0.05),
     "branches": busenv.Scenario.load("branches").vary(compliance=0.8),
+    "timed": replace(busenv.Scenario.load("branches"), timed_arrivals=True),
 }
 
 
@@ -65,6 +66,11 @@ def other_draws(state):
     state.envs["next_walker"] += 20
 
 
+def later_walkers(state):
+    """With timed arrivals, each stop has drawn its next passenger."""
+    state.stops["next_rate_step"] += 30
+
+
 def other_drivers(state):
     state.buses["pace"] *= 1.3
     buses = state.buses[0]
@@ -80,6 +86,7 @@ HIDDEN = [
     *((name, change) for name in SCENARIOS for change in (later_trains, slower_links)),
     *((name, change) for name in SCENARIOS for change in (other_draws, other_drivers)),
     ("branches", other_destinations),
+    ("timed", later_walkers),
 ]
 
 

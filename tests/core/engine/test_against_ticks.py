@@ -9,6 +9,7 @@ from random_scenarios import (
     random_loop_with_berths,
     random_paper_scenario,
     random_scenario,
+    random_timed,
     random_timetable,
     watched,
 )
@@ -17,7 +18,7 @@ from timetable_ticks import TimetableTicks
 
 from busenv import Scenario
 
-TOTALS = ("arrived", "boarded", "waiting_time", "held_time")
+TOTALS = ("arrived", "boarded", "waiting_time", "held_time", "ride_time")
 TICKS = (0.1, 0.02, 0.004)
 
 
@@ -28,6 +29,9 @@ def error(ticks, actions, situations):
         ticks.step(action, STEP)
         pairs = [(name, getattr(ticks, name), exact.info[name]) for name in TOTALS]
         pairs += [("queues", ticks.queues, exact.queues), ("loads", ticks.loads, exact.loads)]
+        # The engine counts those who come to a full bus only at the stop's next event.
+        if not any(bus.standing and bus.room < 1e-6 for bus in ticks.buses):
+            pairs.append(("refusals", ticks.refusals, exact.info["refusals"]))
         for name, plain, engine in pairs:
             tolerance = 0.005 * np.abs(engine) + (2.0 if name.endswith("time") else 0.2)
             worst = max(worst, (np.abs(np.subtract(plain, engine)) / tolerance).max())
@@ -77,6 +81,11 @@ def test_loops_with_berths(seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_timetables_with_berths(seed):
     check(random_timetable(seed, chance=False, demand=1 + seed % 2), seed)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_timed_arrivals(seed):
+    check(random_timed(seed, chance=False, demand=1 + seed % 2), seed)
 
 
 def test_the_error_stops_shrinking_when_a_rate_is_off_by_half_a_percent():

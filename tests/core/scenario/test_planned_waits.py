@@ -10,7 +10,9 @@ from busenv.evaluation.episodes import run_episodes
 from busenv.scenario.files import to_toml
 
 DATA = Path(__file__).parents[2] / "data"
-LINE = Scenario.load(DATA / "version3.toml")
+SAMPLE = Scenario.load(DATA / "version3.toml")
+PATTERNS = [replace(pattern, timepoints=None) for pattern in SAMPLE.patterns]
+LINE = replace(SAMPLE, patterns=PATTERNS, timed_arrivals=False, cost="waiting", varied_from=())
 
 
 def stays(scenario, stop):
