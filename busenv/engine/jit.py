@@ -18,6 +18,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
 from busenv import actions, cost, features
+from busenv.engine.deferring import PART_COMPILER
 from busenv.scenario import incidents, streams
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,6 +26,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels never allocate, so they can do without reference counting, which would otherwise put
 # two atomic operations around every array that a function receives.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PART = {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "pipeline_class": PART_COMPILER,
+    **_OPTIONS,
+}
 
 
 class _RepairingCache(FunctionCache):  # type: ignore[misc]
@@ -91,12 +98,12 @@ def _interpreted(function: F) -> F:
 
 def part(function: F) -> F:
     """Compile a piece of the kernel, to be inlined where it is called."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_PART)(function))
 
 
 def anywhere(function: F) -> F:
     """A part that Python can call too, as it is."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(**_PART)(function))
 
 
 def pasted(function: F) -> F:
@@ -111,11 +118,11 @@ def either(without: F, with_it: F, field: str = "trips") -> F:
         return (without if getattr(world, field) is None else with_it)(world, *arguments)
 
     def compiled(world: Any, *arguments: Any) -> Any:
-        has_none = isinstance(world[world.fields.index(field)], numba.types.NoneType)
+        has_none = isinstance(world.types[world.fields.index(field)], numba.types.NoneType)
         function = without if has_none else with_it
         return getattr(function, "py_func", function)
 
-    overload(chosen, {"forceinline": True, **_OPTIONS}, strict=False)(compiled)
+    overload(chosen, _PART, strict=False)(compiled)
     return cast(F, chosen)
 
 

@@ -12,6 +12,7 @@ from busenv.engine.dynamics import advance
 from busenv.engine.jit import entry, part, pasted
 from busenv.engine.layout import NEVER, Arrays, Log, Parameters, Records, World
 from busenv.engine.observe import observe
+from busenv.engine.pointers import by_pointer
 from busenv.engine.record import record_all
 from busenv.engine.start import restart
 
@@ -79,7 +80,7 @@ def _report(world: World, stepped: bool, outcome: Outcome) -> None:
 @pasted
 def world_of(parameters: Parameters, state: Arrays, log: Log, number: int) -> World:
     row = min(number, len(parameters.routes) - 1)
-    return World(
+    world = World(
         number,
         parameters.routes[row],
         parameters.sites[row],
@@ -94,6 +95,7 @@ def world_of(parameters: Parameters, state: Arrays, log: Log, number: int) -> Wo
         service.trips_of(parameters, state, row, number),
         disruption_of(parameters, state, row, number),
     )
+    return by_pointer(world)  # type: ignore[no-any-return]
 
 
 @entry

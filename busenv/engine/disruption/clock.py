@@ -72,7 +72,8 @@ def _set_clock(world: World) -> None:
 
 @optional()
 def restart(world: World) -> None:
-    script, incidents, troubles, put_off = world.disruption
+    script, incidents = world.disruption.script, world.disruption.incidents
+    troubles, put_off = world.disruption.buses, world.disruption.put_off
     for number in range(len(script)):
         incidents[number] = script[number]
         if number >= len(script) - DRAWN:

@@ -1,0 +1,54 @@
+"""Compiling the kernel's parts no further than their callers need.
+
+Numba optimises every function and makes machine code of it, then does both again in each caller.
+Nobody runs a part on its own, so this leaves all that to the entry, which is several times quicker.
+It rests on Numba's inner workings. Where those differ from what it knows, Numba goes its usual way.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _NoMachine:
+    """Numba's code generator, for code that has no place in memory."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, *arguments: Any) -> None:
+        """There is no variable to set."""
+
+
+class _ForLinking(JITCodeLibrary):  # type: ignore[misc]
+    @property
+    def codegen(self) -> Any:
+        return _NoMachine(self._codegen)
+
+    def _optimize_final_module(self) -> None:
+        """The entry does it."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _Deferring(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _ForLinking(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_RELIED_ON = ("codegen", "_optimize_final_module", "_finalize_final_module", "_ensure_finalized")
+PART_COMPILER = (
+    _Deferring if all(hasattr(JITCodeLibrary, name) for name in _RELIED_ON) else Compiler
+)
