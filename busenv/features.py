@@ -128,6 +128,7 @@ class DispatchFeature(IntEnum):
     JOIN_LATE = N_GENERAL + 16  # how late it would be there
     OTHER_AHEAD = N_GENERAL + 17  # there and then: the time since the last bus
     OTHER_BEHIND = N_GENERAL + 18  # and until the next
+    TURN_CUTS = N_GENERAL + 19  # the planned time of the parts of both trips that it leaves out
 
 
 N_DISPATCH = N_GENERAL + len(DispatchFeature)

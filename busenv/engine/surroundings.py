@@ -26,6 +26,7 @@ AROUND = record_type(  # `features.DispatchFeature` explains them
     join_late="f8",
     other_ahead="f8",
     other_behind="f8",
+    turn_cuts="f8",
     place="i8",  # its call, or on a loop its stop
     can_set_down="?",
     can_turn="?",
@@ -89,6 +90,9 @@ def _see_turn(world: World, bus: Record, around: Record) -> None:
     for number in range(bus.call + 1, call.turn_at + 1):
         around.put_off *= trips.calls[number].staying
     around.to_turn = trips.calls[call.turn_at].departure - call.departure
+    around.turn_cuts = trips.calls[bus.call + call.to_go].departure - call.departure
+    around.turn_cuts += joined.departure - trips.calls[call.turn_to - joined.place].departure
+    around.turn_cuts -= around.to_turn
     around.join_late = max(now + around.to_turn + call.turn_time - joined.departure, 0.0)
     around.turn_saves = max(around.next_trip_late, 0.0) - around.join_late
     then, number = joined.departure + around.join_late, _first_near(world, call.turn_to)
@@ -135,6 +139,8 @@ def survey(world: World, around: Record) -> None:
     around.turning = bus.orders & TURNING != 0
     around.first_behind = around.second_behind = NEVER
     around.progress = around.late = around.second_ahead = around.next_trip_late = 0.0
-    around.first_load = around.second_load = around.to_turn = around.put_off = 0.0
+    around.first_load = around.second_load = around.to_turn = around.put_off = around.turn_cuts = (
+        0.0
+    )
     around.turn_saves = around.join_late = around.other_ahead = around.other_behind = 0.0
     _see(world, bus, around)

@@ -25,6 +25,7 @@ from busenv.gtfs.settings import Assumed
 from busenv.ridership.counts import Counts
 from busenv.scenario import Scenario
 from busenv.scenario.aiming import NOBODY_AIMS
+from busenv.scenario.turning_places import with_turn_backs
 
 DECISION_INTERVAL = 30.0
 _ARRIVALS = {
@@ -93,7 +94,7 @@ class Builder:
             **assumed.scenario_fields(),
             **draft.fields,
         )
-        scenario = with_destinations(scenario, draft, counted)
+        scenario = with_turn_backs(with_destinations(scenario, draft, counted))
         if scenario.timetabled and counted:
             scenario = with_counted_totals(scenario, counted)
         if self.subtract_dwell and not scenario.timetabled:

@@ -19,7 +19,7 @@ Settings = dict[str, Any]
 PARALLEL = "parallel"  # the loop env, in which the policy is asked for each bus on its own view
 NONE = "none"
 IN_MEMORY = "the policy"  # how messages name one that was passed as an object
-ENVS = ("loop", "holding", PARALLEL)
+ENVS = (*ARGUMENTS, PARALLEL)
 PADDINGS = ("zero", "reset")
 OF_THE_ENV = ("decision_interval", "max_hold", "hold_levels", "ask_again")
 NAMES = ("env", "view", *OF_THE_ENV, "stats", "frames", "padding")
@@ -77,14 +77,15 @@ def _unknown_setting(name: str) -> BusEnvError:
 
 def env_of(settings: Mapping[str, Any]) -> str:
     """The `env` of `Task.make` that a policy plays in."""
-    return "holding" if settings.get("env") == "holding" else "loop"
+    return next((env for env in ARGUMENTS if env == settings.get("env")), "loop")
 
 
 def task_settings(settings: Mapping[str, Any]) -> Settings:
     """Those that are arguments of `Task.make`."""
     names = ("view", *OF_THE_ENV)
     chosen = {name: settings[name] for name in names if settings.get(name) is not None}
-    return {"env": env_of(settings), **chosen}
+    view = {"view": "dispatch"} if env_of(settings) == "dispatch" else {}  # as in `gym.make`
+    return {"env": env_of(settings), **view, **chosen}
 
 
 def declared_by(thing: Any) -> Settings:

@@ -23,6 +23,7 @@ from busenv.records.reading import Records
 from busenv.records.service import Days, lay_out
 from busenv.records.timetable import Timetable, find_timetable, is_scheduled
 from busenv.scenario import Scenario
+from busenv.scenario.turning_places import with_turn_backs
 from busenv.tables.dates import date_of, day_number
 from busenv.tables.times import check_window, clock, parse_clock
 
@@ -243,6 +244,7 @@ def calibrate(
     )
     count = episodes or int(np.clip(_VISITS / len(draft.calls), *_EPISODES))
     scenario = match(draft, count, lambda share: records.progress("Simulating", share))
+    scenario = with_turn_backs(scenario)
     simulated = measures.simulate(scenario, draft.calls, days.times, range(2 * count))
 
     def compare(kind: str, real: Days, attended: Timetable) -> Comparison:

@@ -14,6 +14,7 @@ from busenv.scenario.limits import MAX_STOPS
 from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.trips import Pattern, Trip
 from busenv.scenario.turn_backs import TurnBack
+from busenv.scenario.turning_places import assumed_turn_backs
 
 MINUTE, HOUR = 60.0, 3600.0
 
@@ -219,7 +220,7 @@ def _town() -> ScenarioData:
                 Trip(pattern=f"{line} {way}", times=tuple(MINUTE * (at + 2 * n) for n in range(13)))
                 for at in range(first + later - 90 // headway * headway, 210, headway)
             ]
-    return _timetabled(
+    town = _timetabled(
         stops=tuple(stops),
         patterns=tuple(patterns),
         trips=tuple(trips),
@@ -232,6 +233,7 @@ def _town() -> ScenarioData:
         timed_arrivals=True,
         cost=JOURNEY,
     )
+    return replace(town, turn_backs=assumed_turn_backs(town))
 
 
 _BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {

@@ -39,6 +39,7 @@ def _scale(around: Record, unit: Record, out: Records) -> None:
     out[D.JOIN_LATE.value] = around.join_late * unit.per_headway
     out[D.OTHER_AHEAD.value] = around.other_ahead * unit.per_headway
     out[D.OTHER_BEHIND.value] = around.other_behind * unit.per_headway
+    out[D.TURN_CUTS.value] = around.turn_cuts * unit.per_headway
     for feature in range(N_GENERAL, N_DISPATCH):
         out[feature] = max(min(out[feature], GENERAL_BOUND), -GENERAL_BOUND)
 
