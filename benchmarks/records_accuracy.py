@@ -49,7 +49,7 @@ def observed(folder, route, dates):
 def simulated(scenario):
     ids = np.array([stop.id for stop in scenario.stops])
     days = []
-    for day, trace in enumerate(run_episodes("bunched", scenario, range(EPISODES))):
+    for day, trace in enumerate(run_episodes("usual", scenario, range(EPISODES))):
         own = trace.visits[~np.isnan(trace.visits["departure"])]
         columns = dict(trip=own["trip"], stop=ids[own["stop"]], on=own["boarded"], day=day)
         days.append(pl.DataFrame({**columns, "time": own["departure"] + scenario.start_time}))

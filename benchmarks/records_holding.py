@@ -1,4 +1,4 @@
-"""What holding would save on two real lines, and how far the model can be trusted there.
+"""What holding would save on three real lines, and how far the model can be trusted there.
 
     python benchmarks/records_holding.py GENEVA CHICAGO [PICTURE.png]
 
@@ -20,6 +20,7 @@ from busenv.viewer.look.style import BLUE, INK, MUTED
 
 RULES = ("schedule", "even-headway", "load-aware")
 EPISODES, TUNING_EPISODES = 100, 32
+MORNING = "06:00", "10:00"
 
 
 def implied_wait(side, weights):
@@ -30,10 +31,16 @@ def implied_wait(side, weights):
     return np.average(rows["wait"], weights=rows["on"] * rows["visits"])
 
 
-def saving(result, plain):
+def play(policy, scenario):
+    """Each simulated morning's cost and journey time."""
+    result = score(policy, Protocol.make(scenario, EPISODES))
+    return {"cost": np.array(result.costs), "journey": np.array(result.episodes["journey"])}
+
+
+def saving(result, today, key="cost"):
     """The paired saving in seconds a passenger, with its 95% interval, and as a share."""
-    mean, half_width = mean_and_ci95(np.subtract(plain.costs, result.costs).tolist())
-    return f"{mean:.1f} ± {half_width:.1f} s ({mean / plain['cost']:.1%})"
+    mean, half_width = mean_and_ci95((today[key] - result[key]).tolist())
+    return f"{mean:.1f} ± {half_width:.1f} ({mean / today[key].mean():.1%})"
 
 
 def by_id(parameters, tuned_on, scenario):
@@ -45,36 +52,38 @@ def by_id(parameters, tuned_on, scenario):
     return ",".join(f"{name}={value}" for name, value in values.items())
 
 
-def study(folder, route):
+def check(folder, route):
     fitted, others, end, *_ = LINES[route]
     result = calibrate(folder, route, fitted, "06:00", end, check_dates=others)
-    check, refitted = result.check, calibrate(folder, route, others, "06:00", end).scenario
-    sides = check.observed, check.simulated
-    real, model = (implied_wait(side, check.observed.stops) for side in sides)
+    sides = result.check.observed, result.check.simulated
+    real, model = (implied_wait(side, result.check.observed.stops) for side in sides)
     print(f"Route {route}. {result.verdict()[0]}")
     print(f"The wait that headways imply: {real:.0f} s observed, {model:.0f} s simulated")
-    both = result.scenario, refitted
-    plain = [score("bunched", Protocol.make(scenario, EPISODES)) for scenario in both]
-    for own in plain:
-        print(
-            f"As operated: wait {own['wait']:.1f}, held {own['held']:.1f}, cost {own['cost']:.1f}"
-        )
-    for compliance in (1, 0.5):
-        protocols = [Protocol.make(s.vary(compliance=compliance), EPISODES) for s in both]
-        tuner = Tuner(protocols[0], TUNING_EPISODES, threads=1)
-        for rule in RULES:
-            found = tuner.tune(tunable_rules()[rule]).parameters
-            first, second = (
-                score(f"{rule}:{by_id(found, both[0], protocol.scenario)}", protocol)
-                for protocol in protocols
-            )
-            print(
-                f"{compliance:.0%} comply: wait {first['wait']:.1f}, held {first['held']:.1f}, "
-                f"saves {saving(first, plain[0])}; on the other days' fit "
-                f"{saving(second, plain[1])}; {first.policy}",
-                flush=True,
-            )
     return result
+
+
+def study(folder, route):
+    both = [calibrate(folder, route, days, *MORNING).scenario for days in LINES[route][:2]]
+    today = [play("usual", scenario) for scenario in both]
+    means = ", ".join(f"{key} {values.mean():.0f}" for key, values in today[0].items())
+    points = [pattern.timepoints for pattern in both[0].patterns]
+    print(f"Route {route}, every {both[0].demand.headway / 60:.1f} min: {means}; {points}")
+
+    def tuned(rule, compliance):
+        varied = [scenario.vary(compliance=compliance) for scenario in both]
+        tuner = Tuner(Protocol.make(varied[0], EPISODES), TUNING_EPISODES, threads=1)
+        found = tuner.tune(tunable_rules()[rule])
+        specs = [f"{rule}:{by_id(found.parameters, both[0], scenario)}" for scenario in varied]
+        first, second = map(play, specs, varied)
+        print(
+            f"{compliance:.0%} comply: saves {saving(first, today[0])} of the cost and "
+            f"{saving(first, today[0], 'journey')} of the journey; on the other days' fit "
+            f"{saving(second, today[1])}; {specs[0]}",
+            flush=True,
+        )
+        return found.cost
+
+    tuned(min(RULES, key=lambda rule: tuned(rule, 1)), 0.5)
 
 
 def draw(results, path):
@@ -94,6 +103,8 @@ def draw(results, path):
 
 if __name__ == "__main__":
     geneva, chicago, *picture = sys.argv[1:]
-    results = {"Geneva 3": study(geneva, "3"), "Chicago 20": study(chicago, "20")}
+    results = {"Geneva 3": check(geneva, "3"), "Chicago 20": check(chicago, "20")}
+    for folder, route in ((geneva, "3"), (geneva, "5"), (chicago, "20")):
+        study(folder, route)
     for path in picture:
         draw(results, path)
