@@ -11,7 +11,7 @@ import gymnasium
 
 from busenv.actions import Order
 from busenv.cost import Cost
-from busenv.envs.factories import parallel_env, sb3_env
+from busenv.envs.factories import aec_env, parallel_env, sb3_env
 from busenv.envs.wrappers import DiscreteHolds
 from busenv.errors import BusEnvError, OverloadWarning
 from busenv.features import DispatchFeature, Feature, GeneralFeature
@@ -39,6 +39,7 @@ __all__ = [
     "Trip",
     "TurnBack",
     "__version__",
+    "aec_env",
     "make_policy",
     "parallel_env",
     "sb3_env",

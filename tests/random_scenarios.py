@@ -12,6 +12,7 @@ from busenv.evaluation.episodes import run_to_end, task_for
 from busenv.policies.lookup import find_policy
 
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
+DISPATCH = "busenv/BusDispatch-v0"
 STEP, HORIZON = 10, 300
 
 

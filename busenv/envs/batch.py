@@ -13,7 +13,7 @@ from gymnasium.error import ResetNeeded
 
 from busenv import drawing
 from busenv.engine.kernel import REWARD, TOTALS, Outcome
-from busenv.engine.layout import Parameters, Records
+from busenv.engine.layout import NOBODY, Parameters, Records
 from busenv.engine.simulation import Simulation
 from busenv.engine.state import State
 from busenv.envs.options import Ranges, checked_ranges, draw_task, start_from
@@ -134,6 +134,10 @@ class Batch:
         """The task of one environment's present episode."""
         return self.task.on(self.scenarios[number]) if self.ranges else self.task
 
+    def member(self, number: int) -> Batch:
+        """The batch whose simulation runs an environment."""
+        return self
+
     def seed(self, seeds: Seeds) -> None:
         self.simulation.seed(seeds)
 
@@ -220,6 +224,24 @@ class Batch:
         self.simulation.run(0, outcome)
         return outcome
 
+    def look(self, bus: int) -> tuple[Records, dict[str, Any]]:
+        """In a batch of one that asks one bus at a time: another bus's observation and info."""
+        envs = self.simulation.state.envs
+        kept = envs.copy()
+        try:
+            envs["asked"], envs["asking"] = bus, NOBODY
+            outcome = self.in_view(self.present())
+        finally:
+            envs[...] = kept
+        seen = outcome.observations[0]
+        if self.observation:
+            own, space = (
+                self.observation(self.situation(outcome, 0, self._totals[:, 0])),
+                self._seen,
+            )
+            seen = checked_observation(own, space.shape[1:]).astype(space.dtype)
+        return seen, self.infos(outcome)[0]
+
     def gather(self, rows: Records) -> Outcome:
         """Make each environment a copy of another, random draws included, and observe them."""
         self.simulation.state.gather(self.simulation.state.copy(), rows)
@@ -227,7 +249,10 @@ class Batch:
 
     def action_masks(self) -> Records:
         """Which choices are open, as [env, bus or the one that is asked, choice]."""
-        say = self.task.has_say(self.task.views(self.shown(self.present().observations)))
+        self.check_started()
+        say = np.ones((self.size, 1), bool)
+        if not self.task.event_driven:
+            say = self.task.has_say(self.task.views(self.shown(self.present().observations)))
         return self.task.actions.masks(say, self.simulation.state.open_orders)
 
     def _truncate(self, outcome: Outcome) -> Outcome:

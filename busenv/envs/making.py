@@ -5,27 +5,34 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from busenv.envs.arguments import DEFAULTS, Shared, check_keywords
 from busenv.envs.batch import Batch
 from busenv.envs.mixed import MixedBatch
-from busenv.envs.routes import Routes
+from busenv.envs.routes import Routes, ScenarioArgument
 from busenv.task import ARGUMENTS, Task
 
-_OPTIONS = (
-    *("render_mode", "reward", "observation", "observation_space"),
-    *("scenario_ranges", "record", "threads", "max_episode_steps"),
-)
+
+def narrowed(caller: str, env: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that one env takes. Another env's are refused, unless they have their defaults."""
+    known = dict.fromkeys([*ARGUMENTS[env], *Shared.__annotations__])
+    given = [name for name, value in arguments.items() if value is not DEFAULTS.get(name)]
+    check_keywords(caller, given, known)
+    return {name: arguments[name] for name in known}
 
 
-def make_batch(env: str, arguments: Mapping[str, Any]) -> Batch:
-    """`arguments` are the constructor's `locals()`; those of no concern here are passed over."""
-    settings = {
-        "env": env,
-        "cost": arguments["cost"],
-        **{name: arguments[name] for name in ARGUMENTS[env]},
-    }
-    options = {name: arguments[name] for name in _OPTIONS if name in arguments}
-    routes, size = Routes.of(arguments["scenario"]), arguments.get("num_envs", 1)
-    ranges = options["scenario_ranges"]
+def make_batch(
+    env: str,
+    scenario: ScenarioArgument,
+    arguments: Mapping[str, Any],
+    size: int = 1,
+    max_episode_steps: int | None = None,
+) -> Batch:
+    """`arguments` are all the keywords that the single env takes."""
+    options = {**arguments, "max_episode_steps": max_episode_steps}
+    settings = {"env": env, **{name: options.pop(name) for name in ("cost", *ARGUMENTS[env])}}
+    if settings["view"] is None:
+        settings["view"] = "dispatch" if env == "dispatch" else "standard"
+    routes, ranges = Routes.of(scenario, options.pop("disruption")), options["scenario_ranges"]
     # Other ranges fit one engine's arrays. A fleet does not, nor do the general view's tables.
     reshaped = isinstance(ranges, Mapping) and ranges and "n_buses" in ranges
     if not routes.single or reshaped or (ranges and settings["view"] != "standard"):

@@ -74,8 +74,8 @@ class MixedBatch(Batch):
         for scenario in routes.scenarios:
             checked_ranges(scenario_ranges, own := Task.make(scenario, **settings))
             own.warn_if_overloaded()
-        if self.ranges and routes.generated:
-            raise BusEnvError("generated routes already vary; leave scenario_ranges out")
+        if routes.generated and self.ranges.keys() - {"disruption"}:
+            raise BusEnvError("generated routes already vary; give a range only for disruption")
         varied = self.ranges.get("n_buses")
         self.fleet = int(varied[1]) if varied else routes.largest_fleet
         example = Batch(task, **options)
@@ -123,8 +123,11 @@ class MixedBatch(Batch):
     def varies(self) -> bool:
         return True
 
+    def member(self, number: int) -> Batch:
+        return self.members[number // self.copies]
+
     def task_of(self, number: int) -> Task:
-        return self.members[number // self.copies].task
+        return self.member(number).task
 
     def seed(self, seeds: Seeds, which: Records | None = None) -> None:
         if self.copies > 1 and isinstance(seeds, Sequence):
@@ -252,7 +255,7 @@ class MixedBatch(Batch):
         return [trace for member in self.members for trace in member.traces()]
 
     def recording_of(self, number: int) -> tuple[Batch, int]:
-        return self.members[number // self.copies].recording_of(number % self.copies)
+        return self.member(number).recording_of(number % self.copies)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_resting": {}}

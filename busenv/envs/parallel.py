@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from busenv.cost import CostLike
-from busenv.envs.arguments import suggests_keywords
+from busenv.envs.arguments import Loop, takes
 from busenv.envs.batch import METADATA, Saved
-from busenv.envs.options import Ranges
 from busenv.envs.routes import ScenarioArgument
 from busenv.envs.single import BusLoopEnv
-from busenv.envs.situation import ObservationFunction, RewardFunction
 from busenv.errors import BusEnvError
 from busenv.features import BOUND
 from busenv.scenario import Scenario
@@ -39,39 +36,9 @@ class BusParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     metadata = {**METADATA, "name": "busenv_v0", "is_parallelizable": True}
 
-    @suggests_keywords
-    def __init__(
-        self,
-        scenario: ScenarioArgument = DEFAULT,
-        *,
-        decision_interval: float | None = None,
-        horizon: float | None = None,
-        cost: CostLike | None = None,
-        held_weight: float = 1.0,
-        view: str = "standard",
-        render_mode: str | None = None,
-        reward: RewardFunction | None = None,
-        observation: ObservationFunction | None = None,
-        observation_space: spaces.Box | None = None,
-        scenario_ranges: Ranges | None = None,
-        record: bool = False,
-        threads: int = 1,
-    ) -> None:
-        self._env = BusLoopEnv(
-            scenario,
-            decision_interval=decision_interval,
-            horizon=horizon,
-            cost=cost,
-            held_weight=held_weight,
-            view=view,
-            render_mode=render_mode,
-            reward=reward,
-            observation=observation,
-            observation_space=observation_space,
-            scenario_ranges=scenario_ranges,
-            record=record,
-            threads=threads,
-        )
+    @takes(Loop)
+    def __init__(self, scenario: ScenarioArgument = DEFAULT, **arguments: Unpack[Loop]) -> None:
+        self._env = BusLoopEnv(scenario, **arguments)
         self.batch, self.task = self._env.batch, self._env.task
         self.render_mode = self._env.render_mode
         self.possible_agents = [f"bus_{index}" for index in range(self.batch.fleet)]

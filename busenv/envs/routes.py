@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from busenv.errors import BusEnvError
+from busenv.errors import BusEnvError, number
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.files import from_toml
 from busenv.scenario.generator import GENERATED, LARGEST_FLEET
+from busenv.scenario.incidents import MOST_DISRUPTION
 
 OneScenario = ScenarioLike | Mapping[str, str]  # the mapping is {"toml": text}, from a spec
 ScenarioArgument = OneScenario | Sequence[OneScenario]
@@ -35,17 +36,24 @@ class Routes:
 
     scenarios: tuple[Scenario, ...] = ()
     generated: bool = False
+    disruption: float = 0.0  # on the generated routes
 
     @classmethod
-    def of(cls, argument: ScenarioArgument | Routes) -> Routes:
-        """From an env's `scenario`: one, a list of them, or "generated", also within a list."""
+    def of(cls, argument: ScenarioArgument | Routes, disruption: float | None = None) -> Routes:
+        """From an env's `scenario`: one, a list of them, or "generated", also within a list.
+
+        A `disruption` replaces that of each.
+        """
         if isinstance(argument, Routes):
             return argument
         given: Any = argument if isinstance(argument, list | tuple) else [argument]
         if not 0 < len(given) <= MAX_ROUTES:
             raise BusEnvError(f"give from 1 to {MAX_ROUTES:,} scenarios, not {len(given):,}")
         own = [each for each in given if not (isinstance(each, str) and each == GENERATED)]
-        return cls(tuple(map(scenario_from, own)), len(own) < len(given))
+        scenarios = tuple(scenario_from(each).with_disruption(disruption) for each in own)
+        if len(own) == len(given):
+            return cls(scenarios)
+        return cls(scenarios, True, number("disruption", disruption or 0, most=MOST_DISRUPTION))
 
     @property
     def single(self) -> bool:
@@ -58,7 +66,8 @@ class Routes:
 
     @property
     def fingerprint(self) -> tuple[str, ...]:
-        return (*(each.fingerprint for each in self.scenarios), *[GENERATED] * self.generated)
+        generated = f"{GENERATED} at {self.disruption}" if self.disruption else GENERATED
+        return (*(each.fingerprint for each in self.scenarios), *[generated] * self.generated)
 
     @property
     def largest_fleet(self) -> int:
@@ -76,4 +85,6 @@ class Routes:
         return index if is_own else TRAINING_ROUTES[random.integers(len(TRAINING_ROUTES))]
 
     def __getitem__(self, key: int) -> Scenario:
-        return self.scenarios[key] if key < len(self.scenarios) else Scenario.generate(key)
+        if key < len(self.scenarios):
+            return self.scenarios[key]
+        return Scenario.generate(key).with_disruption(self.disruption)

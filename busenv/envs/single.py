@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import NDArray
 
-from busenv.cost import CostLike
-from busenv.envs.arguments import suggests_keywords
+from busenv.envs.arguments import Dispatch, Holding, Loop, takes
 from busenv.envs.batch import METADATA, Batch, Saved
 from busenv.envs.making import make_batch
-from busenv.envs.options import Ranges, implied_seed
+from busenv.envs.options import implied_seed
 from busenv.envs.routes import ScenarioArgument
-from busenv.envs.situation import ObservationFunction, RewardFunction
 from busenv.envs.spec import PlainSpec
 from busenv.errors import whole
 from busenv.scenario import Scenario
@@ -123,6 +119,8 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
             "generated", each episode draws its route, and the spaces fit the largest fleet.
         decision_interval: The length of a step. The scenario gives the default.
         horizon: The length of an episode. The scenario gives the default.
+        disruption: How often incidents happen: 0 is never, and 1 a bad day. It applies to every
+            route, generated ones too. The scenario gives the default.
         cost: "waiting", "journey" or a `busenv.Cost`. The scenario gives the default.
         held_weight: Any value but 1 rewards by `Cost(wait=1, held=held_weight)` instead.
         view: "standard", or "general" for `busenv.GeneralFeature`s and no queues.
@@ -137,25 +135,9 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
 
     kind = "loop"
 
-    @suggests_keywords
-    def __init__(
-        self,
-        scenario: ScenarioArgument = DEFAULT,
-        *,
-        decision_interval: float | None = None,
-        horizon: float | None = None,
-        cost: CostLike | None = None,
-        held_weight: float = 1.0,
-        view: str = "standard",
-        render_mode: str | None = None,
-        reward: RewardFunction | None = None,
-        observation: ObservationFunction | None = None,
-        observation_space: spaces.Box | None = None,
-        scenario_ranges: Ranges | None = None,
-        record: bool = False,
-        threads: int = 1,
-    ) -> None:
-        super().__init__(make_batch(self.kind, locals()))
+    @takes(Loop)
+    def __init__(self, scenario: ScenarioArgument = DEFAULT, **arguments: Unpack[Loop]) -> None:
+        super().__init__(make_batch(self.kind, scenario, arguments))
 
 
 class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
@@ -187,27 +169,9 @@ class BusHoldingEnv(BusEnv, gymnasium.Env[Any, Any]):
 
     kind = "holding"
 
-    @suggests_keywords
-    def __init__(
-        self,
-        scenario: ScenarioArgument = DEFAULT,
-        *,
-        max_hold: float | None = None,
-        hold_levels: int | Iterable[float] | None = None,
-        ask_again: bool = False,
-        horizon: float | None = None,
-        cost: CostLike | None = None,
-        held_weight: float = 1.0,
-        view: str = "standard",
-        render_mode: str | None = None,
-        reward: RewardFunction | None = None,
-        observation: ObservationFunction | None = None,
-        observation_space: spaces.Box | None = None,
-        scenario_ranges: Ranges | None = None,
-        record: bool = False,
-        threads: int = 1,
-    ) -> None:
-        super().__init__(make_batch(self.kind, locals()))
+    @takes(Holding)
+    def __init__(self, scenario: ScenarioArgument = DEFAULT, **arguments: Unpack[Holding]) -> None:
+        super().__init__(make_batch(self.kind, scenario, arguments))
 
 
 class BusDispatchEnv(BusEnv, gymnasium.Env[Any, Any]):
@@ -236,26 +200,9 @@ class BusDispatchEnv(BusEnv, gymnasium.Env[Any, Any]):
 
     kind = "dispatch"
 
-    @suggests_keywords
-    def __init__(
-        self,
-        scenario: ScenarioArgument = DEFAULT,
-        *,
-        max_hold: float | None = None,
-        hold_levels: int | Iterable[float] | None = None,
-        horizon: float | None = None,
-        cost: CostLike | None = None,
-        held_weight: float = 1.0,
-        view: str = "dispatch",
-        render_mode: str | None = None,
-        reward: RewardFunction | None = None,
-        observation: ObservationFunction | None = None,
-        observation_space: spaces.Box | None = None,
-        scenario_ranges: Ranges | None = None,
-        record: bool = False,
-        threads: int = 1,
-    ) -> None:
-        super().__init__(make_batch(self.kind, locals()))
+    @takes(Dispatch, view="dispatch")
+    def __init__(self, scenario: ScenarioArgument = DEFAULT, **arguments: Unpack[Dispatch]) -> None:
+        super().__init__(make_batch(self.kind, scenario, arguments))
 
 
 def env_for(task: Task, **extras: Any) -> BusEnv:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 import numpy as np
-from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from busenv.cost import CostLike
 from busenv.engine.kernel import REWARD, Outcome
-from busenv.envs.arguments import suggests_keywords
+from busenv.envs.arguments import Dispatch, Holding, Loop, takes
 from busenv.envs.batch import INDICES, METADATA, Batch, Saved
 from busenv.envs.making import make_batch
-from busenv.envs.options import Ranges, as_dict, implied_seed
+from busenv.envs.options import as_dict, implied_seed
 from busenv.envs.routes import ScenarioArgument
-from busenv.envs.situation import ObservationFunction, RewardFunction
 from busenv.envs.spec import PlainSpec
 from busenv.errors import BusEnvError, unknown
 from busenv.scenario.builtin import DEFAULT
@@ -146,28 +143,18 @@ class BusLoopVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
 
     kind = "loop"
 
-    @suggests_keywords
+    @takes(Loop)
     def __init__(
         self,
         num_envs: int = 1,
         scenario: ScenarioArgument = DEFAULT,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
-        decision_interval: float | None = None,
-        horizon: float | None = None,
-        cost: CostLike | None = None,
-        held_weight: float = 1.0,
-        view: str = "standard",
-        render_mode: str | None = None,
-        reward: RewardFunction | None = None,
-        observation: ObservationFunction | None = None,
-        observation_space: spaces.Box | None = None,
-        scenario_ranges: Ranges | None = None,
-        record: bool = False,
-        threads: int = 1,
         max_episode_steps: int | None = None,
+        **arguments: Unpack[Loop],
     ) -> None:
-        super().__init__(make_batch(self.kind, locals()), autoreset_mode)
+        batch = make_batch(self.kind, scenario, arguments, num_envs, max_episode_steps)
+        super().__init__(batch, autoreset_mode)
 
 
 class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
@@ -175,30 +162,18 @@ class BusHoldingVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
 
     kind = "holding"
 
-    @suggests_keywords
+    @takes(Holding)
     def __init__(
         self,
         num_envs: int = 1,
         scenario: ScenarioArgument = DEFAULT,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
-        max_hold: float | None = None,
-        hold_levels: int | Iterable[float] | None = None,
-        ask_again: bool = False,
-        horizon: float | None = None,
-        cost: CostLike | None = None,
-        held_weight: float = 1.0,
-        view: str = "standard",
-        render_mode: str | None = None,
-        reward: RewardFunction | None = None,
-        observation: ObservationFunction | None = None,
-        observation_space: spaces.Box | None = None,
-        scenario_ranges: Ranges | None = None,
-        record: bool = False,
-        threads: int = 1,
         max_episode_steps: int | None = None,
+        **arguments: Unpack[Holding],
     ) -> None:
-        super().__init__(make_batch(self.kind, locals()), autoreset_mode)
+        batch = make_batch(self.kind, scenario, arguments, num_envs, max_episode_steps)
+        super().__init__(batch, autoreset_mode)
 
 
 class BusDispatchVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
@@ -206,26 +181,15 @@ class BusDispatchVectorEnv(BusVectorEnv, VectorEnv[Array, Array, Array]):
 
     kind = "dispatch"
 
-    @suggests_keywords
+    @takes(Dispatch, view="dispatch")
     def __init__(
         self,
         num_envs: int = 1,
         scenario: ScenarioArgument = DEFAULT,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
-        max_hold: float | None = None,
-        hold_levels: int | Iterable[float] | None = None,
-        horizon: float | None = None,
-        cost: CostLike | None = None,
-        held_weight: float = 1.0,
-        view: str = "dispatch",
-        render_mode: str | None = None,
-        reward: RewardFunction | None = None,
-        observation: ObservationFunction | None = None,
-        observation_space: spaces.Box | None = None,
-        scenario_ranges: Ranges | None = None,
-        record: bool = False,
-        threads: int = 1,
         max_episode_steps: int | None = None,
+        **arguments: Unpack[Dispatch],
     ) -> None:
-        super().__init__(make_batch(self.kind, locals()), autoreset_mode)
+        batch = make_batch(self.kind, scenario, arguments, num_envs, max_episode_steps)
+        super().__init__(batch, autoreset_mode)

@@ -55,7 +55,7 @@ def batches_of(env: Any) -> list[Batch]:
     if not batches:
         raise BusEnvError(
             f"{env!r} is not a busenv env in this process; pass one from gym.make, gym.make_vec, "
-            "busenv.sb3_env or busenv.parallel_env"
+            "busenv.sb3_env, busenv.parallel_env or busenv.aec_env"
         )
     return batches
 
@@ -69,8 +69,9 @@ def space_of(env: Any, kind: str) -> Any:
 
 
 def is_parallel(env: Any) -> bool:
-    """Whether each bus is an agent of its own."""
-    return any("possible_agents" in getattr(layer, "__dict__", {}) for layer in layers_of(env))
+    """Whether each bus is an agent of its own, and all act at once."""
+    agents = any("possible_agents" in getattr(layer, "__dict__", {}) for layer in layers_of(env))
+    return agents and not batches_of(env)[0].task.event_driven
 
 
 def _harmless(kind: type) -> bool:

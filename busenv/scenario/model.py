@@ -121,6 +121,10 @@ class Scenario(ScenarioData):
         object.__setattr__(varied, "varied_from", parents[:20] + parents[20:][-1:])  # and the first
         return varied
 
+    def with_disruption(self, disruption: float | None) -> Scenario:
+        """The same route with more or fewer incidents. None keeps its own."""
+        return self if disruption is None else self.vary(disruption=disruption)
+
     @cached_property
     def service(self) -> Service:
         """The timetable worked out, for a scenario with trips."""

@@ -1,7 +1,10 @@
-"""Two ways of documenting a name that mkdocstrings does not read by itself."""
+"""Three ways of documenting a name that mkdocstrings does not read by itself."""
 
 from __future__ import annotations
 
+import importlib
+import inspect
+from functools import reduce
 from typing import Any
 
 import griffe
@@ -23,3 +26,17 @@ class Docstrings(griffe.Extension):
         """`__doc__ = Base.__doc__` takes the docstring of the base class."""
         if "__doc__" in cls.members and cls.resolved_bases:
             cls.docstring = cls.resolved_bases[0].docstring
+
+    def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        """`@takes` spells out `**arguments` only when it runs, so ask the function itself."""
+        if not any(each.callable_path.endswith(".takes") for each in func.decorators):
+            return
+        names = func.path.removeprefix(f"{func.module.path}.").split(".")
+        function = reduce(getattr, names, importlib.import_module(func.module.path))
+        del func.parameters["arguments"]
+        for name, each in inspect.signature(function).parameters.items():
+            if name not in func.parameters:
+                kind, default = griffe.ParameterKind.keyword_only, repr(each.default)
+                func.parameters.add(
+                    griffe.Parameter(name, annotation=each.annotation, kind=kind, default=default)
+                )

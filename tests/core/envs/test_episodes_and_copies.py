@@ -16,14 +16,14 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 from numpy.testing import assert_equal
-from random_scenarios import HOLDING, LOOP
+from random_scenarios import DISPATCH, HOLDING, LOOP
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 import busenv
 
-both_envs = pytest.mark.parametrize("env_id", [LOOP, HOLDING])
+both_envs = pytest.mark.parametrize("env_id", [LOOP, HOLDING, DISPATCH])
 SHORT = {"scenario": "campus", "horizon": 400}
-RANGES = {"scenario_ranges": {"demand": (0.5, 1.5)}}
+RANGES = {"scenario_ranges": {"demand": (0.5, 1.5), "disruption": (0, 6)}, "view": "standard"}
 
 
 def own_reward(now):
@@ -34,8 +34,9 @@ def own_observation(now):
     return np.append(now.queues, now.change["arrived"])
 
 
-VARIANTS = [{}, RANGES, {"record": True, "reward": own_reward, "observation": own_observation}]
-variants = pytest.mark.parametrize("extras", VARIANTS, ids=["plain", "ranges", "own"])
+OWN = {"record": True, "reward": own_reward, "observation": own_observation}
+VARIANTS = [{}, {"disruption": 6}, RANGES, OWN]
+variants = pytest.mark.parametrize("extras", VARIANTS, ids=["plain", "incidents", "ranges", "own"])
 
 
 def single(env_id, **extras):
@@ -145,7 +146,7 @@ def test_the_native_vector_env_equals_sync_vector_env(env_id, mode, extras):
 
     agree(lambda env: env.reset(seed=7))
     episodes = 0
-    for action in actions_for(native, 50):
+    for action in actions_for(native, 100 if env_id == DISPATCH else 50):
         over = agree(lambda env, action=action: env.step(action))[3]
         episodes += over
         if mode is AutoresetMode.DISABLED and over.any():
@@ -156,7 +157,8 @@ def test_the_native_vector_env_equals_sync_vector_env(env_id, mode, extras):
 
 @variants
 @pytest.mark.parametrize(
-    ("env_id", "settings"), [(LOOP, {}), (HOLDING, {}), (HOLDING, {"hold_levels": 3})]
+    ("env_id", "settings"),
+    [(LOOP, {}), (HOLDING, {}), (HOLDING, {"hold_levels": 3}), (DISPATCH, {})],
 )
 def test_the_adapter_equals_dummy_vec_env_so_time_limits_bootstrap(env_id, settings, extras):
     settings = {**SHORT, **settings, **extras}
@@ -167,7 +169,7 @@ def test_the_adapter_equals_dummy_vec_env_so_time_limits_bootstrap(env_id, setti
         env.set_options([{"first_spike": 20}, {}, {"positions": [0, 1, 2, 3]}])
     assert_equal(native.reset(), dummy.reset())
     ends = 0
-    for actions in np.reshape(actions_for(native, 150), (50, 3, *native.action_space.shape)):
+    for actions in np.reshape(actions_for(native, 300), (100, 3, *native.action_space.shape)):
         mine, theirs = native.step(actions), dummy.step(actions)
         for info in (*mine[3], *theirs[3]):
             info.get("episode", {}).pop("t", None)  # wall time
@@ -191,7 +193,7 @@ def test_a_copy_made_in_mid_episode_continues_identically(clone, make, env_id, e
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "env_id"), [("spawn", LOOP), ("forkserver", HOLDING)])
+@pytest.mark.parametrize(("method", "env_id"), [("spawn", LOOP), ("forkserver", DISPATCH)])
 def test_workers_find_the_id_under_spawn_and_forkserver(method, env_id):
     makers = [partial(gym.make, f"busenv:{env_id}")]
     workers, here = gym.vector.AsyncVectorEnv(makers, context=method), gym.make_vec(env_id, 1)

@@ -18,15 +18,15 @@ from random_scenarios import HOLDING, LOOP, random_scenario
 import busenv
 from busenv import BusEnvError, DiscreteHolds, Scenario
 from busenv.envs.parallel import BusParallelEnv
-from busenv.envs.single import BusHoldingEnv, BusLoopEnv
-from busenv.envs.vector import BusHoldingVectorEnv, BusLoopVectorEnv
+from busenv.envs.single import BusDispatchEnv, BusHoldingEnv, BusLoopEnv
+from busenv.envs.vector import BusDispatchVectorEnv, BusHoldingVectorEnv, BusLoopVectorEnv
 
 both_envs = pytest.mark.parametrize("env_id", [LOOP, HOLDING])
 single_and_batch = pytest.mark.parametrize(
     "make", [gym.make, partial(gym.make_vec, num_envs=3)], ids=["single", "batch"]
 )
 COMMON = {"scenario", "horizon", "cost", "held_weight", "render_mode", "reward", "observation"}
-COMMON |= {"observation_space", "scenario_ranges", "record", "threads", "view"}
+COMMON |= {"observation_space", "scenario_ranges", "record", "threads", "view", "disruption"}
 CLOCKED = COMMON | {"decision_interval"}
 ASKED = COMMON | {"max_hold", "hold_levels", "ask_again"}
 BATCHED = {"num_envs", "max_episode_steps"}
@@ -35,6 +35,9 @@ CONSTRUCTORS = {
     BusHoldingEnv: ASKED,
     BusLoopVectorEnv: CLOCKED | BATCHED | {"autoreset_mode"},
     BusHoldingVectorEnv: ASKED | BATCHED | {"autoreset_mode"},
+    BusDispatchEnv: ASKED - {"ask_again"},
+    BusDispatchVectorEnv: ASKED - {"ask_again"} | BATCHED | {"autoreset_mode"},
+    busenv.aec_env: ASKED | {"env", "credit"},
     BusParallelEnv: CLOCKED,
     busenv.parallel_env: CLOCKED,
     busenv.sb3_env: CLOCKED | ASKED | BATCHED | {"env_id"},
@@ -48,7 +51,9 @@ def episode(env, **reset):
 
 @pytest.mark.parametrize("constructor", CONSTRUCTORS)
 def test_a_signature_lists_the_real_arguments(constructor):
-    assert set(inspect.signature(constructor).parameters) == CONSTRUCTORS[constructor]
+    parameters = inspect.signature(constructor).parameters
+    assert set(parameters) == CONSTRUCTORS[constructor]
+    assert (parameters["held_weight"].default, parameters["horizon"].default) == (1, None)
 
 
 @pytest.mark.parametrize(
