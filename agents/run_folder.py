@@ -7,23 +7,25 @@ import json
 import platform
 import shlex
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 from busenv.cost import WAITING
 from busenv.envs.routes import MAX_ROUTES, Routes
-from busenv.errors import BusEnvError, check_format, whole
+from busenv.errors import BusEnvError, check_format, number, whole
 from busenv.output import PathLike, atomic, check_free, csv_text, write_text
 from busenv.scenario import Scenario
 from busenv.scenario.generator import GENERATED
+from busenv.scenario.incidents import MOST_DISRUPTION
 from busenv.version import __version__
 
 from .agent import AGENT_FILE, SavedAgent
 from .settings import Settings
 
-# Version 2 adds several routes, the general view, copies and an agent to start from; 3 the cost.
+# Version 2 adds several routes, the general view, copies and an agent to start from.
+# Version 3 adds the cost, and the disruption on generated routes.
 FORMAT_VERSION = 3
 _FIRST_VERSION = {"view": "standard", "copies": 1, "cost": WAITING}
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -98,10 +100,12 @@ class RunFolder:
             check_format(run, FORMAT_VERSION)
             settings = Settings(**{**_FIRST_VERSION, **run["settings"]})
             count = whole("scenarios", run.get("scenarios", 1), least=0, most=MAX_ROUTES)
+            disruption = number("disruption", run.get("disruption", 0), most=MOST_DISRUPTION)
         except (ValueError, KeyError, TypeError) as error:
             raise BusEnvError(f"cannot read {file}: {error}. Mend it, or start a new run") from None
         sources = [Path(path, name) for name in _files(count)]
         routes = Routes.of([*sources, *[GENERATED] * bool(run.get("generated"))])
+        routes = replace(routes, disruption=disruption)
         return cls(Path(path), routes, settings, str(run.get("from", "")))
 
     @property
@@ -128,6 +132,7 @@ class RunFolder:
         files = zip(scenarios, _files(len(scenarios)), strict=True)
         words = ["busenv", "train", *(scenario.builtin_name or file for scenario, file in files)]
         words += [GENERATED] * self.routes.generated + ["--from", self.origin] * bool(self.origin)
+        words += ["--disruption", str(self.routes.disruption)] * bool(self.routes.disruption)
         usual = asdict(Settings.usual(not self.routes.single, bool(self.origin)))
         named = (Scenario.load(each.builtin_name or each) for each in scenarios)
         own = {str(each.cost) for each in named} | {WAITING}
@@ -145,6 +150,7 @@ class RunFolder:
             "scenario": self.routes.name,
             "scenarios": len(self.routes.scenarios),
             "generated": self.routes.generated,
+            "disruption": self.routes.disruption,
             "from": self.origin,
             "seed": self.settings.seed,
             "settings": asdict(self.settings),

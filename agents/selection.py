@@ -8,7 +8,6 @@ from busenv.envs.routes import SELECTION_ROUTES, Routes
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import SELECTION_SEEDS, Protocol
 from busenv.policies.lookup import find_policy
-from busenv.scenario import Scenario
 
 from .agent import SavedAgent
 
@@ -20,7 +19,7 @@ class Selection:
     """Call it on an agent for its cost. On several routes, no control costs 1 on each."""
 
     def __init__(self, routes: Routes, cost: str | None = None) -> None:
-        generated = map(Scenario.generate, SELECTION_ROUTES if routes.generated else ())
+        generated = [routes[number] for number in SELECTION_ROUTES if routes.generated]
         scenarios = [*routes.scenarios, *generated]
         self.protocols = [
             Protocol.make(

@@ -142,7 +142,7 @@ def _learn(folder: RunFolder, start: _Progress, progress: bool, extras: bool) ->
 
 
 def train(
-    scenario: ScenarioArgument,
+    scenario: ScenarioArgument | Routes,
     out: PathLike,
     settings: Settings | None = None,
     *,

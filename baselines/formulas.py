@@ -66,6 +66,7 @@ def _departures_from_paper(scenario: Scenario, holds: bool) -> Iterator[str]:
     faults = {
         "demand and link times must not be random": not scenario.deterministic,
         "trains must be periodic and rates constant": not scenario.stationary,
+        "there must be no incidents": bool(scenario.incidents),
         "buses must go round a loop": scenario.timetabled,
         "stops must have room for every bus": any(
             (s.berths or math.inf) < scenario.n_buses for s in scenario.stops

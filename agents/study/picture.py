@@ -64,6 +64,7 @@ def _label(cell: Cell, limit: str) -> str:
         + noise * (cell.noise != "none")
         + f", {cell.berths} berth{'s' * (cell.berths != 1)}" * bool(cell.berths)
         + f", {cell.compliance:.0%} obey" * (cell.compliance < 1)
+        + f", disruption {cell.disruption:g}" * bool(cell.disruption)
     )
 
 
@@ -90,7 +91,7 @@ def draw_map(results: Results, path: PathLike) -> None:
         places[cell] = fleets.index(cell.n_buses), list(lines).index(key)
     size = (max(8, 2.6 + 2.5 * len(fleets)), min(1.7 + 0.46 * len(lines), 200))
     figure = Figure(figsize=size, layout="constrained")
-    by_formula = not any(cell.berths or cell.compliance < 1 for cell in results)
+    by_formula = not any(cell.berths or cell.compliance < 1 or cell.disruption for cell in results)
     panels = {
         "Best of A, B, C by formula": _paper("formula"),
         "Planner": _measured("planner"),

@@ -27,18 +27,20 @@ class Cell:
     noise: str = "none"
     berths: int | None = None
     compliance: float = 1.0
+    disruption: float = 0.0
 
     @property
     def name(self) -> str:
         capacity = "none" if self.capacity is None else f"{self.capacity:.10g}"
         name = f"N{self.n_buses}-P{self.spike_size:.10g}-k{self.regular_rate:.10g}-c{capacity}"
         name += f"-{self.noise}" * (self.noise != "none") + f"-b{self.berths}" * bool(self.berths)
+        name += f"-bad{self.disruption:.10g}" * bool(self.disruption)
         return name if self.compliance == 1 else f"{name}-obey{self.compliance:.10g}"
 
     @property
     def as_in_paper(self) -> bool:
         """Whether nothing is random, any number of buses board at once, and drivers obey."""
-        return (self.noise, self.berths, self.compliance) == ("none", None, 1)
+        return (self.noise, self.berths, self.compliance, self.disruption) == ("none", None, 1, 0)
 
     def scenario(self) -> Scenario:
         """Late trains have a delay of mean and SD T/10; "all" has both noises and link CV 0.1."""
@@ -58,7 +60,7 @@ class Cell:
             stops=(replace(station, trains=trains), regular),
             arrivals="poisson" if poisson else "steady",
             link_cv=0.1 if self.noise == "all" else 0,
-        ).vary(berths=self.berths, compliance=self.compliance)
+        ).vary(berths=self.berths, compliance=self.compliance, disruption=self.disruption)
 
 
 @dataclass(frozen=True)

@@ -131,7 +131,9 @@ def _protocols(args: argparse.Namespace) -> list[Protocol]:
             raise BusEnvError(
                 f"a suite fixes the {name.replace('_', ' ')}; leave it or --suite out"
             )
-    return [protocol.with_cost(args.cost) for protocol in suite.protocols(args.suite)]
+    return [
+        replace(p, scenario=options.changed(p.scenario, args)) for p in suite.protocols(args.suite)
+    ]
 
 
 def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> dict[str, Parameters]:

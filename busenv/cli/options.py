@@ -61,9 +61,9 @@ def add_cost(parser: argparse._ActionsContainer, default: str = "the scenario's 
     )
 
 
-def add_changes(parser: argparse.ArgumentParser) -> None:
+def add_changes(parser: argparse.ArgumentParser, cost: str = "the scenario's own") -> None:
     """The flags that change a command's scenario. `changed` applies them."""
-    add_cost(parser)
+    add_cost(parser, cost)
     parser.add_argument(
         "--disruption",
         type=float,
@@ -74,9 +74,7 @@ def add_changes(parser: argparse.ArgumentParser) -> None:
 
 def changed(source: ScenarioLike, args: argparse.Namespace) -> Scenario:
     """A scenario, as the flags of `add_changes` have it."""
-    scenario = Scenario.load(source).with_cost(args.cost)
-    same = args.disruption in (None, scenario.disruption)
-    return scenario if same else scenario.vary(disruption=args.disruption)
+    return Scenario.load(source).with_cost(args.cost).with_disruption(args.disruption)
 
 
 def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:

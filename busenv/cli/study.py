@@ -62,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     effort.add_argument(
         "--episodes", type=options.count(1, MAX_EPISODES), metavar="N", help="test episodes"
     )
-    options.add_cost(parser, "waiting")
+    options.add_changes(parser, "waiting")
     options.add_seed(parser, default=None)
     where = parser.add_mutually_exclusive_group()
     options.add_jobs(where)
@@ -82,6 +82,7 @@ def _plan(args: argparse.Namespace) -> tuple[tuple[Cell, ...], Effort]:
     if any(axes):
         usual: tuple[Any, ...] = ([2], [80], [0.1], [None], ["none"], [None], [1])
         cells = sweep(*(given or default for given, default in zip(axes, usual, strict=True)))
+    cells = tuple(replace(cell, disruption=args.disruption or 0.0) for cell in cells)
     for cell in cells:
         cell.scenario()
     given = {name: value for name in asdict(effort) if (value := getattr(args, name)) is not None}

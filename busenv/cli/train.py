@@ -19,7 +19,6 @@ from busenv.envs.routes import Routes
 from busenv.errors import BusEnvError, require
 from busenv.features import VIEWS
 from busenv.output import fresh_folder
-from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 from busenv.scenario.generator import GENERATED
 from busenv.task import ENV_IDS
@@ -80,13 +79,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def _routes(args: argparse.Namespace) -> list[Scenario | str]:
+def _routes(args: argparse.Namespace) -> Routes:
     sources = args.scenarios or [DEFAULT]
-    return [each if each == GENERATED else options.changed(each, args) for each in sources]
+    changed = [each if each == GENERATED else options.changed(each, args) for each in sources]
+    return Routes.of(changed, args.disruption)
 
 
 def _check_same_run(folder: RunFolder, args: argparse.Namespace, given: dict[str, Any]) -> None:
-    if args.scenarios and Routes.of(_routes(args)).fingerprint != folder.routes.fingerprint:
+    levels = {each.disruption for each in folder.routes.scenarios}
+    levels |= {folder.routes.disruption} if folder.routes.generated else set()
+    if args.disruption is not None and levels != {args.disruption}:
+        raise BusEnvError(
+            f"{folder.path} was not trained with a disruption of {args.disruption:g}; "
+            "leave --disruption out, or start a new run"
+        )
+    if args.scenarios and _routes(args).fingerprint != folder.routes.fingerprint:
         raise BusEnvError(
             f"{folder.path} was trained on '{folder.routes.name}', which differs from "
             f"'{' '.join(args.scenarios)}'; leave the scenario out, or start a new run"
@@ -113,7 +120,7 @@ def run(args: argparse.Namespace) -> int:
         routes, settings = folder.routes, folder.settings
     else:
         sources = args.scenarios or [DEFAULT]
-        routes = Routes.of(changed := _routes(args))
+        routes = _routes(args)
         settings = settings_for(routes, args.start and find_start(args.start, routes), **given)
         stem = f"{'-'.join(Path(s).stem for s in sources[:3])}-seed{settings.seed}".replace(
             ":", "-"
@@ -128,7 +135,7 @@ def run(args: argparse.Namespace) -> int:
             curve = resume(out, args.steps, device=args.device, progress=not args.quiet)
         else:
             curve = train(
-                changed,
+                routes,
                 out,
                 settings,
                 start=args.start,
@@ -147,7 +154,8 @@ def run(args: argparse.Namespace) -> int:
         f"Trained for {curve[-1].steps:,} steps in {curve[-1].seconds:.0f} s. The agent is the "
         f"checkpoint at {best.steps:,} steps, with a cost ('{settings.cost}') of {cost} on the "
         f"selection episodes.\nScore it with: busenv bench {scenario} --policy {where}"
-        + f" --cost {settings.cost}"
-        * (not routes.single and settings.cost != WAITING)
+        + f" --cost {settings.cost}" * (not routes.single and settings.cost != WAITING)
+        + f" --disruption {routes.first.disruption:g}"
+        * (not routes.single and routes.first.disruption > 0)
     )
     return 0

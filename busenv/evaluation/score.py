@@ -88,6 +88,7 @@ class Protocol:
             "scenario": scenario.name,
             "fingerprint": scenario.fingerprint,
             "time_unit": scenario.time_unit,
+            "disruption": scenario.disruption,
             "cost": str(scenario.cost),
             "cost_weights": asdict(weights),
             "fit": fit_verdict(scenario).removeprefix(FIT) or None,

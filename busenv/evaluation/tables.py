@@ -34,6 +34,8 @@ def method(bench: Bench) -> str:
     return (
         f"{protocol.episodes} episodes from seed {protocol.seed}, measured from "
         f"{protocol.warmup:.0f}{unit} to {protocol.horizon:.0f}{unit}"
+        + f", with a disruption of {protocol.scenario.disruption:g}"
+        * bool(protocol.scenario.disruption)
     )
 
 

@@ -105,6 +105,7 @@ def _record(files: Path, args: dict[str, Any], config: dict[str, Any]) -> Traini
             foreign.append(path)
     scenario = _scenario(keywords.get("scenario", DEFAULT)) if env else None
     scenario = scenario and scenario.with_cost(keywords.get("cost"))
+    scenario = scenario and scenario.with_disruption(keywords.get("disruption"))
     return TrainingRecord(settings, scenario, " and ".join(foreign))
 
 
