@@ -8,10 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from busenv.engine.kernel import DONE, Outcome
+from busenv.engine.surroundings import AROUND
 from busenv.envs.batch import Batch
+from busenv.views.dispatch import aiming_shares
 from busenv.views.standard import SEEN, scales_of
 
 from .compiled.departures import POINT, RULE, Formula
+from .compiled.orders import TERMS
 from .compiled.run import Rules, departures, follow
 from .rule import Array, BusView, Rule
 
@@ -21,6 +24,7 @@ class CompiledRule(Rule):
 
     formula: ClassVar[Formula]
     share = 5  # so few traces fit the cache
+    terms = np.zeros(1, TERMS)  # only `dispatcher` has any
 
     def __init__(self, env: Any, **parameters: Any) -> None:
         super().__init__(env, **parameters)
@@ -49,19 +53,30 @@ class RuleMix:
     """Several rules in one batch: environment i follows `rules[followed[i]]`."""
 
     def __init__(self, rules: Sequence[CompiledRule], followed: Sequence[int]) -> None:
+        task = rules[0].task
         self.table = Rules(
             np.concatenate([rule.constants for rule in rules]),
             np.stack([rule.points for rule in rules]),
             max((rule.timed for rule in rules), key=len),
             np.array(followed, np.int64),
-            scales_of(rules[0].task),
-            np.zeros(1, SEEN),
-            rules[0].task.max_hold,
+            scales_of(task),
+            np.zeros(2, SEEN),
+            task.max_hold,
+            np.concatenate([rule.terms for rule in rules]),
+            aiming_shares(task.scenario),
+            np.zeros(1, AROUND),
+            np.array(task.hold_levels if task.env == "dispatch" else (), float),
         )
 
     def run_to_end(self, batch: Batch, outcome: Outcome) -> bool:
-        """Finish every episode, if this is the env that rules are scored in."""
-        if not batch.task.ask_again or batch.task.hold_levels or batch.task.view != "standard":
+        """Finish every episode, if this is an env that rules are scored in."""
+        task = batch.task
+        if task.env == "dispatch":
+            suits = not (np.diff(self.table.levels) < 0).any()
+        else:
+            dispatches = self.table.terms["dispatches"].any() and not task.disrupted
+            suits = task.ask_again and not (task.hold_levels or dispatches)
+        if not suits or task.view != "standard":
             return False
         simulation, first = batch.simulation, 0
         with simulation.controls_kept():

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from busenv.actions import HoldOrGo
+from busenv.actions import HoldOrGo, Order
 from busenv.errors import BusEnvError, number, whole
 from busenv.policies.base import BuiltInPolicy, PolicySetup, batch_of
 from busenv.policies.lookup import find_policy
@@ -29,6 +29,7 @@ class Lookahead(BuiltInPolicy):
     futures, all in the same ones, and lets `base` go on for `span` laps. It takes another action if
     that costs less by `caution` standard errors. It knows the present and the scenario, but draws
     again all that has not happened yet: trains' delays, the rest of each link, and passengers.
+    In the dispatch env it tries the open orders too.
 
     `base` is any policy without a memory. Write it last: lookahead:futures=32,base=even-headway.
     """
@@ -79,29 +80,32 @@ class Lookahead(BuiltInPolicy):
         kept = self._trials.get(place)
         if kept is None or kept.task.scenario is not self._batch.scenarios[number]:
             task = self._batch.task_of(number)
-            task = task if self._base.settings.get("view") == "general" else task.standard
+            task = task.standard if self._base.settings.get("view") in (None, "standard") else task
             flags = isinstance(task.actions, HoldOrGo)
             room = 1 + min(self._batch.fleet, MOST_FLIPS) if flags else 2 + len(LONGER)
+            room += (len(Order) - 1) * (task.env == "dispatch")
             self._trials[place] = Trials(task, self._base, self._env, room)
         return self._trials[place]
 
-    def _candidates(self, trials: Trials, observation: Array) -> Array:
+    def _candidates(self, trials: Trials, number: int, observation: Array) -> Array:
         """The base policy's action first."""
-        task, shown = trials.task, trials.batch.shown(observation[None])
-        usual = trials.policy.predict(shown, deterministic=True)[0][0]
+        task, state = trials.task, self._batch.simulation.state
+        usual = trials.usual_action(state, number)
         say = np.flatnonzero(task.standard.has_say(task.standard.views(observation)))
         if isinstance(task.actions, HoldOrGo):
-            step = int(self._batch.simulation.state.steps.max())
+            step = int(state.steps.max())
             flips = np.eye(len(usual), dtype=int)[np.roll(say, step)[:MOST_FLIPS]]
             return np.vstack([usual, usual ^ flips])
         hold = task.hold_of(usual)
         holds = np.array([0.0, *(hold + share * task.units.headway for share in LONGER)])
-        actions = np.array([usual, *task.action_for(holds)], np.asarray(usual).dtype)
+        is_open = state.open_orders[number] & (task.env == "dispatch")
+        orders = Order.SET_DOWN_ONLY + np.flatnonzero(is_open)
+        actions = np.array([usual, *task.action_for(holds), *orders], usual.dtype)
         return np.asarray(actions[np.sort(np.unique(actions, return_index=True)[1])])
 
     def _decide(self, number: int, observation: Array) -> Array:
         trials, state = self._trials_for(number), self._batch.simulation.state
-        actions, now = self._candidates(trials, observation), float(state.time[number])
+        actions, now = self._candidates(trials, number, observation), float(state.time[number])
         gains, first = np.zeros((len(actions), 0)), hash((self.seed, now))
         for round_ in range(0 if state.finished[number] else self.rounds):
             if len(actions) == 1:

@@ -20,11 +20,13 @@ from busenv.evaluation.bench import applies
 from busenv.evaluation.cores import count_cores
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import TUNING_SEEDS, Protocol
-from busenv.policies.parameters import STOPS, Parameters
-from busenv.policies.registry import POLICIES, policy_class
+from busenv.policies.parameters import BASE, STOPS, Parameters, with_parameters
+from busenv.policies.registry import POLICIES, builtin_setup, policy_class
 from busenv.scenario import Scenario
 
 from .candidates import Candidates
+from .dispatch_search import DispatchSearch
+from .dispatcher import Dispatcher
 from .race import Race
 from .tunable import Tunable
 
@@ -111,7 +113,25 @@ class Tuner:
             self._found[rule] = self._search(rule, {}, progress)
         return self._found[rule]
 
+    def _dispatch(self, fixed: Parameters, done: Callable[[], object]) -> Found:
+        """It starts from the best holding rule, so it is never worse than that."""
+        rules = {} if BASE in fixed else tunable_rules(self.protocol.scenario)
+        bases = [
+            with_parameters(n, self.tune(r).parameters)
+            for n, r in rules.items()
+            if r is not Dispatcher
+        ]
+        if not builtin_setup("usual", self.protocol.scenario, {}).notes:  # it would warn
+            bases.append("usual")
+        race = Race(Dispatcher, self.protocol, self.threads)
+        found = DispatchSearch(race, fixed, self.effort).run(
+            ["bunched", *bases], lambda: [done() for _ in range(STAGES // 3)]
+        )
+        return Found(found, float(race.costs([found]).mean()))
+
     def _search(self, rule: type[Tunable], fixed: Parameters, done: Callable[[], object]) -> Found:
+        if rule is Dispatcher:
+            return self._dispatch(fixed, done)
         candidates = Candidates(rule, self.protocol, fixed)
         race, first = Race(rule, self.protocol, self.threads), self.first_round
         effort = self.effort * max(len(candidates.ranges), 1)
@@ -148,7 +168,12 @@ class Tuner:
 
 
 def tunable_rules(scenario: Scenario | None = None) -> dict[str, type[Tunable]]:
-    """The built-in rules that have parameters to tune, and a meaning on `scenario`."""
+    """The built-in rules that have parameters to tune, and a meaning on `scenario`.
+
+    Without incidents, that leaves out `dispatcher`, which takes long and gains little.
+    """
     kinds = {name: policy_class(name) for name in POLICIES}
     rules = {name: kind for name, kind in kinds.items() if issubclass(kind, Tunable)}
+    if scenario and not scenario.disrupted:
+        del rules[Dispatcher.name]
     return {name: rule for name, rule in rules.items() if not scenario or applies(name, scenario)}

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.actions import Order
+from busenv.engine.surroundings import AROUND
 from busenv.errors import BusEnvError, number
 from busenv.features import Feature
 from busenv.policies.base import BuiltInPolicy, PolicySetup, at_events
 from busenv.policies.parameters import Parameters
+from busenv.policies.wrapping import batches_of
 from busenv.scenario import Scenario
 from busenv.task import Task
+from busenv.views.dispatch import aiming_shares, surroundings_in
 from busenv.views.standard import SEEN, read_views, scales_of
 
 from .compiled.departures import UNTIL_THE_TRAIN
@@ -29,6 +34,10 @@ class BusView:
     Times are from now, and the past is negative. `view[Feature.X]` is a feature as it was observed.
     With trips, the other buses are those that leave the stop the same way: of any line, or with
     `by_line` of its own.
+
+    In the holding and dispatch envs it also has each `DispatchFeature` but `FIRST_FULL`, under its
+    name in lower case, such as `can_turn`, `late` and `put_off`. Those are in the scenario's units
+    too, and a bus that is not expected is infinitely far.
     """
 
     stop: Array  # where it stands, or drives to
@@ -52,7 +61,14 @@ class BusView:
     load: Array
     waiting: Array  # the passengers in all the route's queues
 
-    def __init__(self, task: Task, observations: Array, by_line: bool = False) -> None:
+    def __init__(
+        self,
+        task: Task,
+        observations: Array,
+        by_line: bool = False,
+        survey: Callable[[], Array] | None = None,
+    ) -> None:
+        self._task, self._observations, self._survey = task, observations, survey
         self._views = np.ascontiguousarray(task.views(observations), float)
         self.records = np.empty(self._views.shape[:-1], SEEN)
         views = self._views.reshape(-1, self._views.shape[-1])
@@ -62,20 +78,54 @@ class BusView:
     def __getitem__(self, feature: Feature) -> Array:
         return self._views[..., feature]
 
+    def __getattr__(self, name: str) -> Array:
+        if name not in (AROUND.names or ()):
+            raise AttributeError(f"a bus's view has no '{name}'")
+        return self.around[name]
+
+    @cached_property
+    def around(self) -> Array:
+        """Its `AROUND` records, which are fetched only for a rule that reads them."""
+        if self._survey is None:
+            raise BusEnvError(
+                "only a bus that is asked sees its surroundings; give the rule "
+                "env_settings = {'env': 'dispatch'}"
+            )
+        return self._survey()[:, None]
+
+    @property
+    def aiming(self) -> Array:
+        shares = aiming_shares(self._task.scenario)
+        return np.asarray(shares[self.call] if len(shares) else np.zeros(self.call.shape))
+
+    def counting_lines(self, by_line: bool) -> BusView:
+        """A new view of the same moment."""
+        return BusView(self._task, self._observations, by_line, self._survey)
+
     def spaced(self, gap: float | Array) -> Array:
         """The departure that leaves `gap` after the last one, and after each bus ahead here."""
         return np.asarray(np.maximum(self.last_departure + gap, 0) + self.rank * gap)
 
 
 class Rule(BuiltInPolicy):
-    """A scripted rule. Subclasses implement `leave_in`, and list their parameters in `defaults`."""
+    """A scripted rule. Subclasses implement `leave_in`, and list their parameters in `defaults`.
+
+    One that also implements `order` plays in the dispatch env, unless its `env_settings` differ.
+    """
 
     defaults: ClassVar[Parameters] = {}
     together: ClassVar[bool] = False
     share: ClassVar[int] = 0  # as in `PolicySetup`
+    env_settings: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "order" in vars(cls) and not hasattr(cls, "env_settings"):
+            cls.env_settings = {"env": "dispatch"}
 
     def __init__(self, env: Any, **parameters: Any) -> None:
         super().__init__(env)
+        self._batches = batches_of(env)
         self.scenario = self.task.scenario
         self.parameters = self.complete(self.scenario, parameters)
 
@@ -105,16 +155,43 @@ class Rule(BuiltInPolicy):
         """How long from now each bus should leave its stop, or UNTIL_THE_TRAIN."""
         raise NotImplementedError
 
+    def order(self, bus: BusView) -> Array | int:
+        """The `Order` that each bus leaves with, once `leave_in` holds it no longer."""
+        return Order.GO
+
+    def decide(self, bus: BusView) -> tuple[Array, Array | int]:
+        """Both answers. Only the dispatch env takes orders."""
+        return self.leave_in(bus), self.order(bus) if self.task.env == "dispatch" else Order.GO
+
+    def _survey(self, observations: Array) -> Array:
+        present = np.concatenate([batch.present().observations for batch in self._batches])
+        around = np.concatenate([surroundings_in(batch.simulation) for batch in self._batches])
+        if np.array_equal(present, observations):
+            return around
+        same = (observations[:, None] == present).all(axis=-1)
+        if not same.any(axis=1).all():
+            raise BusEnvError(
+                "this rule looks at the buses around, so it needs its env's present observations; "
+                "pass those"
+            )
+        return np.asarray(around[same.argmax(axis=1)])
+
     def act(self, observations: Array) -> Array:
-        task, bus = (
-            self.task,
-            BusView(self.task, observations, bool(self.parameters.get("by_line"))),
-        )
-        wait = self.leave_in(bus)
+        task = self.task
+        survey = partial(self._survey, observations) if task.event_driven else None
+        bus = BusView(task, observations, bool(self.parameters.get("by_line")), survey)
+        wait, order = self.decide(bus)
         if task.event_driven and not task.ask_again:
             until_train = np.maximum(bus.train_in + self._grace[bus.stop], 0)
             wait = np.where(wait == UNTIL_THE_TRAIN, until_train, wait)
-        return self.action_for(np.where(wait > BLUR * self.scenario.loop_time, wait, 0), bus.drive)
+        wait = np.where(wait > BLUR * self.scenario.loop_time, wait, np.zeros(bus.drive.shape))
+        holds = self.action_for(wait, bus.drive)
+        if task.env != "dispatch":
+            return holds
+        if not np.isin(order, list(Order)).all():
+            raise BusEnvError(f"order must give a busenv.Order for each bus, not {order}")
+        orders = np.broadcast_to(order, wait.shape)[:, 0].astype(np.int64)
+        return np.where(holds == Order.GO, orders, holds)
 
     def action_for(self, wait: Array, drive: Array) -> Array:
         """The env's action that comes nearest to each wait, for buses that far from their stops."""

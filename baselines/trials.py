@@ -33,7 +33,18 @@ class Trials:
     def __init__(self, task: Task, base: PolicySetup, env: Any, actions: int) -> None:
         self.task, self.batch = task, Batch(task, actions * ROUND)
         self.batch.reset(0)
-        self.policy: Any = base.build(self.batch) if base.batched else _RowByRow(base.build(env))
+        self._now = Batch(task)  # some views and rules read the state of their own batch
+        self._now.reset(0)
+        own = None if base.batched else base.build(env)
+        one_by_one = None if own is None or hasattr(own, "leave_in") else _RowByRow(own)
+        self.policy: Any = one_by_one or base.build(self.batch)
+        self._policy_now: Any = one_by_one or base.build(self._now)
+
+    def usual_action(self, state: State, number: int) -> Array:
+        """What the base policy does now in one environment."""
+        self._now.simulation.state.gather(state, np.array([number]))
+        shown = self._now.shown(self._now.present().observations)
+        return np.asarray(self._policy_now.predict(shown, deterministic=True)[0][0])
 
     def start(self, state: State, number: int, actions: int, first_key: int) -> None:
         """Copy one environment into a round of futures, the same round for each action."""

@@ -54,6 +54,7 @@ POINT = record_type(  # what a rule knows of each stop
     staying="f8",  # the share of an arriving bus's riders who stay on it
     train_dwell="f8",  # the time for one bus to board a train's riders
     holds="?",  # it is one of the rule's control points
+    orders="?",  # it may give an order there
     station="?",
 )
 

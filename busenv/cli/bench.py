@@ -18,6 +18,7 @@ from busenv.evaluation.bench import (
     FORMAT_VERSION,
     LOOKAHEAD,
     Bench,
+    applies,
     bench,
     default_policies,
     numbered,
@@ -140,7 +141,7 @@ def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> di
     from busenv.baselines.parameter_search import Tuner, tunable_rules
     from busenv.cli.tune import tune_each
 
-    rules = tunable_rules(protocol.scenario)
+    rules = [name for name in tunable_rules() if applies(name, protocol.scenario)]
     specs = [spec for spec in dict.fromkeys(specs) if builtin_name(spec) in rules]
     for spec in specs:  # a slip in the last one must not cost the time of the others
         builtin_setup(spec, protocol.scenario, {})

@@ -167,6 +167,7 @@ def default_policies(scenario: Scenario, in_suite: bool = False) -> list[str]:
     wanted = {
         LOOKAHEAD: False,
         PLANNER: in_suite,
+        "dispatcher": scenario.disrupted,
         TODAY: has_today(scenario),
         "ppo": bool(scenario.builtin_name),
     }

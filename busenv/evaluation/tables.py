@@ -47,6 +47,7 @@ def formula(scenario: Scenario) -> str:
 
 def cells(bench: Bench, result: Score) -> dict[str, str]:
     """One policy's row, by column."""
+    missing = any(other["missed"] > 0 for other in bench.ranked)
     row = {
         "policy": bench.title(result),
         "cost": with_interval(result["cost"], result["cost_ci95"]),
@@ -60,6 +61,7 @@ def cells(bench: Bench, result: Score) -> dict[str, str]:
         "ride": figure(result["ride"], ".1f"),
         "excess": figure(result["excess_wait"], ".1f"),
         "on time": figure(result["on_time"], ".0%"),
+        "missed": figure(result["missed"] if missing else math.nan, ".1%"),
         "berth": figure(result["berth_wait"], ".1f"),
         "left": figure(result["left_behind"], ".0f"),
         "CV": figure(result["headway_cv"]),
@@ -153,6 +155,7 @@ _MEANINGS = {
     "ride": "ride is for each passenger who boarded, and the cost for each who arrived",
     "excess": "excess is the wait over the timetable's",
     "on time": "on time is from 1 min early to 5 min late",
+    "missed": "missed is the share of planned departures that no bus made",
     "berth": "berth is the held time spent queueing for one",
     "left": "left is passengers left behind in an episode",
     "CV": "CV is of the headways",
@@ -185,7 +188,7 @@ def as_text(benches: Sequence[Bench]) -> str:
 
 
 def as_markdown(benches: Sequence[Bench]) -> str:
-    columns = (*MAIN, "sync", "p95", "CV", "excess", "on time", "berth")
+    columns = (*MAIN, "sync", "p95", "CV", "excess", "on time", "missed", "berth")
     blocks = [
         f"## {title}\n\n{textwrap.fill(about, 100)}\n\n{markdown_table(header, rows)}"
         for title, about, header, rows in headline.sections(benches)

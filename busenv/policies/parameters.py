@@ -106,7 +106,7 @@ def write_tuned(path: PathLike, entries: list[dict[str, Any]], overwrite: bool) 
 
 def _stored(rule: str, values: Mapping[str, Any], version: int) -> Parameters:
     parameters: Parameters = {
-        key: tuple(value) if key == STOPS else float(value) for key, value in values.items()
+        key: {STOPS: tuple, BASE: str}.get(key, float)(value) for key, value in values.items()
     }
     if version == 1 and rule in _ALWAYS_AFTER_BOARDING:
         parameters["after_boarding"] = 1.0

@@ -32,6 +32,7 @@ POLICIES = {
     "self-equalising": "busenv.baselines.headway_rules:SelfEqualising",
     "load-aware": "busenv.baselines.headway_rules:LoadAware",
     "train-aware": "busenv.baselines.train_rules:TrainAware",
+    "dispatcher": "busenv.baselines.dispatcher:Dispatcher",
     "random": "busenv.baselines.random_policy:Random",
     "planner": "busenv.baselines.planner:Planner",
     "lookahead": "busenv.baselines.lookahead:Lookahead",

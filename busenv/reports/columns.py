@@ -32,6 +32,7 @@ _COLUMNS = {
     "journey diff.": (_TIME, "The journey less that of the reference policy, episode by episode."),
     "excess": (_TIME, "How much longer a passenger waits than if every bus kept to the timetable."),
     "on time": ("", "The share of departures that are from 1 minute early to 5 minutes late."),
+    "missed": ("", "The share of the planned departures that no bus made."),
     "berth": (_TIME, "The part of held in which the bus queues for a place at the kerb."),
     "left": ("people", "The passengers in an episode whom a full bus leaves behind."),
     "CV": (

@@ -13,6 +13,7 @@ from busenv.engine.simulation import Simulation
 from busenv.engine.surroundings import AROUND, survey
 from busenv.features import GENERAL_BOUND, N_DISPATCH, N_GENERAL
 from busenv.features import DispatchFeature as D
+from busenv.scenario import Scenario
 from busenv.views.general import GeneralViews
 
 UNIT = record_type(per_headway="f8", per_crowd="f8", per_place="f8", per_late="f8", aiming="f8")
@@ -51,6 +52,24 @@ def extend(
     for number in range(len(out)):
         survey(world_of(parameters, state, log, number), around[0])
         _scale(around[0], units[around[0].place], out[number])
+
+
+@entry
+def _survey_all(parameters: Parameters, state: Arrays, log: Log, out: Records) -> None:
+    for number in range(len(out)):
+        survey(world_of(parameters, state, log, number), out[number])
+
+
+def surroundings_in(simulation: Simulation) -> Records:
+    """The view's own features in the scenario's units: an `AROUND` for each environment."""
+    arguments = *simulation.arrays[:3], np.zeros(simulation.size, AROUND)
+    simulation.compiled(_survey_all, *arguments)(*arguments)
+    return arguments[-1]
+
+
+def aiming_shares(scenario: Scenario) -> Records:
+    """For each call, the share of its passengers who come for that very bus. Empty if none do."""
+    return np.array(scenario.aiming.aiming if scenario.timed_arrivals else (), float)
 
 
 class DispatchViews:

@@ -82,5 +82,6 @@ def test_every_rule_ships_tuned_for_every_scenario():
 
     tuned = read_tuned(Path(busenv.baselines.__file__).with_name("shipped_parameters.json"))
     rules = [name for name in POLICIES if issubclass(policy_class(name), Tunable)]
+    rules.remove("dispatcher")  # its values are for bad days
     for scenario in map(Scenario.load, builtin.NAMES):
         assert set(tuned[scenario.fingerprint]) == {r for r in rules if applies(r, scenario)}

@@ -38,6 +38,7 @@ def usual_rivals(scenario: Scenario) -> dict[str, PolicySetup]:
     """The built-in policies that have a meaning on a scenario."""
     names = [name for name in POLICIES if name not in _NOT_RIVALS and applies(name, scenario)]
     names = [name for name in names if name != TODAY or has_today(scenario)]
+    names = [name for name in names if name != "dispatcher" or scenario.disrupted]
     return {captions.label(name, scenario): find_policy(name, scenario) for name in names}
 
 
