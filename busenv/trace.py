@@ -11,9 +11,9 @@ import numpy as np
 
 from busenv import drawing
 from busenv.cost import HELD_TIME, RIDE_TIME, WAITING_TIME
-from busenv.engine.disruption.layout import INCIDENT_ROW
+from busenv.engine.disruption.layout import BREAKDOWN, CANCEL, INCIDENT_ROW, TURN
 from busenv.engine.layout import BOARDING_ROW, Records
-from busenv.engine.status import counts_as_held, stands
+from busenv.engine.status import AWAY, counts_as_held, stands
 from busenv.output import PathLike, csv_text, write_text
 from busenv.scenario import Scenario
 
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from busenv.engine.simulation import Simulation
 
 _AMOUNTS = ("arrival", "departure", "hold", "boarded", "alighted", "load")
-_ADDED = [("trip", "i4"), ("call", "i4"), ("planned", "f8"), ("berth_wait", "f8"), ("served", "?")]
+_ADDED = [("trip", "i4"), ("call", "i4"), ("planned", "f8"), ("berth_wait", "f8")]
+_ADDED += [("served", "?"), ("put_off", "f8")]
 VISIT = np.dtype([("bus", "i4"), ("stop", "i4"), *((name, "f8") for name in _AMOUNTS), *_ADDED])
 
 
@@ -57,6 +58,23 @@ def _split(ordered: Records, key: str, count: int) -> list[Records]:
 def group(rows: Records, key: str, count: int) -> list[Records]:
     """Copies of `rows` for each value of `key` from 0 to `count`, in their order."""
     return _split(ordered_by(rows, key, count), key, count)
+
+
+def departures_left_out(
+    scenario: Scenario, incidents: Records, bus_rows: Records
+) -> list[tuple[float, range]]:
+    """Each run of a trip's calls from which no bus leaves, after the time when that became known."""
+    runs: list[tuple[float, range]] = []
+    if scenario.timetabled:
+        trips, starts = scenario.service.calls["trip"], scenario.service.starts
+        for row in incidents[np.isin(incidents["kind"], (CANCEL, BREAKDOWN, TURN))]:
+            time, call = float(row["time"]), int(row["call"])
+            runs.append((time, range(call, starts[trips[call] + 1] - 1)))
+            if row["kind"] == TURN:  # it also leaves out the start of the trip that it joins
+                own = (bus_rows["bus"] == row["bus"]) & (bus_rows["time"] >= time)
+                joins = bus_rows["call"][own & (bus_rows["status"] == AWAY)][:1]
+                runs += [(time, range(starts[trips[at]], at)) for at in joins[joins >= 0]]
+    return [run for run in runs if run[1]]
 
 
 def _cell(value: Any) -> Any:
@@ -107,9 +125,9 @@ class Trace:
 
         `hold` runs from when the bus was first ready, and `load` is what it left with.
         `berth_wait` is how long it queued for a berth, and `served` whether passengers were let
-        on. With trips, `trip` is an index into
-        `scenario.trips`, `call` one into `scenario.service.calls`, and `planned` is the planned
-        departure. On a loop those are -1, -1 and NaN.
+        on, and `put_off` how many had to leave early, besides those who `alighted`. With trips,
+        `trip` is an index into `scenario.trips`, `call` one into `scenario.service.calls`, and
+        `planned` is the planned departure. On a loop those are -1, -1 and NaN.
         """
         visits = self._visits_of(self.bus_by_bus)
         visits["trip"], visits["planned"] = -1, np.nan
@@ -136,6 +154,8 @@ class Trace:
         for name in ("boarded", "alighted", "load"):
             visits[name] = closing[name]
         visits["served"] = closing["serves"]
+        gone = opening["load"] - closing["alighted"] - closing["load"]
+        visits["put_off"] = np.where(~closing["serves"] & (gone > 1e-6), gone, 0)
         over = ~stands(closing["status"])
         until = np.where(over, closing["time"], self.end)
         visits["arrival"], visits["departure"] = (
@@ -162,7 +182,7 @@ class Trace:
         stops, header = scenario.stops, ["bus", "stop", "stop_name", *_AMOUNTS]
         header += ["trip", "line", "stop_id", "planned"] * scenario.timetabled
         header += ["berth_wait"] * any(stop.berths for stop in stops)
-        header += ["served"] * bool(len(self.incidents))
+        header += ["served", "put_off"] * (scenario.disrupted or len(self.incidents) > 0)
         lines = {pattern.name: pattern.line for pattern in scenario.patterns}
 
         def row(values: tuple[Any, ...]) -> list[Any]:

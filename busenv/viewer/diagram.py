@@ -16,9 +16,11 @@ from busenv.engine.status import HELD, QUEUEING
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, atomic, check_free
 from busenv.trace import Trace
+from busenv.viewer import diagram_signs
+from busenv.viewer.incidents import Incidents
 from busenv.viewer.layout.axis import Axis
 from busenv.viewer.layout.network import PatternNetwork
-from busenv.viewer.layout.paths import checked_span, paths, planned_paths
+from busenv.viewer.layout.paths import Paths, checked_span, paths, planned_paths
 from busenv.viewer.look import captions, fonts, style
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -48,11 +50,10 @@ def _panel_height(network: PatternNetwork, alone: bool) -> float:
 
 
 def _draw_buses(
-    axes: Axes, trace: Trace, axis: Axis, start: float, end: float, height: float
+    axes: Axes, pieces: Paths, axis: Axis, start: float, end: float, height: float
 ) -> set[str]:
     """Draw the paths over the timetable's, and return the keys that the legend needs for them."""
-    network, fleet, keys = axis.network, trace.scenario.n_buses, set()
-    pieces = paths(axis, trace.bus_rows, start, end)
+    network, fleet, keys = axis.network, axis.network.scenario.n_buses, set()
     inch = np.array([(start - end) / _WIDTH, 1 / height])
     step = 0.024 * inch * (network.closed and fleet <= _MOST_SHIFTED)
     lines, thick = list(pieces.lines()), 8 if network.closed else 5
@@ -93,7 +94,12 @@ def _draw_trains(axes: Axes, trace: Trace, axis: Axis, start: float, end: float)
     return keys
 
 
-def _legend(figure: Figure, networks: list[PatternNetwork], needed: set[str]) -> None:
+def _legend(
+    figure: Figure,
+    networks: list[PatternNetwork],
+    needed: set[str],
+    signs: dict[str, diagram_signs.Key],
+) -> None:
     lines = {
         (_short(captions.line_name(network.scenario, line), _LONGEST_NAME // 2, 6), colour): None
         for network in networks
@@ -114,8 +120,14 @@ def _legend(figure: Figure, networks: list[PatternNetwork], needed: set[str]) ->
         (sum(1 + (east_asian_width(c) in "WF") for c in name) for name, _ in lines), default=0
     )
     columns = _KEYS_PER_ROW if widest <= 10 else _KEYS_PER_ROW * 18 // (8 + widest)
+    columns = min(columns, _KEYS_PER_ROW - 1) if signs else columns
     legend = figure.legend(
-        handles=keys, loc="outside upper right", ncols=columns, frameon=False, fontsize=9
+        [*keys, *signs.values()],
+        [*(str(key.get_label()) for key in keys), *signs],
+        loc="outside upper right",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
     )
     for label in legend.get_texts():
         label.set_parse_math(False)
@@ -147,7 +159,7 @@ def plot(
     line: str | None = None,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw each bus's position against time, with holds, trains and the timetable marked.
+    """Draw each bus's position against time, with holds, trains, incidents and the timetable.
 
     Args:
         traces: A panel for each, under its title. "" has no title.
@@ -169,12 +181,16 @@ def plot(
     figure = Figure(figsize=(_WIDTH, (height + 0.5) * len(traces) + 0.6), layout="constrained")
     panels = figure.subplots(len(traces), squeeze=False)[:, 0]
     needed: set[str] = set()
+    signs: dict[str, diagram_signs.Key] = {}
     titles = captions.titles(traces)
     for axes, network, title, trace in zip(panels, networks, titles, traces.values(), strict=True):
         axis = Axis(
             network, height * (_NAMES_PER_INCH if network.closed else _NAMES_PER_INCH_IN_BANDS)
         )
-        needed |= _draw_buses(axes, trace, axis, start, end, height)
+        incidents = Incidents(trace.scenario)
+        pieces = paths(axis, incidents.read(trace.incidents, trace.bus_rows), start, end)
+        needed |= _draw_buses(axes, pieces, axis, start, end, height)
+        signs |= diagram_signs.draw(axes, axis, incidents, pieces, start, end)
         needed |= _draw_trains(axes, trace, axis, start, end)
         _frame(axes, axis, start, end)
         title = _short(title, _LONGEST_TITLE)
@@ -182,7 +198,7 @@ def plot(
     unit = captions.unit(trace.scenario)
     unit = "hours:minutes" if unit == "s" else _short(unit, _LONGEST_NAME)
     panels[-1].set_xlabel(f"time ({unit})" if unit else "time", parse_math=False)
-    _legend(figure, networks, needed)
+    _legend(figure, networks, needed, signs)
     if any(captions.lacks_font(network.scenario) for network in networks):
         figure.supxlabel(fonts.MISSING, x=0.99, ha="right", fontsize=9, color=style.MUTED)
     fonts.dress(figure)

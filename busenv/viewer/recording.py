@@ -13,7 +13,14 @@ from busenv.errors import BusEnvError, number
 from busenv.output import PathLike, atomic, check_free
 from busenv.scenario import Scenario
 from busenv.trace import Trace
-from busenv.viewer.frames.stage import Size, Stage, checked_size, default_size, shared_scenario
+from busenv.viewer.frames.stage import (
+    Size,
+    Stage,
+    checked_size,
+    default_size,
+    orders_given,
+    shared_scenario,
+)
 from busenv.viewer.layout.paths import checked_span
 from busenv.viewer.pace import memory, pace
 from busenv.viewer.timeline import Timeline
@@ -82,7 +89,14 @@ def record(
     # A GIF stores only what changes, and a diagram that glides would change in every frame.
     jumps_to = end if kind == ".gif" and window is None else None
     stage = Stage(
-        scenario, list(timelines), size, ring=ring, line=line, window=window, jumps_to=jumps_to
+        scenario,
+        list(timelines),
+        size,
+        ring=ring,
+        line=line,
+        window=window,
+        jumps_to=jumps_to,
+        orders=orders_given(timelines),
     )
     panels, count = list(timelines.values()), max(round(seconds * fps), 2)
 

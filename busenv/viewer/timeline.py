@@ -13,6 +13,7 @@ from busenv.engine.layout import BUS_ROW, COUNTED, STOP_ROW, Records
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 from busenv.trace import CROWDS, Trace
+from busenv.viewer.incidents import Incidents
 
 Line = Callable[[Records], tuple[Any, Any]]  # a quantity at each row's time, and its slope after
 
@@ -137,7 +138,7 @@ class Timeline:
     """One episode, which can be asked about any time from `begins` on."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.begins = scenario, 0.0
+        self.scenario, self.begins, self.incidents = scenario, 0.0, Incidents(scenario)
         self._stops = _History(STOP_ROW, "stop", len(scenario.stops))
         self._buses = _History(BUS_ROW, "bus", scenario.n_buses)
         histories = {"stop": self._stops, "bus": self._buses}
@@ -152,11 +153,15 @@ class Timeline:
     @classmethod
     def of(cls, trace: Trace) -> Timeline:
         timeline = cls(trace.scenario)
-        timeline.extend(trace.stop_rows, trace.bus_rows)
+        timeline.extend(trace.stop_rows, trace.bus_rows, trace.incidents)
         return timeline
 
-    def extend(self, stop_rows: Records, bus_rows: Records) -> None:
+    def extend(
+        self, stop_rows: Records, bus_rows: Records, incidents: Records | None = None
+    ) -> None:
         """Read more rows. The first call must bring one for every stop and bus."""
+        if incidents is not None:
+            bus_rows = self.incidents.read(incidents, bus_rows)
         if not len(self._stops.rows.values):
             for rows, key in ((stop_rows, "stop"), (bus_rows, "bus")):
                 opening = np.unique(rows[key], return_index=True)[1]

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from pygame import Color, Rect, Surface, draw
 
-from busenv.engine.status import HELD, QUEUEING
+from busenv.engine.disruption.layout import SET_DOWN
+from busenv.engine.status import HELD, QUEUEING, SETTING_DOWN
 from busenv.scenario.rates import Floats
+from busenv.viewer.frames.trouble import draw_dashes
 from busenv.viewer.layout.axis import Axis
+from busenv.viewer.layout.marks import Marks, marks
 from busenv.viewer.layout.network import PatternNetwork
 from busenv.viewer.layout.paths import heights_of, paths, planned_paths
-from busenv.viewer.look import captions, sprites, style, text
+from busenv.viewer.look import captions, signs, sprites, style, text
 from busenv.viewer.timeline import Moment, Timeline
 
 _MOST_SHIFTED = 4  # the lines of a fleet up to this size lie side by side when it bunches
@@ -100,11 +103,31 @@ class Chart:
         self._draw_axis(surface, start)
         if self._planned:
             surface.blit(self._timetable_from(start), self.plot)
+        found = Marks([], [], [])
+        if len(timeline.incidents.rows):
+            found = marks(self.axis, timeline.incidents, max(start, timeline.begins), now.time)
+            self._draw_spans(surface, found, start)
         self._draw_paths(surface, timeline, now, start)
         mark = sprites.triangle(round((0.8 if self.network.closed else 0.6) * self.font))
         for row in timeline.trains(start, now.time)[-_MOST_MARKS:]:
             for height in self._platforms.get(row["stop"], ()):
                 text.put(surface, mark, midtop=(self._x(row["time"], start), self._y(height) + 1))
+        for kind, time, height in found.signs[-_MOST_MARKS:]:
+            sign = sprites.sign(max(self.font - 1, 11), kind)
+            text.put(surface, sign, center=(self._x(time, start), self._y(height)))
+
+    def _draw_spans(self, surface: Surface, found: Marks, start: float) -> None:
+        """How long each incident has lasted, and the planned lines that no bus drives."""
+        for kind, first, last, low, high in found.spans:
+            left, right = self._x(first, start), self._x(last, start)
+            tall = max((high - low) * self.plot.h, 2 * self.stroke + 5)
+            top = self._y((low + high) / 2) - tall / 2 + 1
+            surface.fill(signs.shade_of(kind), (left, top, right - left + 1, tall))
+        surface.set_clip(self.plot.inflate(0, 4))
+        for line in found.missed:
+            points = np.column_stack([self._x(line[:, 0], start), self._y(line[:, 1])])
+            draw_dashes(surface, style.ALARM, points, 3 * self.stroke + 1, self.stroke)
+        surface.set_clip(None)
 
     def _timetable_from(self, start: float) -> Surface:
         """The plot with the timetable's faint lines. Every panel of a frame shows the same."""
@@ -136,6 +159,8 @@ class Chart:
         ):
             for (left, y), (right, _) in pieces.ends[pieces.status == status].tolist():
                 surface.fill(colour, (left, y - high / 2 + 1, right - left + 1, high))
+        for first_end, last_end in pieces.ends[pieces.orders & SETTING_DOWN > 0].tolist():
+            draw.line(surface, signs.shade_of(SET_DOWN), first_end, last_end, round(band) + 1)
         for bus, call, line in pieces.lines():
             ink = Color(self.network.bus_colour(bus, call))
             for points in (line + (shift[bus] + self._passes)).tolist():

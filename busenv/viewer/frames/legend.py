@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from pygame import Rect, Surface
 
+from busenv.engine.disruption.layout import BREAKDOWN, CANCEL, LATE_START, TURN
 from busenv.engine.status import BOARDING, EARLY, HELD, QUEUEING
 from busenv.viewer.layout.network import PatternNetwork
-from busenv.viewer.look import captions, sprites, style, text
+from busenv.viewer.look import captions, signs, sprites, style, text
 
 Entry = tuple[Surface, str]
 _MOST_ROWS = 3  # with a timetable; a loop has one
+_ROWS_FOR_SIGNS = 2  # more, where there are incidents or orders
 _LONGEST_NAME = 15  # in heights of the type
 
 
@@ -58,8 +62,29 @@ def _symbols(network: PatternNetwork, per_dot: int, font: int, loads: bool) -> l
     return entries
 
 
+def _signs(network: PatternNetwork, kinds: Collection[int], font: int, loads: bool) -> list[Entry]:
+    """Those of the `kinds` of incident and order, and of what follows from them."""
+    shown, out = set(kinds), {BREAKDOWN, CANCEL, LATE_START} if network.closed else {BREAKDOWN}
+    if not network.closed and shown & {BREAKDOWN, TURN}:
+        shown.add(CANCEL)
+    entries = [
+        (sprites.sign(font + 2, kind), signs.name_of(network.scenario, kind))
+        for kind in signs.SIGNS
+        if kind in shown
+    ]
+    if shown & out:
+        width = max(font, sprites.SMALLEST_BODY) if loads else sprites.SMALLEST_NUMBERED
+        entries.append((sprites.bus(width, style.OUT_OF_SERVICE, 0), "out of service"))
+    return entries
+
+
 def legend_rows(
-    network: PatternNetwork, per_dot: int, width: int, font: int, loads: bool = True
+    network: PatternNetwork,
+    per_dot: int,
+    width: int,
+    font: int,
+    loads: bool = True,
+    kinds: Collection[int] = (),
 ) -> list[list[Entry]]:
     """The lines and then the symbols, as far as they fit. Lines that do not fit are counted."""
     lines = [
@@ -74,14 +99,17 @@ def legend_rows(
     if len(rows := _rows(lines, width, font)) >= _MOST_ROWS:
         shown = max(sum(map(len, rows[: _MOST_ROWS - 1])) - 2, 1)
         lines[shown:] = [(Surface((0, 0)), f"and {len(lines) - shown} more")]
-    rows = _rows(lines + _symbols(network, per_dot, font, loads), width, font)
-    return rows[: 1 if network.closed else _MOST_ROWS]
+    symbols = _symbols(network, per_dot, font, loads) + _signs(network, kinds, font, loads)
+    most = (1 if network.closed else _MOST_ROWS) + _ROWS_FOR_SIGNS * bool(kinds)
+    return _rows(lines + symbols, width, font)[:most]
 
 
-def legend_shape(network: PatternNetwork, width: int, font: int) -> tuple[int, int]:
+def legend_shape(
+    network: PatternNetwork, width: int, font: int, kinds: Collection[int] = ()
+) -> tuple[int, int]:
     """How many rows the legend takes, and in what type: a smaller one if that saves a row."""
     sizes = range(font, max(font - 4, 9), -1)
-    shapes = ((len(legend_rows(network, 100, width, size)), size) for size in sizes)
+    shapes = ((len(legend_rows(network, 100, width, size, kinds=kinds)), size) for size in sizes)
     return min(shapes, key=lambda shape: shape[0])
 
 

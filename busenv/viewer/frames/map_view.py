@@ -9,15 +9,18 @@ import numpy as np
 import pygame
 from pygame import Rect, Surface, draw
 
-from busenv.engine.status import BOARDING, EARLY, HELD, QUEUEING, UNLOADING
+from busenv.engine.disruption.layout import SET_DOWN, TURN
+from busenv.engine.status import BOARDING, EARLY, HELD, OUT, QUEUEING, STALLED, TURNING, UNLOADING
 from busenv.scenario.rates import Floats
+from busenv.viewer.frames.trouble import draw_ground
+from busenv.viewer.incidents import Incidents
 from busenv.viewer.layout.plan import MapPlan
 from busenv.viewer.layout.platoon import setbacks
 from busenv.viewer.layout.route import unit
 from busenv.viewer.look import captions, sprites, style, text
 from busenv.viewer.timeline import Moment, Timeline
 
-_GLOWS = {HELD: style.HOLD, QUEUEING: style.BERTH_QUEUE}
+_GLOWS = {HELD: style.HOLD, QUEUEING: style.BERTH_QUEUE, STALLED: style.ALARM}
 _SIGNED = (BOARDING, UNLOADING, HELD, QUEUEING, EARLY)
 
 
@@ -27,6 +30,14 @@ def _stroke(surface: Surface, colour: str, ends: Floats, radius: float) -> None:
     draw.polygon(surface, colour, [*(ends + across).tolist(), *(ends - across)[::-1].tolist()])
     for end in ends.tolist():
         draw.circle(surface, colour, end, radius)
+
+
+def _signs_of_buses(incidents: Incidents, now: Moment) -> dict[int, int]:
+    """For each bus that has one, the kind of the incident that keeps it still, or of its order."""
+    orders, rows = now.buses["orders"], incidents.going_on(now.time)
+    kinds = {bus: TURN if orders[bus] & TURNING else SET_DOWN for bus in np.flatnonzero(orders)}
+    rows = rows[incidents.keep_still(rows)] if len(rows) else rows
+    return kinds | dict(zip(rows["bus"].tolist(), rows["kind"].tolist(), strict=True))
 
 
 class MapView:
@@ -98,6 +109,7 @@ class MapView:
             centre, size = tuple(self.plan.route.stops[index]), self.plan.bus
             colour = pygame.Color(style.PASSENGER).lerp(style.PAPER, min(age, 1))
             draw.aacircle(surface, colour, centre, size * (0.6 + 1.6 * age), 2)
+        draw_ground(surface, self.plan, timeline.incidents, now.time)
         self._draw_queues(surface, now)
         for index, place in self.plan.places.items():
             if index in self.plan.network.stations:
@@ -106,7 +118,7 @@ class MapView:
                 if row is not None and 3 * now.time <= 2 * row["time"] + row["train_due"]:
                     riders = float(row["jump"])
                 self._draw_train(surface, place.box, index, now, riders)
-        return self._draw_buses(surface, now, told)
+        return self._draw_buses(surface, now, told, _signs_of_buses(timeline.incidents, now))
 
     def _draw_queues(self, surface: Surface, now: Moment) -> None:
         plan, written = self.plan, list[Rect]()
@@ -151,7 +163,9 @@ class MapView:
         travel = max(end - start - train.get_width(), 0) * (1 - np.clip(left / period, 0, 1))
         text.put(surface, train, bottomleft=(start + travel, floor))
 
-    def _draw_buses(self, surface: Surface, now: Moment, told: Collection[int]) -> Floats:
+    def _draw_buses(
+        self, surface: Surface, now: Moment, told: Collection[int], kinds: dict[int, int]
+    ) -> Floats:
         plan, route, width = self.plan, self.plan.route, self.plan.bus
         waypoints, left, present = plan.network.locate(now.buses, now.time)
         # At a stop, the first to come is in front, and a queue for a berth is last.
@@ -174,6 +188,8 @@ class MapView:
         signs = cabs + route.beside(headings) * sides * width
         buses, statuses = rows["bus"].tolist(), rows["status"].tolist()
         colours = [*map(plan.network.bus_colour, buses, rows["call"].tolist())]
+        for n in np.flatnonzero(rows["status"] == OUT).tolist():
+            colours[n] = style.OUT_OF_SERVICE
         ahead = (
             points[:, 0] * np.sign(headings[:, 0]) if plan.in_rows else route.along(*spots) - back
         )
@@ -182,7 +198,12 @@ class MapView:
             picture = sprites.bus(width, colours[n], int(loads[n]), glow, int(angles[n]))
             text.put(surface, picture, center=tuple(points[n]))
         for n, (bus, status) in enumerate(zip(buses, statuses, strict=True)):
-            if bus in told or (status in _SIGNED and numbered):
+            if bus in kinds and not (bus in told and status == HELD):
+                beyond = (signs[n] - cabs[n]) * (max(0.55 + plan.sign / width / 2, 1) - 1)
+                text.put(
+                    surface, sprites.sign(plan.sign, kinds[bus]), center=tuple(signs[n] + beyond)
+                )
+            elif bus in told or (status in _SIGNED and numbered):
                 sign = sprites.badge(max(round(0.8 * width), 10), HELD if bus in told else status)
                 text.put(surface, sign, center=tuple(signs[n]))
         for n, bus in enumerate(buses if numbered else ()):

@@ -17,6 +17,8 @@ from busenv.task import Task
 from busenv.viewer.frames.chart import Chart
 from busenv.viewer.frames.legend import draw_legend, legend_rows, legend_shape
 from busenv.viewer.frames.map_view import MapView
+from busenv.viewer.frames.trouble import draw_news
+from busenv.viewer.incidents import possible_incidents
 from busenv.viewer.layout.network import PatternNetwork
 from busenv.viewer.layout.plan import MapPlan
 from busenv.viewer.layout.route import Shape
@@ -57,13 +59,15 @@ class Parts(NamedTuple):
     head: Rect
     map: Rect
     chart: Rect
+    news: Rect  # it has no height where nothing can happen
 
 
-def _divide(size: Size, font: int, closed: bool, beside: bool) -> Parts:
+def _divide(size: Size, font: int, closed: bool, beside: bool, eventful: bool) -> Parts:
     """The diagram is `beside` the map, or under it, where a timetable's is taller."""
     inner = Rect((0, 0), size).inflate(-font, -font)
     head = Rect(inner.topleft, (inner.w, round(3.3 * font))).inflate(-font // 2, 0)
-    top, height = head.bottom + 6, inner.bottom - head.bottom - 6
+    news = Rect(head.bottomleft, (head.w, round(1.7 * font) * eventful))
+    top, height = news.bottom + 6, inner.bottom - news.bottom - 6
     if beside:
         roads = Rect(inner.left, top, 0.58 * inner.w, height)
         chart = Rect(roads.right + font, top + 4, inner.w - roads.w - font, height - 4)
@@ -72,11 +76,11 @@ def _divide(size: Size, font: int, closed: bool, beside: bool) -> Parts:
             inner.left, top, inner.w, min((0.58 if closed else 0.5) * height, 1.6 * inner.w)
         )
         chart = Rect(inner.left, roads.bottom + font, inner.w, height - roads.h - font)
-    return Parts(head, roads, chart)
+    return Parts(head, roads, chart, news)
 
 
 def _grid(
-    area: Rect, count: int, font: int, closed: bool, aspect: float
+    area: Rect, count: int, font: int, closed: bool, aspect: float, eventful: bool
 ) -> tuple[list[Rect], Parts]:
     """Equal panels and their parts, arranged so that a route of this `aspect` is largest."""
     gap = font * 2 // 3
@@ -85,10 +89,10 @@ def _grid(
         wide, high = (area.w + gap) // columns, (area.h + gap) // math.ceil(count / columns)
         first = Rect(area.topleft, (wide - gap, high - gap))
         panels = [first.move(n % columns * wide, n // columns * high) for n in range(count)]
-        return panels, _divide(first.size, font, closed, beside)
+        return panels, _divide(first.size, font, closed, beside, eventful)
 
     def merit(choice: tuple[list[Rect], Parts]) -> float:
-        _, roads, chart = choice[1]
+        _, roads, chart, _ = choice[1]
         legible = min(1, chart.w / font / _LEAST_CHART[0], chart.h / font / _LEAST_CHART[1])
         return min(roads.w / aspect, roads.h) * legible**2
 
@@ -105,6 +109,7 @@ class Stage:
         foot: Lines of text to leave free at the bottom, in `self.foot`.
         window: The times that the diagram covers, if it is not to scroll.
         jumps_to: The last time to be drawn, if the diagram is to scroll in a few jumps.
+        orders: The kinds of order that the legend is to explain.
     """
 
     def __init__(
@@ -118,6 +123,7 @@ class Stage:
         foot: float = 0,
         window: tuple[float, float] | None = None,
         jumps_to: float | None = None,
+        orders: Collection[int] = (),
     ) -> None:
         self.scenario, self.size, self._jumps_to = scenario, size, jumps_to
         self.surface = Surface(size, depth=32)
@@ -128,12 +134,15 @@ class Stage:
         self.top = Rect(page.topleft, (page.w, 2 * font))
         self.foot = Rect(page.left, 0, page.w, foot * 1.6 * font).move_to(bottom=page.bottom)
         self.network = network = PatternNetwork(scenario, line)
-        rows, key_font = legend_shape(network, page.w, font - 1)
+        kinds = possible_incidents(scenario) | set(orders)
+        rows, key_font = legend_shape(network, page.w, font - 1, kinds)
         legend = Rect(page.left, 0, page.w, (0.6 + 1.4 * rows) * font)
         legend.bottom = self.foot.top
         area = Rect(self.top.bottomleft, (page.w, legend.top - self.top.bottom))
         shape = Shape.of(network, ring)
-        self.panels, self.parts = _grid(area, len(titles), font, network.closed, shape.aspect)
+        self.panels, self.parts = _grid(
+            area, len(titles), font, network.closed, shape.aspect, scenario.disrupted
+        )
         self.units = Task.make(scenario).units
         self.plan = MapPlan(network, self.parts.map.size, shape)
         self.map = MapView(self.plan, self.units.load, _FLASH * pace(scenario))
@@ -144,7 +153,7 @@ class Stage:
         self._big = max(round(min(1.3 * font, self.parts.head.w / 17)), 9)
         self._backdrop = self._draw_backdrop(titles)
         loads = self.plan.bus >= sprites.SMALLEST_BODY
-        keys = legend_rows(network, self.plan.per_dot, page.w, key_font, loads)[:rows]
+        keys = legend_rows(network, self.plan.per_dot, page.w, key_font, loads, kinds)[:rows]
         draw_legend(self._backdrop, legend, key_font, keys)
 
     def _draw_backdrop(self, titles: Sequence[str]) -> Surface:
@@ -198,8 +207,10 @@ class Stage:
         for panel, timeline, now, crowd in zip(
             self.panels, timelines, moments, crowds, strict=True
         ):
-            head, roads, chart = (part.move(panel.topleft) for part in self.parts)
+            head, roads, chart, news = (part.move(panel.topleft) for part in self.parts)
             self._draw_score(head, now, worst)
+            if news.h:
+                draw_news(surface, news, self.chart.font, timeline.incidents, now.time)
             self.buses = (
                 self.map.draw(surface.subsurface(roads), timeline, now, told) + roads.topleft
             )
@@ -236,6 +247,10 @@ class Stage:
             box.clamp_ip(self.surface.get_rect())
             draw.rect(self.surface, style.INK, box, border_radius=4)
             text.put(self.surface, label, center=box.center)
+
+
+def orders_given(timelines: Mapping[str, Timeline]) -> set[int]:
+    return {kind for timeline in timelines.values() for kind in timeline.incidents.orders}
 
 
 def shared_scenario(timelines: Mapping[str, Timeline]) -> Scenario:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from busenv.engine.layout import Records
+from busenv.engine.layout import Record, Records
 from busenv.engine.status import AWAY, DRIVING
 from busenv.errors import BusEnvError, unknown
 from busenv.scenario import Scenario
@@ -122,6 +122,15 @@ class PatternNetwork:
 
     def links(self, pattern: range) -> list[Link]:
         return list(pairwise(self.stops_of(pattern)))
+
+    def links_from(self, stop: int) -> list[int]:
+        """The waypoints that come straight after a stop."""
+        ends = {pattern[-1] for pattern in self.patterns}
+        return [at + 1 for at in np.flatnonzero(self.stop == stop).tolist() if at not in ends]
+
+    def waypoint_of(self, row: Record) -> int:
+        """Where the bus of an incident's row stands; -1 if that is not shown."""
+        return int(row["stop"] if self.closed else self.standing_at[row["call"]])
 
     def locate(self, rows: Records, time: Any) -> Spots:
         """Where buses are at `time`, given the bus rows that are then in force."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busenv.engine.layout import Records
-from busenv.engine.status import AWAY, BOARDING, DRIVING, HELD, QUEUEING, STATUSES
+from busenv.engine.status import AWAY, BOARDING, DRIVING, HELD, OUT, QUEUEING, STALLED, STATUSES
 from busenv.errors import BusEnvError, number
 from busenv.scenario.rates import Floats
 from busenv.trace import Trace
@@ -16,7 +16,8 @@ from busenv.viewer.layout.axis import Axis
 
 _JOINED = 1e-7  # of the axis: pieces that are closer than this belong to one line
 _KIND = np.full(len(STATUSES), BOARDING)  # of piece, by status: the others are drawn alike
-_KIND[[DRIVING, HELD, QUEUEING, AWAY]] = DRIVING, HELD, QUEUEING, AWAY
+_DISTINCT = [DRIVING, HELD, QUEUEING, AWAY, STALLED, OUT]
+_KIND[_DISTINCT] = _DISTINCT
 
 
 class Paths(NamedTuple):
@@ -26,6 +27,7 @@ class Paths(NamedTuple):
     bus: Records
     call: Records
     status: Records
+    orders: Records
     starts: Records  # whether it starts a line: a lap, a trip, or a trip's part in another band
 
     def lines(self) -> Iterator[tuple[int, int, Floats]]:
@@ -41,10 +43,10 @@ def _joined(times: Floats, heights: Floats, shown: Records, *columns: Records) -
     """Paths of the pieces that are `shown` and on the axis. Both arrays are [end, piece]."""
     shown = shown & ~np.isnan(heights[0])
     ends = np.stack([times, heights]).transpose(2, 1, 0)[shown]
-    bus, call, status = (column[shown] for column in columns)
+    bus, call, status, orders = (column[shown] for column in columns)
     gaps, starts = np.abs(ends[1:, 0] - ends[:-1, 1]), np.ones(len(bus), bool)
     starts[1:] = (np.diff(bus) != 0) | (gaps[:, 0] > 0) | (gaps[:, 1] > _JOINED)
-    return Paths(ends, bus, call, status, starts)
+    return Paths(ends, bus, call, status, orders, starts)
 
 
 def heights_of(axis: Axis, rows: Records, time: Floats | float) -> Floats:
@@ -52,7 +54,7 @@ def heights_of(axis: Axis, rows: Records, time: Floats | float) -> Floats:
     waypoint, left, present = axis.network.locate(rows, time)
     moving = axis.reaching[waypoint] * (1 - left) + axis.leaving[waypoint] * left
     heights = np.where(rows["status"] == DRIVING, moving, axis.standing[waypoint])
-    return np.where(present, heights, np.nan)
+    return np.where(present & (rows["status"] != OUT), heights, np.nan)
 
 
 def paths(axis: Axis, rows: Records, start: float, end: float) -> Paths:
@@ -64,18 +66,20 @@ def paths(axis: Axis, rows: Records, start: float, end: float) -> Paths:
     last = np.append(np.diff(rows["bus"]) != 0, True)
     times = np.clip([rows["time"], np.where(last, end, np.roll(rows["time"], -1))], start, end)
     heights = heights_of(axis, rows, times)
-    return _joined(times, heights, times[1] > times[0], rows["bus"], rows["call"], rows["status"])
+    columns = (rows[name] for name in ("bus", "call", "status", "orders"))
+    return _joined(times, heights, times[1] > times[0], *columns)
 
 
-def planned_paths(axis: Axis) -> list[tuple[int, Floats]]:
-    """The timetable's lines, each with its first call. A loop has none."""
+def planned_paths(axis: Axis, leaving: range | None = None) -> list[tuple[int, Floats]]:
+    """The timetable's lines, or those `leaving` some calls, each with its first call."""
     network = axis.network
     if network.closed:
         return []
-    calls, waypoint = network.scenario.service.calls, network.driving_to
-    times = np.stack([np.roll(calls["departure"], 1), calls["departure"]])
+    calls = network.scenario.service.calls
+    to = np.array(leaving or range(len(calls) - 1)) + 1
+    waypoint, times = network.driving_to[to], calls["departure"][[to - 1, to]]
     heights = np.stack([axis.leaving[waypoint], axis.reaching[waypoint]])
-    columns = calls["trip"], np.arange(len(calls)), np.full(len(calls), DRIVING)
+    columns = calls["trip"][to], to, np.full(len(to), DRIVING), np.zeros(len(to), int)
     pieces = _joined(times, heights, waypoint >= 0, *columns)
     return [(first, points) for _, first, points in pieces.lines()]
 

@@ -44,6 +44,7 @@ class MapPlan:
         real: The road is drawn in its real shape.
         in_rows: It is drawn as a line diagram or as strips.
         bus: The width of a bus, which decides how much of it is drawn.
+        sign: The size of the sign of an incident or an order.
         step: From one bus of a bunch to the next. In a large fleet they overlap like tiles.
         titles: The text at the start of each strip, by its place.
         dense: A timetable's stops are too close together to be drawn one by one.
@@ -67,6 +68,7 @@ class MapPlan:
         self.dense = not network.closed and rough.spacing < _LEAST_SPACING
         self.dense |= shape.kind == "strips"
         self.bus = self._bus_width(rough, zoom)
+        self.sign = max(self.bus, self.font + 2, 14)
         self.pitch = round(np.clip(zoom * 9.5 / stops**0.2, 3, 18))
         self.road = max(min(3.0, 0.5 * self.bus), (0.25 if self.dense else 0.4) * self.bus)
         self.kerb = 0.7 * self.bus + 1  # from the middle of the road to the head of a queue

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from itertools import pairwise
 
 import pygame
 from pygame import Rect, Surface, draw
 
 from busenv.engine.status import EARLY, HELD, QUEUEING
-from busenv.viewer.look import style
+from busenv.viewer.look import signs, style
 
 BUS_ASPECT = 2.5  # length over width
 CAB = 0.27  # how far the number is ahead of the middle, in bus lengths
@@ -75,6 +76,19 @@ def badge(size: int, status: int) -> Surface:
         bar.h = round(0.6 * box.h)
         for arm in (bar, Rect(0, 0, bar.h, bar.w)):
             draw.rect(canvas, style.PAPER, arm.move_to(center=box.center))
+    return _shrunk(canvas)
+
+
+@lru_cache(maxsize=64)
+def sign(size: int, kind: int) -> Surface:
+    """The sign of an incident or an order."""
+    canvas, box = _canvas(size, size)
+    draw.rect(canvas, signs.SIGNS[kind].colour, box, border_radius=box.w // 6)
+    for stroke in signs.SIGNS[kind].strokes:
+        points = [box.center + 0.3 * box.w * pygame.Vector2(x, -y) for x, y in stroke]
+        for first, last in pairwise(points):
+            for step in range(25):  # a round pen
+                draw.circle(canvas, style.PAPER, first.lerp(last, step / 24), 0.075 * box.w)
     return _shrunk(canvas)
 
 

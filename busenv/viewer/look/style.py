@@ -20,6 +20,11 @@ PAPER, BACKDROP, BAND = "#FFFFFF", "#EEF1F4", "#F6F8FA"
 PASSENGER, CROWD = VERMILION, "#F0C2A0"
 HOLD = "#FFCB47"  # light, so that it differs from every bus in brightness as well as in hue
 BERTH_QUEUE = "#7B8794"
+ALARM, ORDER = (
+    "#A3123A",
+    "#5B3FA8",
+)  # the signs of incidents and of orders, which differ in shape too
+OUT_OF_SERVICE = "#9AA5B1"
 BUSES = (BLUE, PURPLE, GREEN, SKY)
 
 _NAMED_LINES = {

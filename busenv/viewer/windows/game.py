@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pygame
 from pygame import Rect, draw
 
+from busenv.engine.layout import Record
+from busenv.engine.status import AWAY
 from busenv.envs.batch import Batch
 from busenv.policies.base import PolicySetup
 from busenv.scenario import Scenario
@@ -49,8 +52,7 @@ class Game(Playback):
         ring: bool = False,
         line: str | None = None,
     ) -> None:
-        step = pace(scenario) / _STEPS_PER_SECOND
-        task = Task.make(scenario, horizon=horizon, decision_interval=step)
+        task = self._task(scenario, horizon)
         task.warn_if_overloaded()
         super().__init__({YOU: Timeline(scenario)}, 0.0, task.horizon, speed, ring, line)
         self.batch = Batch(task, record=True)
@@ -58,23 +60,44 @@ class Game(Playback):
         self.buttons: dict[int, Rect] = {}  # by bus
         self.restart()
 
+    def _task(self, scenario: Scenario, horizon: float) -> Task:
+        step = pace(scenario) / _STEPS_PER_SECOND
+        return Task.make(scenario, horizon=horizon, decision_interval=step)
+
     def restart(self) -> None:
-        self.batch.reset([self.seed])
+        self.outcome = self.batch.reset([self.seed])
         self.holds = np.zeros(self.scenario.n_buses, bool)
         self._seats: list[int | None] = [*range(min(len(self.holds), _MOST_BUTTONS))]
         self.time, self.paused = 0.0, True
         self.result: list[Standing] = []
-        self.timelines[YOU], self._read = Timeline(self.scenario), (0, 0)
+        self.timelines[YOU], self._read = Timeline(self.scenario), [0, 0, 0]
         self._catch_up()
+
+    def _step(self) -> None:
+        self.outcome = self.batch.step(self.holds, ())
 
     def _catch_up(self) -> None:
         """Step the engine to the time shown, and read what it recorded."""
         simulation = self.batch.simulation
         while simulation.state.time[0] < self.time:
-            self.batch.step(self.holds, ())
-        stop_rows, bus_rows = simulation.recorded()[:2]
-        self.timelines[YOU].extend(stop_rows[self._read[0] :], bus_rows[self._read[1] :])
-        self._read = len(stop_rows), len(bus_rows)
+            self._step()
+        stop_rows, bus_rows, _, incidents = simulation.recorded()
+        logs = stop_rows, bus_rows, incidents
+        self.timelines[YOU].extend(*(rows[n:] for rows, n in zip(logs, self._read, strict=True)))
+        self._read = [len(rows) for rows in logs]
+
+    @property
+    def played(self) -> float:
+        """The time that is scored."""
+        return float(self.batch.simulation.state.time[0])
+
+    def present(self) -> list[int]:
+        """The buses that are on the map."""
+        rows = self.timelines[YOU].at(self.time).buses
+        shown = rows["status"] != AWAY
+        if self.stage is not None:
+            shown = self.stage.network.locate(rows, self.time).present
+        return list(np.flatnonzero(shown).tolist())
 
     def move(self, seconds: float) -> None:
         if seconds > 0 and not self.result:
@@ -87,7 +110,7 @@ class Game(Playback):
         """Score the time played so far, if there is any and it has not been scored."""
         if self.result or self.time == 0:
             return
-        trace = self.batch.traces()[0]
+        trace = replace(self.batch.traces()[0], end=self.played)
         self.time, self.result = trace.end, standings(trace, self.rivals, self.seed)
         self.report(
             f"{verdict(self.result)}, over {captions.amount(self.scenario, trace.end)} with "
@@ -136,9 +159,12 @@ class Game(Playback):
                 if bus not in present:
                     self._seats[seat] = next(coming, None)
 
+    def _state_of(self, bus: int, row: Record, here: bool) -> str:
+        """The word on a bus's button."""
+        return "hold" if self.holds[bus] else "go" if here else "away"
+
     def _draw_buttons(self, stage: Stage) -> None:
-        rows = self.timelines[YOU].at(self.time).buses
-        present = np.flatnonzero(stage.network.locate(rows, self.time).present).tolist()
+        rows, present = self.timelines[YOU].at(self.time).buses, self.present()
         self._seat_buses(present)
         surface, font = stage.surface, stage.font
         pitch = min(stage.foot.w // len(self._seats), 7 * font)
@@ -154,20 +180,22 @@ class Game(Playback):
             rim = stage.network.bus_colour(bus, rows["call"][bus]) if here else style.ROAD
             draw.rect(surface, style.HOLD if held else style.PAPER, button, border_radius=6)
             draw.rect(surface, rim, button, 3, border_radius=6)
-            order = "hold" if held else "go" if here else "away"
+            order = self._state_of(bus, rows[bus], here)
             label = f"{bus + 1} {order}" if roomy else str(bus + 1)
             ink = style.INK if here else style.MUTED
             text.write(surface, label, font, ink, here, center=button.center)
 
-    def _draw_invitation(self, stage: Stage) -> None:
+    def _invitation(self) -> tuple[str, ...]:
         controlled = all(stop.control for stop in self.scenario.stops)
-        lines = (
+        return (
             "Keep the waiting short.",
             "A bus that you hold stays",
             f"at its next {'stop' if controlled else 'white stop'},",
             "and its riders' time counts too.",
-            "Press Space to start.",
         )
+
+    def _draw_invitation(self, stage: Stage) -> None:
+        lines = *self._invitation(), "Press Space to start."
         font, line = stage.font, round(1.6 * stage.font)
         card = stage.parts.chart.move(stage.panels[0].topleft).inflate(4, 4)
         top = card.centery - (len(lines) + 1) * line // 2

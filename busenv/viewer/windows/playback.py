@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 
 import pygame
 from pygame.event import Event
 
-from busenv.viewer.frames.stage import Size, Stage, shared_scenario
+from busenv.viewer.frames.stage import Size, Stage, orders_given, shared_scenario
 from busenv.viewer.layout.network import PatternNetwork, line_names
 from busenv.viewer.layout.route import geography
 from busenv.viewer.look import style, text
@@ -45,6 +46,11 @@ class Playback:
         self.stage: Stage | None = None
         self._pointer = (-1, -1)
         self._down: set[int] = set()
+
+    @cached_property
+    def orders(self) -> set[int]:
+        """The kinds of order that the legend explains."""
+        return orders_given(self.timelines)
 
     def handle(self, event: Event) -> None:
         if event.type == pygame.QUIT:
@@ -101,7 +107,13 @@ class Playback:
         if self.stage is None or self.stage.size != size:
             titles = list(self.timelines)
             self.stage = Stage(
-                self.scenario, titles, size, ring=self.ring, line=self.line, foot=self.foot
+                self.scenario,
+                titles,
+                size,
+                ring=self.ring,
+                line=self.line,
+                foot=self.foot,
+                orders=self.orders,
             )
         stage = self.stage
         state = "the end" if self.time >= self.end else "paused" if self.paused else ""

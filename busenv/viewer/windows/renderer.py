@@ -9,8 +9,10 @@ import numpy as np
 import pygame
 from numpy.typing import NDArray
 
+from busenv.actions import Orders
 from busenv.engine.layout import Records
 from busenv.viewer.frames.stage import Size, Stage, default_size
+from busenv.viewer.incidents import possible_orders, under_way
 from busenv.viewer.pace import pace
 from busenv.viewer.timeline import Timeline
 from busenv.viewer.windows.window import DisplayWindow, NoDisplay, start_display
@@ -21,13 +23,30 @@ if TYPE_CHECKING:
 _LONGEST_STEP = 5.0  # seconds that the animation of one step may take
 
 
+def _logs(batch: Batch) -> list[Records]:
+    stop_rows, bus_rows, _, incidents = batch.simulation.recorded()
+    return [stop_rows, bus_rows, incidents]
+
+
+def _with_earlier(rows: list[Records], batch: Batch, number: int) -> list[Records]:
+    """A recording's first rows, with the incidents that had begun before it did."""
+    stop_rows, bus_rows, incidents = rows
+    scenario = batch.scenarios[number]
+    earlier = under_way(scenario, batch.simulation.state, number)
+    begins = bus_rows["time"][: scenario.n_buses].max()
+    known = set(incidents[["kind", "bus", "stop", "call"]].tolist())
+    unknown = [key not in known for key in earlier[["kind", "bus", "stop", "call"]].tolist()]
+    earlier = earlier[(earlier["time"] <= begins) & np.array(unknown, bool)]
+    return [stop_rows, bus_rows, np.concatenate([earlier, incidents])]
+
+
 class _Reader:
     """Keeps a timeline up to date with one environment's part of a batch's recording."""
 
     def __init__(self, batch: Batch, number: int) -> None:
         self.timeline = Timeline(batch.scenarios[number])
         self.episode = self._episode(batch, number)
-        self._counts, self.time = [0, 0], 0.0
+        self._counts, self.time = [0, 0, 0], 0.0
         self.read(batch, number)
         self.timeline.anchor(self.time, batch.simulation.state.parts[number])
 
@@ -44,13 +63,14 @@ class _Reader:
         return (
             self.episode == self._episode(batch, number)
             and 0 < self.time <= batch.simulation.state.time[number]
-            and self._last_read(batch.simulation.recorded()[:2]) == self._marks
+            and self._last_read(_logs(batch)) == self._marks
         )
 
     def read(self, batch: Batch, number: int) -> None:
-        logs = batch.simulation.recorded()[:2]
+        logs = _logs(batch)
         fresh = (rows[count:] for rows, count in zip(logs, self._counts, strict=True))
-        self.timeline.extend(*(rows[rows["env"] == number] for rows in fresh))
+        own = [rows[rows["env"] == number] for rows in fresh]
+        self.timeline.extend(*(own if any(self._counts) else _with_earlier(own, batch, number)))
         self._counts = [len(rows) for rows in logs]
         self._marks = self._last_read(logs)
         self.time = float(batch.simulation.state.time[number])
@@ -64,11 +84,13 @@ class Renderer:
         self._reader: _Reader | None = None
         self._stage: Stage | None = None
         self._window: DisplayWindow | None = None
+        self._dispatches = False  # the env takes orders
         self._dismissed = False  # the user closed the window, or there can be none
 
     def render(self, batch: Batch, number: int) -> NDArray[np.uint8] | None:
         if self._dismissed:
             return None
+        self._dispatches = isinstance(batch.task.actions, Orders)
         reader, old = self._reader, self._reader
         shown = old.time if old else np.inf
         if reader and reader.follows(batch, number):
@@ -88,7 +110,8 @@ class Renderer:
     def _draw(self, timeline: Timeline, time: float, size: Size) -> pygame.Surface:
         stage, scenario = self._stage, timeline.scenario
         if stage is None or stage.scenario is not scenario or stage.size != size:
-            stage = self._stage = Stage(scenario, [""], size)
+            orders = possible_orders(scenario) if self._dispatches else ()
+            stage = self._stage = Stage(scenario, [""], size, orders=orders)
         return stage.draw([timeline], time)
 
     def _animate(self, timeline: Timeline, since: float, now: float) -> None:
