@@ -63,7 +63,7 @@ def group(rows: Records, key: str, count: int) -> list[Records]:
 def departures_left_out(
     scenario: Scenario, incidents: Records, bus_rows: Records
 ) -> list[tuple[float, range]]:
-    """Each run of a trip's calls from which no bus leaves, after the time when that became known."""
+    """Each run of a trip's calls from which no bus leaves, and since when that is known."""
     runs: list[tuple[float, range]] = []
     if scenario.timetabled:
         trips, starts = scenario.service.calls["trip"], scenario.service.starts

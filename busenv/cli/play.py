@@ -1,4 +1,4 @@
-"""`busenv play`: hold and release the buses yourself, then see how you compare."""
+"""`busenv play`: give the buses their orders yourself, then see how you compare."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from busenv.errors import BusEnvError, number
 from busenv.viewer.frames.stage import checked_size
 from busenv.viewer.layout.network import check_line
 from busenv.viewer.windows import window
+from busenv.viewer.windows.dispatching import DispatchGame
 from busenv.viewer.windows.game import USUAL_SPEED, Game, usual_horizon
 from busenv.viewer.windows.playback import FASTEST
 from busenv.viewer.windows.standings import try_out, usual_rivals
@@ -21,7 +22,9 @@ _SIZE = (1120, 700)
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Keys: 1 to 9 and 0, or a click, hold and release a bus, and A all of them. Space pauses, "
-        "up and down change the speed, Enter finishes the round, R restarts it, Q quits."
+        "up and down change the speed, Enter finishes the round, R restarts it, Q quits. "
+        "With incidents, as with --disruption 1, a number, Tab or a click picks a bus instead. "
+        "Then G is go, H is hold, S is set down only and T is turn short."
     )
     viewing.add_episode(
         parser,
@@ -56,7 +59,8 @@ def run(args: argparse.Namespace) -> int:
         elif notes := setup.reported_on(scenario).notes[len(setup.notes) :]:
             tell(title, "; ".join(notes))
     report = partial(print, flush=True)
-    game = Game(scenario, args.seed, horizon, rivals, report, speed, args.ring, args.line)
+    kind = DispatchGame if scenario.disrupted else Game
+    game = kind(scenario, args.seed, horizon, rivals, report, speed, args.ring, args.line)
     window.run(game, "busenv play", size)
     game.finish()
     return 0

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from busenv.engine.disruption.layout import BREAKDOWN, CANCEL, LATE_START, TURN
+from busenv.engine.layout import Records
 from busenv.errors import BusEnvError
 from busenv.output import PathLike, atomic, check_free, csv_text, writing
 from busenv.scenario import Scenario
 from busenv.scenario.trips import StopLabels
 from busenv.tables.dates import date_of, day_number
-from busenv.trace import Trace, group
+from busenv.trace import VISIT, Trace, departures_left_out, group
 
 DEFAULT_DATE = "2024-01-01"
 TABLES = ("stop_visits.csv", "trips_performed.csv")
@@ -22,10 +24,11 @@ _VISIT_COLUMNS = (
     *("service_date", "trip_id_performed", "trip_stop_sequence", "scheduled_stop_sequence"),
     *("vehicle_id", "stop_id", "schedule_departure_time", "actual_arrival_time"),
     *("actual_departure_time", "boarding_1", "alighting_1", "departure_load"),
+    "schedule_relationship",
 )
 _TRIP_COLUMNS = (
     *("service_date", "trip_id_performed", "vehicle_id", "trip_id_scheduled", "route_id"),
-    *("pattern_id", "block_id", "trip_type"),
+    *("pattern_id", "block_id", "trip_type", "schedule_relationship"),
 )
 Row = tuple[Any, ...]
 
@@ -36,40 +39,72 @@ def _stop_ids(scenario: Scenario) -> list[str]:
     return [label if isinstance(label, str) else f"stop {label}" for label in own]
 
 
+def _stamps(scenario: Scenario, date: datetime.date, times: Any) -> Any:
+    seconds = np.round(np.nan_to_num(times) + (scenario.start_time or 0)).astype("m8[s]")
+    return np.where(np.isnan(times), "", (np.datetime64(date, "s") + seconds).astype(str))
+
+
+def _not_made(trace: Trace) -> Records:
+    """Visits without times, for the calls that buses are known to leave out."""
+    runs = departures_left_out(trace.scenario, trace.incidents, trace.bus_rows)
+    if not runs:
+        return np.zeros(0, VISIT)
+    calls = trace.scenario.service.calls
+    left_out = [
+        call for _, run in runs for call in range(run[0], run.stop + calls["last"][run.stop])
+    ]
+    numbers = np.setdiff1d(left_out, trace.visits["call"])
+    visits = np.zeros(len(numbers), VISIT)
+    for name in ("bus", "stop", "trip"):
+        visits[name] = calls[name][numbers]
+    visits["call"], visits["planned"] = numbers, calls["departure"][numbers]
+    visits["arrival"] = visits["departure"] = np.nan
+    return visits
+
+
 def _rows(trace: Trace, date: datetime.date) -> Iterator[tuple[Row, list[Row]]]:
     """Each trip's row and its visits' rows. On a loop, a lap from the first stop is a trip."""
     scenario, ids = trace.scenario, _stop_ids(trace.scenario)
-    zero, patterns = np.datetime64(date, "s"), {p.name: p for p in scenario.patterns}
-
-    def stamps(times: Any) -> Any:
-        seconds = np.round(np.nan_to_num(times) + (scenario.start_time or 0)).astype("m8[s]")
-        return np.where(np.isnan(times), "", (zero + seconds).astype(str))
-
-    for bus, own in enumerate(group(trace.visits, "bus", scenario.n_buses), 1):
+    patterns, every = {p.name: p for p in scenario.patterns}, trace.visits
+    if len(not_made := _not_made(trace)):
+        every = np.concatenate([every, not_made])
+        every = every[np.lexsort((every["call"], every["bus"]))]
+    endings = trace.incidents[
+        np.isin(trace.incidents["kind"], (BREAKDOWN, CANCEL, LATE_START, TURN))
+    ]
+    for bus, own in enumerate(group(every, "bus", scenario.n_buses), 1):
         # Rounding the running totals keeps the counts of a steady flow whole and the load exact.
-        ons, offs = (np.cumsum(own[name]).round(6).round() for name in ("boarded", "alighted"))
+        moved = own["boarded"], own["alighted"] + own["put_off"]
+        ons, offs = (np.cumsum(each).round(6).round() for each in moved)
         counts = np.diff(ons, prepend=0), np.diff(offs, prepend=0), np.maximum(ons - offs, 0)
-        times = (stamps(own[name]) for name in ("planned", "arrival", "departure"))
-        columns = [column.tolist() for column in (*times, *(c.astype(int) for c in counts))]
-        places, fresh = own["stop"], own["stop"] == 0
+        ends = ~own["served"] & np.isin(
+            own["departure"], endings["time"][endings["bus"] == bus - 1]
+        )
+        skipped = ~own["served"] & ~ends & (moved[1] == 0)
+        times = own["planned"], own["arrival"], np.where(ends, np.nan, own["departure"])
+        parts = *(_stamps(scenario, date, t) for t in times), *(c.astype(int) for c in counts)
+        columns = [part.tolist() for part in (*parts, np.where(skipped, "Skipped", "Scheduled"))]
+        places, fresh = own["stop"], (own["stop"] == 0) & ~ends
         if scenario.timetabled:
             places, fresh = (
                 scenario.service.calls["place"][own["call"]],
                 np.diff(own["trip"], prepend=-1) != 0,
             )
-        parts = np.split(np.arange(len(own)), np.flatnonzero(fresh))
-        for lap, rows in enumerate(filter(len, parts), 1):
-            name, plan = f"bus {bus} lap {lap}", ("", scenario.name, "")
+        laps = np.split(np.arange(len(own)), np.flatnonzero(fresh))
+        for lap, rows in enumerate(filter(len, laps), 1):
+            name, plan, state = f"bus {bus} lap {lap}", ("", scenario.name, ""), "Scheduled"
             if scenario.timetabled:
                 trip = scenario.trips[own["trip"][rows[0]]]
                 line = patterns[trip.pattern].line or scenario.name
                 name, plan = trip.id, (trip.id, line, trip.pattern)
+                whole = len(rows) == len(patterns[trip.pattern].stops)
+                state = "Canceled" if whole and np.isnan(own["arrival"][rows]).all() else state
             visits = [
                 (date, name, number, places[row] + 1, bus, ids[own["stop"][row]])
                 + tuple(column[row] for column in columns)
                 for number, row in enumerate(rows.tolist(), 1)
             ]
-            yield (date, name, bus, *plan, bus, "In service"), visits
+            yield (date, name, bus, *plan, bus, "In service", state), visits
 
 
 def check_folder(folder: PathLike, overwrite: bool = False) -> list[Path]:

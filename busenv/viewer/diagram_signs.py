@@ -46,7 +46,8 @@ def draw(
             bands.append((kind, [(first, low), (last, low)]))
     for kind in {kind for kind, _ in bands} | {span.kind for span in found.spans}:
         own, shade = [ends for its, ends in bands if its == kind], signs.shade_of(kind)
-        axes.add_collection(LineCollection(own, colors=shade, lw=_THICK, zorder=1.7))
+        cap = "round" if kind == SET_DOWN else "butt"
+        axes.add_collection(LineCollection(own, colors=shade, lw=_THICK, capstyle=cap, zorder=1.7))
         under[kind] = Line2D([], [], color=shade, lw=_THICK)
     if missed := [line for line in found.missed if line[0, 0] < end]:
         axes.add_collection(LineCollection(missed, colors=style.ALARM, lw=1.2, ls=_DASHES))

@@ -115,7 +115,8 @@ def _left_trips(scenario: Scenario, index: int, bus: Records, trouble: Records) 
         yield float(trouble["since"]), float(trouble["repaired_at"]), kind, index, stop, call
     elif bus["call"] != call and not calls["last"][call]:
         end = float(service.calls_of(trip)["departure"][-1])
-        cut_short = trouble["place"] > 0
+        joins = bus["call"] > NOBODY and calls["place"][bus["call"]] > 0
+        cut_short = joins if kind == TURN else kind == BREAKDOWN and trouble["place"] > 0
         yield -NEVER, -NEVER if cut_short else end, kind if cut_short else CANCEL, index, stop, call
     later = service.buses[index][service.buses[index].index(trip) + 1 :]
     for other in later:

@@ -39,6 +39,7 @@ class Chart:
         scenario = network.scenario
         self.network, self.scenario, self.font, self.span = network, scenario, font, span
         self.line = line = text.line_height(font)
+        self.sign = max(font - 1, 11)  # the size of an incident's
         self.stroke = max(2 if scenario.n_buses <= _MOST_SHIFTED else 1, round(font / 11))
         passes = 2 * self.stroke - 1  # pygame's smooth lines are one pixel wide
         self._passes = 0.45 * (np.arange(passes) - (passes - 1) / 2)[:, None, None]
@@ -113,7 +114,7 @@ class Chart:
             for height in self._platforms.get(row["stop"], ()):
                 text.put(surface, mark, midtop=(self._x(row["time"], start), self._y(height) + 1))
         for kind, time, height in found.signs[-_MOST_MARKS:]:
-            sign = sprites.sign(max(self.font - 1, 11), kind)
+            sign = sprites.sign(self.sign, kind)
             text.put(surface, sign, center=(self._x(time, start), self._y(height)))
 
     def _draw_spans(self, surface: Surface, found: Marks, start: float) -> None:

@@ -109,7 +109,7 @@ class MapView:
             centre, size = tuple(self.plan.route.stops[index]), self.plan.bus
             colour = pygame.Color(style.PASSENGER).lerp(style.PAPER, min(age, 1))
             draw.aacircle(surface, colour, centre, size * (0.6 + 1.6 * age), 2)
-        draw_ground(surface, self.plan, timeline.incidents, now.time)
+        beside = draw_ground(surface, self.plan, timeline.incidents, now.time)
         self._draw_queues(surface, now)
         for index, place in self.plan.places.items():
             if index in self.plan.network.stations:
@@ -118,7 +118,10 @@ class MapView:
                 if row is not None and 3 * now.time <= 2 * row["time"] + row["train_due"]:
                     riders = float(row["jump"])
                 self._draw_train(surface, place.box, index, now, riders)
-        return self._draw_buses(surface, now, told, _signs_of_buses(timeline.incidents, now))
+        buses = self._draw_buses(surface, now, told, _signs_of_buses(timeline.incidents, now))
+        for kind, point in beside:
+            text.put(surface, sprites.sign(self.plan.sign, kind), center=tuple(point))
+        return buses
 
     def _draw_queues(self, surface: Surface, now: Moment) -> None:
         plan, written = self.plan, list[Rect]()

@@ -171,7 +171,7 @@ class Stage:
         figure = text.width(
             captions.amount(self.scenario, 2 * self.scenario.loop_time), self._big, True
         )
-        large = np.pad([0.99, 0.5, 0.5], (0, COUNTED)) * self.scenario.loop_time
+        large = np.append(np.multiply([0.99, 0.5, 0.5], self.scenario.loop_time), [1] * COUNTED)
         widest = score.caption(self.scenario, large)
         for title, panel in zip(captions.titles(titles), self.panels, strict=True):
             draw.rect(backdrop, style.PAPER, panel, border_radius=font // 2)
@@ -222,6 +222,7 @@ class Stage:
         figure = captions.amount(self.scenario, self.scenario.weights.of(now.parts))
         taken = text.write(self.surface, figure, self._big, bold=True, topright=head.topright)
         caption = score.caption(self.scenario, now.parts)
+        caption = text.shortened(caption, self.chart.font, head.w)
         text.write(self.surface, caption, self.chart.font, style.MUTED, topright=taken.bottomright)
         bar = Rect(head.left, 0, head.w, self.font * 0.45).move_to(bottom=head.bottom)
         self.surface.fill(style.BACKDROP, bar)

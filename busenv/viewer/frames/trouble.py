@@ -63,27 +63,32 @@ def draw_dashes(surface: Surface, colour: str, points: Floats, dash: int, width:
         draw.line(surface, colour, first, last, width)
 
 
-def _link(plan: MapPlan, waypoint: int) -> Floats:
-    return plan.route.locate(np.full(17, waypoint), np.linspace(1, 0, 17))[0]
+def draw_ground(
+    surface: Surface, plan: MapPlan, incidents: Incidents, now: float
+) -> list[tuple[int, Floats]]:
+    """Draw what lies under the buses: blocked roads, surges, and a cross where a bus should be.
 
-
-def draw_ground(surface: Surface, plan: MapPlan, incidents: Incidents, now: float) -> None:
-    """What lies under the buses: blocked roads, surges, and a cross where a bus should be."""
-    network, size = plan.network, plan.sign
+    It returns the kinds and places of the signs that stand beside the road, to go over the buses.
+    """
+    network, route, beside = plan.network, plan.route, []
+    clear = plan.kerb + plan.sign / 2
     for row in incidents.going_on(now):
         kind, stop = int(row["kind"]), int(row["stop"])
         for waypoint in network.links_from(stop) if kind == kinds.BLOCKAGE else ():
-            points = _link(plan, waypoint)
+            points, headings = route.locate(np.full(17, waypoint), np.linspace(1, 0, 17))
             draw.lines(surface, style.ALARM, False, points.tolist(), round(plan.road) + 1)
-            text.put(surface, sprites.sign(size, kind), center=tuple(points[len(points) // 2]))
+            beside.append(
+                (kind, points[8] + route.beside(headings)[8] * (0.6 * plan.bus + plan.sign / 2))
+            )
         if kind in (kinds.SURGE, kinds.TURN) and stop in plan.queues:
-            centre = tuple(plan.route.stops[stop])
-            draw.aacircle(surface, signs.shade_of(kind), centre, 1.2 * size)
-            text.put(surface, sprites.sign(size, kind), center=centre)
+            centre, colour = tuple(route.stops[stop]), signs.SIGNS[kind].colour
+            draw.aacircle(surface, colour, centre, plan.sign, max(plan.sign // 6, 2))
+            beside.append((kind, route.stops[stop] - route.outward[stop] * clear))
     for calls in incidents.missed_by(now):
         times = network.scenario.service.calls["departure"][calls.start : calls.stop + 1]
-        place = float(np.interp(now, times, np.arange(len(times))))
-        due = now >= times[0] - network.scenario.pull_in and now < times[-1]
-        if due and (waypoint := network.driving_to[calls.start + int(place) + 1]) >= 0:
-            point = plan.route.locate(np.array([waypoint]), np.array([1 - place % 1]))[0][0]
-            text.put(surface, sprites.sign(size, kinds.CANCEL), center=tuple(point))
+        if times[0] - network.scenario.pull_in <= now < times[-1]:
+            place = float(np.interp(now, times, np.arange(len(times))))
+            if (waypoint := network.driving_to[calls.start + int(place) + 1]) >= 0:
+                point = route.locate(np.array([waypoint]), np.array([1 - place % 1]))[0][0]
+                text.put(surface, sprites.sign(plan.sign, kinds.CANCEL), center=tuple(point))
+    return beside

@@ -16,12 +16,14 @@ _LOOKS = {
     "wait": (style.PASSENGER, "waiting"),
     "held": (style.HOLD, "held on a bus"),
     "ride": (style.MUTED, "riding"),
+    "left_behind": (style.PURPLE, "left behind"),
+    "put_off": (style.ALARM, "put off"),
 }
 
 
 def look_of(part: Part) -> tuple[str, str]:
     """A part's colour, and what a legend calls it."""
-    return _LOOKS.get(part.name, (style.BERTH_QUEUE, "turned away"))
+    return _LOOKS[part.name]
 
 
 def caption(scenario: Scenario, amounts: Floats) -> str:

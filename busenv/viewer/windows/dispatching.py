@@ -46,7 +46,7 @@ _KEYS = {getattr(pygame, f"K_{choice.key}"): action for action, choice in CHOICE
 class DispatchGame(Game):
     """An order waits for the first control stop at which it is open, and lapses with the trip.
 
-    The engine runs ahead to the next bus that is ready, which is answered when the picture gets there.
+    The engine runs ahead to the next bus that is ready, and waits there for the picture.
     """
 
     keys = "Number, Tab or click: pick a bus    Space pause    ↑ ↓ speed    Enter finish"
@@ -138,8 +138,7 @@ class DispatchGame(Game):
         super().click(point)
 
     def _state_of(self, bus: int, row: Record, here: bool) -> str:
-        orders = [CHOICES[self.waiting[bus]].bit] if bus in self.waiting else []
-        under = row["orders"] | sum(orders)
+        under = row["orders"] | CHOICES[self.waiting.get(bus, Order.GO)].bit
         if row["status"] == OUT:
             return "out"
         if here and under and not self.holds[bus]:
@@ -158,8 +157,10 @@ class DispatchGame(Game):
             return f"It will {verb} {self.place_of(order, row)}."
         if row["orders"]:
             return "It is turning short." if row["orders"] & TURNING else "It only sets down."
-        turn = self.place_of(Order.TURN_SHORT, row)
-        return f"It can turn at {turn}." if turn else "A grey order is not open."
+        if turn := self.place_of(Order.TURN_SHORT, row):
+            return f"It can turn at {turn}."
+        shut = not all(self.is_open(action, row) for action in self.order_buttons)
+        return "A grey order is not open to it." * shut
 
     def _draw_choice(self, stage: Stage, action: int, left: int, row: Record) -> Rect:
         surface, font, choice = stage.surface, stage.font, CHOICES[action]

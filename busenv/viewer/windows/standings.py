@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pygame import Rect, Surface, draw
 
-from busenv.cost import Part
+from busenv.cost import NAMED, PARTS, WAITING, Part
 from busenv.evaluation.bench import TODAY, applies, has_today
 from busenv.evaluation.episodes import run_episodes
 from busenv.output import printable, text_table
@@ -91,10 +91,12 @@ def draw_standings(surface: Surface, scenario: Scenario, rows: list[Standing]) -
     inner = card.inflate(-2 * line, -line)
     text.write(surface, verdict(rows), round(1.4 * font), bold=True, topleft=inner.topleft)
     x, y = inner.left, inner.top + round(1.7 * line)
-    x = text.write(surface, "Time lost by each passenger:", font, style.MUTED, midleft=(x, y)).right
-    for colour, meaning in dict.fromkeys(map(score.look_of, rows[0].terms)):
-        x = surface.fill(colour, (x + font, y - font // 2, font, font)).right + font // 2
-        x = text.write(surface, meaning, font, style.MUTED, midleft=(x, y)).right
+    what = "Time lost by each passenger:" if scenario.weights == NAMED[WAITING] else "Cost of:"
+    small = font if len(rows[0].terms) < len(PARTS) else round(0.85 * font)
+    x = text.write(surface, what, small, style.MUTED, midleft=(x, y)).right
+    for colour, meaning in map(score.look_of, rows[0].terms):
+        x = surface.fill(colour, (x + small, y - small // 2, small, small)).right + small // 2
+        x = text.write(surface, meaning, small, style.MUTED, midleft=(x, y)).right
     left, worst = inner.left + round(0.33 * inner.w), max(row.cost for row in rows) or 1.0
     for row in rows:
         y, yours = y + line, row.title == YOU
