@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 from unicodedata import east_asian_width
 
 import numpy as np
@@ -121,8 +122,9 @@ def _legend(
     )
     columns = _KEYS_PER_ROW if widest <= 10 else _KEYS_PER_ROW * 18 // (8 + widest)
     columns = min(columns, _KEYS_PER_ROW - 1) if signs else columns
+    handles: list[Any] = [*keys, *signs.values()]  # Matplotlib's types leave out tuples
     legend = figure.legend(
-        [*keys, *signs.values()],
+        handles,
         [*(str(key.get_label()) for key in keys), *signs],
         loc="outside upper right",
         ncols=columns,

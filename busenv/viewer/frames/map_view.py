@@ -35,7 +35,8 @@ def _stroke(surface: Surface, colour: str, ends: Floats, radius: float) -> None:
 def _signs_of_buses(incidents: Incidents, now: Moment) -> dict[int, int]:
     """For each bus that has one, the kind of the incident that keeps it still, or of its order."""
     orders, rows = now.buses["orders"], incidents.going_on(now.time)
-    kinds = {bus: TURN if orders[bus] & TURNING else SET_DOWN for bus in np.flatnonzero(orders)}
+    under = np.flatnonzero(orders).tolist()
+    kinds = {bus: TURN if orders[bus] & TURNING else SET_DOWN for bus in under}
     rows = rows[incidents.keep_still(rows)] if len(rows) else rows
     return kinds | dict(zip(rows["bus"].tolist(), rows["kind"].tolist(), strict=True))
 

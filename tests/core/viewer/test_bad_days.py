@@ -11,7 +11,7 @@ import pytest
 
 from busenv import Incident, Order, Pattern, Scenario, Stop, Trip, TurnBack
 from busenv.engine.disruption import layout as kinds
-from busenv.engine.status import HELD, OUT
+from busenv.engine.status import HELD, OUT, stands
 from busenv.evaluation.episodes import run_episodes
 from busenv.policies.lookup import find_policy
 from busenv.records import write_tides
@@ -47,17 +47,18 @@ LINE = Scenario(
     door_time=5,
     time_unit="s",
 )
-CASES = {  # the scenario, the incident, its kind, its stop, and a time while it lasts
-    "delay": (LINE, dict(kind="delay", trip="x0", stop="B", duration=400), kinds.DELAY, 1, 400),
-    "late": (LINE, dict(kind="delay", trip="x1", duration=400), kinds.LATE_START, 4, 800),
-    "broken": (LINE, dict(kind="breakdown", trip="x0", stop="C", duration=900), kinds.BREAKDOWN, 2, 800),
-    "blocked": (LINE, dict(kind="blockage", stop="B", start=150, duration=900, factor=3), kinds.BLOCKAGE, 1, 400),
-    "surge": (LOOP, dict(kind="surge", stop="B", start=150, duration=900, passengers=9), kinds.SURGE, 1, 190),
-    "loop delay": (LOOP, dict(kind="delay", bus=0, stop="E", duration=400), kinds.DELAY, 4, 600),
-    "loop broken": (LOOP, dict(kind="breakdown", bus=0, stop="C", duration=900), kinds.BREAKDOWN, 2, 600),
-    "missed lap": (LOOP, dict(kind="cancel", bus=0, start=100), kinds.CANCEL, 0, 700),
-    "missed trip": (LINE, dict(kind="cancel", trip="x1"), kinds.CANCEL, 4, 900),
-}  # fmt: skip
+SPELL = dict(stop="B", start=150, duration=900)
+CASES = {  # the scenario, the incident, its stop, and a time while it lasts
+    "delay": (LINE, dict(kind="delay", trip="x0", stop="B", duration=400), 1, 400),
+    "late": (LINE, dict(kind="delay", trip="x1", duration=400), 4, 800),
+    "broken": (LINE, dict(kind="breakdown", trip="x0", stop="C", duration=900), 2, 800),
+    "blocked": (LINE, dict(kind="blockage", factor=3, **SPELL), 1, 400),
+    "surge": (LOOP, dict(kind="surge", passengers=9, **SPELL), 1, 190),
+    "loop delay": (LOOP, dict(kind="delay", bus=0, stop="E", duration=400), 4, 600),
+    "loop broken": (LOOP, dict(kind="breakdown", bus=0, stop="C", duration=900), 2, 600),
+    "missed lap": (LOOP, dict(kind="cancel", bus=0, start=100), 0, 700),
+    "missed trip": (LINE, dict(kind="cancel", trip="x1"), 4, 900),
+}
 
 
 def scripted(scenario, *incidents):
@@ -104,7 +105,8 @@ def legend(figure):
 
 @pytest.mark.parametrize("case", CASES)
 def test_an_incident_is_shown_at_its_place_and_only_once_it_has_begun(case):
-    base, incident, kind, stop, time = CASES[case]
+    base, incident, stop, time = CASES[case]
+    kind = kinds.EVENTS.index("late start" if case == "late" else incident["kind"])
     trace = episode(scripted(base, incident))
     row, timeline = trace.incidents[0], Timeline.of(trace)
     stage = Stage(trace.scenario, [""], SIZE)
@@ -122,7 +124,7 @@ def test_an_incident_is_shown_at_its_place_and_only_once_it_has_begun(case):
 
 @pytest.mark.parametrize("case", [case for case in CASES if "duration" in CASES[case][1]])
 def test_no_picture_gives_away_how_long_an_incident_will_last(case):
-    base, incident, _, _, time = CASES[case]
+    base, incident, _, time = CASES[case]
     frames = []
     for factor in (1, 2):
         longer = {
@@ -181,6 +183,7 @@ def test_rendering_from_mid_episode_shows_what_is_going_on(name):
             incidents, now = reader.timeline.incidents, reader.time
             rows, buses = incidents.going_on(now), reader.timeline.at(now).buses
             rows = rows[rows["kind"] != kinds.TURN][["kind", "bus", "stop", "call"]]
+            buses["status"][stands(buses["status"])] = HELD  # one that is asked has no row yet
             views.append((sorted(rows.tolist()), buses[["status", "stop", "call"]].tolist()))
         assert views[0] == views[1]
         seen |= {row[0] for row in views[0][0]}
