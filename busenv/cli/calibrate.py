@@ -7,7 +7,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from busenv.cli import options
+from busenv.cli import boardings, options
 from busenv.cli.terminal import paragraphs, task_progress
 from busenv.errors import BusEnvError
 from busenv.output import check_free, text_table, write_text
@@ -40,6 +40,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="passengers come at random, and do not aim for a bus of the timetable",
     )
     add(
+        "--incidents",
+        action="store_true",
+        help="draw stoppages, late starts and cancellations as incidents, as often as the records "
+        "show them, and keep them out of the everyday noise",
+    )
+    add(
         "--episodes",
         type=options.count(1, 200),
         metavar="N",
@@ -49,6 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="FILE", help="the scenario file to write (default: only describe it)")
     add("--report", metavar="FILE.html", help="write a page that shows observed beside simulated")
     options.add_force(parser)
+    boardings.add_flags(parser)
     options.add_reading(parser, "stop_id=STOP_NO")
 
 
@@ -64,6 +71,7 @@ def _listing(records: Records) -> str:
 def _summary(result: Calibration) -> str:
     notes = [f"- {line}" for line in result.notes or ["Nothing was dropped or mended."]]
     parts = [describe(result.scenario), f"The records:\n{paragraphs(notes)}"]
+    parts.append(paragraphs([str(result.incidents)]))
     for comparison in filter(lambda comparison: comparison.figures, result.comparisons):
         table = text_table(HEADER, (figure.cells() for figure in comparison.figures), left=2)
         parts.append(f"Beside {comparison.title}:\n{table}")
@@ -91,6 +99,8 @@ def run(args: argparse.Namespace) -> int:
                 gtfs=args.gtfs,
                 capacity=args.capacity,
                 episodes=args.episodes,
+                boardings=boardings.table(args),
+                incidents=args.incidents,
                 random_arrivals=args.random_arrivals,
             )
     if args.route is None:

@@ -5,18 +5,15 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import shlex
-from collections import defaultdict
-from pathlib import Path
 
-from busenv.cli import options
+from busenv.cli import boardings, options
 from busenv.cost import JOURNEY
 from busenv.errors import BusEnvError
-from busenv.gtfs import Assumed, Ridership, import_gtfs, list_routes
+from busenv.gtfs import Assumed, import_gtfs, list_routes
 from busenv.gtfs.importer import DEFAULT_WALK, SERVICES
 from busenv.gtfs.reading.calendar import spell
 from busenv.gtfs.settings import RIDERS_A_LAP
 from busenv.output import check_free, printable, text_table
-from busenv.ridership.settings import read_stop_map
 from busenv.scenario.limits import MAX_BUSES
 from busenv.scenario.summary import describe
 
@@ -38,7 +35,6 @@ _ASSUMED_HELP = {
     "dispatch_delay_sd": "spread of when a bus comes for a trip, in seconds; timetable only",
     "layover": "the least rest after a trip, in seconds; timetable only",
 }
-_TABLE_OPTIONS = [field.name for field in dataclasses.fields(Ridership) if field.name != "path"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -88,27 +84,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="how far a station may be from a stop; 0 for no trains (default: %(default)g)",
     )
 
-    add = parser.add_argument_group("counted passengers").add_argument
-    add("--boardings", metavar="CSV", help="a table of boardings by stop, or a GTFS-ride file")
-    add("--stop-column", metavar="TITLE", help="its column of stop ids, codes or names")
-    add("--boardings-column", metavar="TITLE", help="its column of boardings")
-    add("--alightings-column", metavar="TITLE", help="its column of alightings, or none")
-    add(
-        "--where",
-        action="append",
-        metavar="TITLE=VALUE",
-        help="read only these rows; may be repeated, also for one column",
-    )
-    add("--span", help="what a count covers: HH:MM-HH:MM, day, hour, trip or window")
-    add("--days", type=float, metavar="N", help="each count is a total of this many days")
-    add("--repeats", choices=("sum", "mean"), help="what to do with several rows for one stop")
-    add(
-        "--stop-map",
-        action="append",
-        metavar="OLD=NEW",
-        help="the feed's id for a stop that the table calls OLD; may be repeated, or be a CSV "
-        "file with the columns old and new",
-    )
+    boardings.add_flags(parser)
 
     add = parser.add_argument_group("what GTFS does not hold").add_argument
     add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="make a loop with N buses")
@@ -131,26 +107,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
             metavar="X",
             help=f"{text} (default: {default})",
         )
-
-
-def _ridership(args: argparse.Namespace) -> Ridership | None:
-    given = {name: getattr(args, name) for name in _TABLE_OPTIONS}
-    if args.boardings is None:
-        for name in (name for name, value in given.items() if value is not None):
-            raise BusEnvError(f"--{name.replace('_', '-')} goes with --boardings; add that")
-        return None
-    where = defaultdict(list)
-    for condition in args.where or ():
-        title, equals, value = condition.partition("=")
-        if not equals:
-            raise BusEnvError(f"--where takes TITLE=VALUE, as in period=AM, not {condition!r}")
-        where[title.strip()].append(value.strip())
-    given["where"], given["stop_map"] = where, {}
-    for entry in args.stop_map or ():
-        old, equals, new = map(str.strip, entry.partition("="))
-        paired = equals and not Path(entry).is_file()
-        given["stop_map"] |= {old: new} if paired else read_stop_map("--stop-map", entry)
-    return Ridership(args.boardings, **given)
 
 
 def _print_routes(args: argparse.Namespace) -> None:
@@ -182,7 +138,7 @@ def run(args: argparse.Namespace) -> int:
         walk=args.walk,
         direction=args.direction,
         n_buses=args.buses,
-        boardings=_ridership(args),
+        boardings=boardings.table(args),
         assumed=Assumed(**{name: getattr(args, name) for name in _ASSUMED_HELP}),
         subtract_dwell=args.subtract_dwell,
         random_arrivals=args.random_arrivals,

@@ -111,9 +111,12 @@ def _column(text: str) -> tuple[str, str]:
 def add_reading(
     parser: argparse.ArgumentParser,
     example: str,
-    zone: str = "such as Europe/Zurich, for times written in UTC",
+    zone: str | None = None,
 ) -> None:
-    """The options for an agency's own table. `reading` passes them on."""
+    """The options for an agency's own table. `reading` passes them on.
+
+    `zone` is the help for a --timezone that names the table's own clock, and not the line's.
+    """
     add = parser.add_argument_group("reading an agency's own export").add_argument
     add(
         "--column",
@@ -124,11 +127,13 @@ def add_reading(
         metavar="NAME=TITLE",
         help=f"the export's title for a column, as in {example}",
     )
-    add("--timezone", metavar="ZONE", help=zone)
+    add("--timezone", metavar="ZONE", help=zone or "the line's, such as Europe/Zurich")
+    if not zone:
+        add("--utc", action="store_true", help="times that have no offset are in UTC")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
 
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:
     named = dict(timezone=args.timezone, date_order=args.date_order, encoding=args.encoding)
-    return named | dict(columns=dict(args.column))
+    return named | dict(columns=dict(args.column)) | ({"utc": args.utc} if "utc" in args else {})

@@ -29,7 +29,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_force(parser)
     add = parser.add_argument_group("TIDES").add_argument
     add("--tides", action="store_true", help="write stop_visits.csv and trips_performed.csv")
-    add("--date", metavar="D", help="the first service date (default: 2024-01-01)")
+    add(
+        "--date",
+        metavar="D",
+        help="the first service date (default: a real line's own, or 2024-01-01)",
+    )
     add(
         "--days",
         type=options.count(1, 1000),
@@ -39,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _write_tides(args: argparse.Namespace, scenario: Scenario, policies: list[str]) -> None:
-    from busenv.records.tides import DEFAULT_DATE, write_tides
+    from busenv.records.tides import write_tides
 
     if len(policies) > 1 or args.start or args.end is not None:
         raise BusEnvError("--tides takes one --policy and no --start or --end; use --horizon")
@@ -47,7 +51,7 @@ def _write_tides(args: argparse.Namespace, scenario: Scenario, policies: list[st
     seeds = range(args.seed, args.seed + (args.days or 1))
     with progress_bar("Writing days", len(seeds)) as bar:
         bar.iterable = run_episodes(setup, scenario, seeds, horizon=args.horizon)
-        count = write_tides(bar, args.out, args.date or DEFAULT_DATE, args.force)
+        count = write_tides(bar, args.out, args.date, args.force)
     print(f"Wrote {count:,} stop visits to {args.out}")
 
 

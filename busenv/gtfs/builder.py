@@ -91,6 +91,7 @@ class Builder:
             arrivals="poisson",
             timed_arrivals=timed,
             cost=self.cost,
+            route_id="" if "trips" in draft.fields else self.sources.routes[0].id,
             **assumed.scenario_fields(),
             **draft.fields,
         )

@@ -11,7 +11,9 @@ import polars as pl
 
 from busenv.errors import BusEnvError, number, whole
 from busenv.output import PathLike
-from busenv.records import limits, measures
+from busenv.records import limits, measures, sources
+from busenv.records.boardings import with_boardings
+from busenv.records.checks import MARGIN, Tally, note_gaps
 from busenv.records.cleaning import clean
 from busenv.records.comparison import Comparison, Side
 from busenv.records.drafting import draft_scenario
@@ -21,14 +23,15 @@ from busenv.records.matching import match
 from busenv.records.patterns import Network
 from busenv.records.reading import Records
 from busenv.records.service import Days, lay_out
+from busenv.records.stoppages import Incidents, find_incidents
 from busenv.records.timetable import Timetable, find_timetable, is_scheduled
+from busenv.ridership import Ridership
 from busenv.scenario import Scenario
 from busenv.scenario.turning_places import with_turn_backs
 from busenv.tables.dates import date_of, day_number
 from busenv.tables.times import check_window, clock, parse_clock
 
 Dates = Iterable[str | datetime.date] | str | datetime.date | None
-_MARGIN = 3600  # seconds round the window; trips there set the first queues and take the last
 _VISITS = 100_000  # that are simulated for each trial of a value, within these numbers of episodes:
 _EPISODES = (6, 40)
 
@@ -41,12 +44,14 @@ class Calibration:
         notes: What was dropped from the fitted days' records or mended, and why.
         fit: The scenario beside the fitted days.
         check: The scenario beside the days that were left out, if any were.
+        incidents: The cancelled trips, stoppages and late starts of the fitted days.
     """
 
     scenario: Scenario
     notes: list[str]
     fit: Comparison
     check: Comparison | None
+    incidents: Incidents
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -103,7 +108,7 @@ def _cleaned(
     visits: pl.DataFrame, days: list[int], window: tuple[int, int], log: Log
 ) -> pl.DataFrame:
     own = visits.filter(pl.col("day").is_in(days))
-    usable = clean(own, window[0] - _MARGIN, window[1] + _MARGIN, log) if len(own) else own
+    usable = clean(own, window[0] - MARGIN, window[1] + MARGIN, log) if len(own) else own
     time = pl.coalesce("departure", "arrival")
     seen = set(usable.filter(time.is_between(*window))["day"].unique())
     span = f"from {clock(window[0])} to {clock(window[1])}"
@@ -120,43 +125,6 @@ def _cleaned(
     return usable.filter(pl.col("day").is_in(list(seen)))
 
 
-def _note_gaps(days: Days, timetable: Timetable, window: tuple[int, int], log: Log) -> None:
-    during = (timetable.starts >= 0) & (timetable.starts < window[1] - window[0])
-    unlogged, empty = timetable.unlogged[:, during], timetable.runs[:, during] < 0
-    what = "timetabled trips with no record on a day, taken to have run"
-    log.count(what, unlogged.sum(), unlogged.size)
-    what = "timetabled trips with no record on a day, taken not to have run"
-    log.count(what, (empty & ~unlogged).sum(), unlogged.size)
-    runs = days.trips.filter(pl.col("start").is_between(0, window[1] - window[0]))["run"]
-    what = "logged trips left out of the timetable, because most days have none like them"
-    log.count(what, (~np.isin(runs, timetable.runs)).sum(), len(runs))
-    first, last = (window[0] + t for t in np.quantile(days.visits["time"], [0, 1]).tolist())
-    if first > window[0] + _MARGIN or last < window[1] - _MARGIN:
-        log.warn(
-            f"the records cover only {clock(max(first, window[0]) // 60 * 60)} to "
-            f"{clock(min(last, window[1]) // 60 * 60)} of the window, and no bus runs in the rest"
-        )
-    if not days.counted:
-        log.warn("the records count no boardings, so the demand and the dwell are assumed")
-    else:
-        stops = days.visits.filter(~pl.col("last")).group_by("stop").agg(pl.col("on").count())
-        if never := (stops["on"] == 0).sum():
-            log.warn(f"{never} of {len(stops)} stops were never counted, so nobody comes to them")
-        log.count(
-            "visits with no count, given the mean for their stop", days.visits["on"].null_count()
-        )
-    if (days.visits.select("time", "logged").filter("logged")["time"] % 60 == 0).all():
-        log.warn("every time is a whole minute, so link spread and dwell are unreliable")
-    start = days.visits.filter(pl.col("place") == 0)
-    if (extra := start.select((pl.col("load") - pl.col("on")).mean()).item() or 0) >= 1:
-        log.remarks.append(
-            f"Buses start with {extra:.1f} more on board than were counted on. The scenario's "
-            "buses start empty, so its loads, and the cost of holding, may be too low."
-        )
-    ending = days.visits.filter("last")["on"].sum()
-    log.count("boardings at the last stop of a trip, dropped since it goes no further", ending)
-
-
 def calibrate(
     records: Records | PathLike,
     route: str,
@@ -169,6 +137,8 @@ def calibrate(
     capacity: float | None = None,
     episodes: int | None = None,
     random_arrivals: bool = False,
+    boardings: PathLike | Ridership | None = None,
+    incidents: bool = False,
 ) -> Calibration:
     """Fit a timetabled scenario to a route's stop records.
 
@@ -183,6 +153,10 @@ def calibrate(
         capacity: Places on a bus. None is unlimited.
         episodes: Simulated days for each trial of a value. None chooses by the size of the route.
         random_arrivals: Passengers come at random, even where buses are far apart.
+        boardings: A table of boardings at each stop, or a `Ridership` that describes one, as
+            `import_gtfs` takes it. It replaces the records' own counts of who comes.
+        incidents: Keep stoppages and late starts out of the everyday noise, and set `disruption`
+            so that as many incidents are drawn as the records show.
     """
     window, log = _window(start, end), Log()
     horizon = window[1] - window[0]
@@ -203,17 +177,18 @@ def calibrate(
             f"the route is past the limit of {limits.MAX_DAILY_TRIPS:,} trips a day; "
             "check that route_id tells routes apart"
         )
-    middle, wider = date_of(fitted[len(fitted) // 2]), (window[0], window[1] + _MARGIN)
+    middle, wider = date_of(fitted[len(fitted) // 2]), (window[0], window[1] + MARGIN)
     feed = read_feed(gtfs, route, middle, wider, log) if gtfs else None
 
     trips = records.trips.filter(pl.col("route") == route, pl.col("day").is_in(fitted + checked))
     own = trips.filter(pl.col("day").is_in(fitted))
     log.count("trips dropped because they were not in service", (~own["in_service"]).sum())
-    log.count("trips dropped because they were cancelled", own["cancelled"].sum())
+    log.count("trips dropped because they were cancelled", marked := own["cancelled"].sum())
     cancelled = set(trips.filter("cancelled")["day"])
     trips = trips.filter(pl.col("in_service") & ~pl.col("cancelled"))
-    visits, stop_ids = records.visits(trips, log)
+    visits, stop_ids = records.visits(trips, log, window)
     records.progress("Finding the patterns and the timetable", 0)
+    tally = Tally(visits.filter(pl.col("day").is_in(fitted)), stop_ids, window)
     left_out = _cleaned(visits, checked, window, Log()) if checked else None
     visits = _cleaned(visits, fitted, window, log)
     network = Network(visits, stop_ids)
@@ -222,42 +197,56 @@ def calibrate(
     days = lay_out(visits, trips, network, window[0], log)
     del visits
     records.progress("Finding the patterns and the timetable", 0.6)
-    stops = feed.stops(network, log) if feed else {}
-    plan = feed.plan(network, log) if feed and not is_scheduled(days) else None
-    timetable = find_timetable(days, network, cancelled, plan and (plan.starts, plan.patterns))
+    plan = feed.plan_for(days, network, log) if feed else None
+    timetable = find_timetable(days, network, cancelled, plan and plan[:2], sure=bool(plan))
     if not plan and not is_scheduled(days) and len(days.dates) < 3:
         log.warn("a timetable inferred from fewer than three days keeps some of their delays")
-    _note_gaps(days, timetable, window, log)
+    note_gaps(days, timetable, window, bool(boardings), log)
+    if records.precision:
+        days = replace(days, resolution=records.precision.median_gap)
+    during = (timetable.starts >= 0) & (timetable.starts <= horizon)
+    missed = int(timetable.cancelled[:, during].sum() if is_scheduled(days) else marked)
+    seen, calm = find_incidents(days, network, timetable, missed, horizon)
     named = spell_days(map(date_of, days.dates))
     draft = draft_scenario(
-        days,
+        calm if incidents else days,
         network,
         timetable,
-        stops,
+        feed.stops(network, log) if feed else {},
         plan.times if plan else None,
         name=f"route {route}",
+        route_id=route,
         description=f"Fitted to the records of {named}, {clock(window[0])} to {clock(window[1])}.",
         horizon=horizon,
         start_time=window[0],
         capacity=capacity,
         timed_arrivals=not random_arrivals,
     )
+    if boardings:
+        table = boardings if isinstance(boardings, Ridership) else Ridership(boardings)
+        date = middle if not feed or feed.current else None
+        draft.scenario = with_boardings(draft.scenario, table, gtfs, route, date, records.encoding)
     count = episodes or int(np.clip(_VISITS / len(draft.calls), *_EPISODES))
     scenario = match(draft, count, lambda share: records.progress("Simulating", share))
     scenario = with_turn_backs(scenario)
+    scenario = replace(scenario, disruption=seen.disruption * incidents)
     simulated = measures.simulate(scenario, draft.calls, days.times, range(2 * count))
+    planned = feed.trips_until(horizon) if feed else None
+    doubts = tally.doubts(scenario, days, timetable, planned, log)
 
     def compare(kind: str, real: Days, attended: Timetable) -> Comparison:
-        sides = (Side(v, horizon) for v in (real.visits, measures.as_logged(simulated, attended)))
+        if incidents:  # the simulated days have cancellations of their own
+            attended = replace(attended, cancelled=np.zeros_like(attended.cancelled))
+        sides = [Side(v, horizon) for v in (real.visits, measures.as_logged(simulated, attended))]
         title = f"the {kind} ({spell_days(map(date_of, real.dates))})"
-        return Comparison(title, scenario, network, *sides)
+        return Comparison(title, scenario, network, sides[0], sides[1], doubts)
 
-    check = None
+    fit, check = compare("fitted days", days, timetable), None
     if left_out is not None:
         others = lay_out(network.place(left_out, Log()), trips, network, window[0], Log())
         slots = timetable.starts, timetable.patterns
         check = compare("days left out", others, find_timetable(others, network, cancelled, slots))
-    fit = compare("fitted days", days, timetable)
-    line = "Fit: {}. {}".format(*(check or fit).grade())
-    scenario = replace(scenario, assumptions=(line, *scenario.assumptions))
-    return Calibration(scenario, log.lines(), fit, check)
+    verdict = "Fit: {}. {}".format(*(check or fit).grade())
+    lines = verdict, *scenario.assumptions, *sources.of_incidents(seen, incidents)
+    scenario = replace(scenario, assumptions=lines)
+    return Calibration(scenario, log.lines() + sources.not_fitted(scenario), fit, check, seen)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import polars as pl
 
 from busenv.errors import BusEnvError
+from busenv.records import identity
+from busenv.records.clocks import TIME, times_in
 from busenv.records.log import Log
 from busenv.tables.times import DAY
 
 MOST_RIDERS = 1_000  # on one vehicle
 _SURELY_SOMEBODY = 8  # where the usual trip boards this many, one with nobody had no counter
-_TIME = pl.coalesce("departure", "arrival")
 _COUNTS = ("on", "off", "load")
 
 
@@ -30,13 +31,13 @@ def _in_order(visits: pl.DataFrame) -> pl.DataFrame:
         whole = pl.col(name).is_not_null().all().over("run")
         visits = visits.with_columns(pl.when(whole).then(pl.col(name)))
     # Without a sequence, a trip whose times span most of a day has run past midnight.
-    wrapped = (_TIME.max().over("run") - _TIME > DAY / 2).cast(pl.Float32)
-    order = pl.coalesce("sequence", "scheduled", _TIME + DAY * wrapped)
+    wrapped = (TIME.max().over("run") - TIME > DAY / 2).cast(pl.Float32)
+    order = pl.coalesce("sequence", "scheduled", TIME + DAY * wrapped)
     visits = visits.with_columns(sequence=order).sort(
-        "run", "sequence", _TIME, "on", nulls_last=True
+        "run", "sequence", TIME, "on", nulls_last=True
     )
-    first = _TIME.drop_nulls().first().over("run")
-    times = pl.col("arrival", "departure", "planned")
+    first = TIME.drop_nulls().first().over("run")
+    times = pl.col(times_in(visits))
     return visits.with_columns(times - ((times - first) / DAY).round() * DAY)
 
 
@@ -48,9 +49,9 @@ def _merge_repeats(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
         visits.filter(repeated)
         .group_by("visit")
         .agg(
-            pl.col("run", "day", "stop", "sequence", "scheduled").first(),
+            pl.exclude("visit", "arrival", "departure", "planned", "aided", *_COUNTS).first(),
             pl.col("arrival").min(),
-            pl.col("departure", "planned").max(),
+            pl.col("departure", "planned", "aided").max(),
             pl.when(pl.col("on", "off").count() > 0).then(pl.col("on", "off").sum()),
             pl.col("load").last(),
         )
@@ -78,18 +79,25 @@ def _believable_counts(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
 
 def clean(visits: pl.DataFrame, start: float, end: float, log: Log) -> pl.DataFrame:
     """The usable visits of the trips that ran at some time from `start` to `end`."""
-    if not visits.select(_TIME.count()).item():
+    if not visits.select(TIME.count()).item():
         raise BusEnvError(
             "the visits have no actual_departure_time or actual_arrival_time; name your column, "
             "as in --column actual_departure_time=TITLE"
         )
-    visits = _in_order(_without(visits, pl.col("stop").is_null(), "for want of a stop_id", log))
-    outside = (_TIME.max() < start) | (_TIME.min() > end)
+    visits = _without(visits, pl.col("stop").is_null(), "for want of a stop_id", log)
+    visits = _in_order(identity.cut_apart(visits, log))
+    time = pl.coalesce(TIME, "planned")
+    outside = (time.max() < start) | (time.min() > end)
     visits = visits.filter(~outside.over("run").fill_null(False))
     same = _as_before("run", "stop", "arrival", "departure", "on", "off")
     visits = _without(visits, same, "as duplicates", log)
     why = "because another has the same trip and trip_stop_sequence"
-    visits = _merge_repeats(_without(visits, _as_before("run", "sequence"), why, log), log)
-    untimed = ((_TIME.max() - _TIME.min()).fill_null(0) < 1).over("run")
+    visits = _without(visits, _as_before("run", "sequence"), why, log)
+    copied = ((pl.col("planned") == TIME).sum() >= pl.len().clip(4)) & (pl.col("on").sum() == 0)
+    if visits.select(copied.over("run").mean() < 0.5).item():
+        why = "because their trip's times are only copies of the planned ones"
+        visits = _without(visits, copied.over("run"), why, log)
+    visits = _merge_repeats(identity.joined_up(visits, log), log)
+    untimed = ((TIME.max() - TIME.min()).fill_null(0) < 1).over("run")
     visits = _without(visits, untimed, "because their trip has fewer than two times", log)
     return _believable_counts(visits, log)

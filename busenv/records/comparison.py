@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,6 +85,7 @@ class Comparison:
     network: Network
     observed: Side
     simulated: Side
+    doubts: Sequence[str] = ()  # the independent checks that failed
 
     @property
     def directions(self) -> list[int]:
@@ -162,12 +164,15 @@ class Comparison:
             for f in self.figures
             if f.poor
         ]
-        return poor + [line for way in self.directions for line in self._poor_hours(way)]
+        hours = (line for way in self.directions for line in self._poor_hours(way))
+        return [*self.doubts, *poor, *hours]
 
     def grade(self) -> tuple[str, str]:
         """One of "good", "fair" and "poor", and a sentence that says why."""
         if not self.figures:
             return "poor", f"There are too few trips on {self.title} to judge it."
+        if self.doubts:
+            return "poor", " ".join(self.doubts)
         poor, distance = sum(f.poor for f in self.figures), self._cv_distance(self.simulated)
         fair = poor <= _FAIR * len(self.figures) and distance <= CV_TOLERANCE
         hours = len(self.faults) - poor
@@ -181,7 +186,7 @@ class Comparison:
     def verdict(self, fitted: Side | None = None) -> list[str]:
         """A sentence on the whole, and one for each place where the fit is poor."""
         if not self.figures:
-            return [f"There are too few trips on {self.title} to judge the fit."]
+            return [f"There are too few trips on {self.title} to judge the fit.", *self.doubts]
         poor = self.faults
         whole = (
             f"On {self.title}, the headway CV is off by {self._cv_distance(self.simulated):.2f} on "

@@ -54,15 +54,10 @@ def _scatter(lateness: pl.DataFrame) -> dict[int, float]:
     return dict(rows.group_by("stop").agg(scatter).rows())
 
 
-def _slots(timetable: Timetable) -> pl.DataFrame:
-    day, slot = np.nonzero(timetable.runs >= 0)
-    return pl.DataFrame({"run": timetable.runs[day, slot], "slot": slot}).cast(pl.Int32)
-
-
 def _planned_as(days: Days, timetable: Timetable, calls: pl.DataFrame) -> Days:
     """The days, with the times of each slot's `calls` as the planned ones of its trips."""
     plan = calls.select("pattern", "place", slot="run", planned=pl.col("time").cast(pl.Float32))
-    plan = plan.join(_slots(timetable), on="slot").drop("slot")
+    plan = plan.join(timetable.slots(), on="slot").drop("slot")
     visits = days.visits.drop("planned")
     keys = ["run", "pattern", "place"]
     return replace(days, visits=visits.join(plan, keys, "left", maintain_order="left"))
@@ -86,7 +81,7 @@ def _planned_times(
 ) -> list[tuple[float, ...]]:
     """Each slot's: from the records' own timetable where they have one, or else as in `calls`."""
     if is_scheduled(days):
-        slots = _slots(timetable)
+        slots = timetable.slots()
         since = pl.col("planned") - pl.col("planned").first().over("run")
         rows = days.visits.select("run", "pattern", "place", since=since).join(slots, on="run")
         usual = rows.group_by("pattern", "place", run="slot").agg(pl.col("since").median())

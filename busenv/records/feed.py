@@ -15,6 +15,8 @@ from busenv.gtfs import import_gtfs
 from busenv.output import PathLike
 from busenv.records.log import Log
 from busenv.records.patterns import Network, nearest_pattern
+from busenv.records.service import Days
+from busenv.records.timetable import is_scheduled
 from busenv.scenario import Scenario, Stop
 from busenv.scenario.rates import Floats
 from busenv.tables.times import DAY, clock
@@ -62,6 +64,29 @@ class Published:
             len(wanted),
         )
         return found
+
+    def trips_until(self, horizon: float) -> int | None:
+        starts = (trip.departure for trip in self.scenario.trips)
+        return sum(0 <= start <= horizon for start in starts) if self.current else None
+
+    def plan_for(self, days: Days, network: Network, log: Log) -> Plan | None:
+        """The feed's timetable, unless the records have another.
+
+        Where they have the same, it adds the trips that they missed between their first and last.
+        """
+        if not is_scheduled(days):
+            return self.plan(network, log)
+        if not (plan := self.plan(network, Log(quiet=True))):
+            return None
+        trips, ways = days.trips.drop_nulls("planned"), np.array(network.directions)
+        own = trips["planned"].to_numpy()
+        shared = trips.filter((own >= 0) & (own <= plan.starts[-1])).unique(["pattern", "planned"])
+        same = np.abs(shared["planned"].to_numpy()[:, None] - plan.starts) < 60
+        same &= ways[shared["pattern"]][:, None] == ways[plan.patterns]
+        if not len(shared) or same.any(axis=1).mean() < 0.9:
+            return None
+        kept = np.flatnonzero((plan.starts > own.min() - 60) & (plan.starts < own.max() + 60))
+        return Plan(plan.starts[kept], plan.patterns[kept], [plan.times[n] for n in kept])
 
     def plan(self, network: Network, log: Log) -> Plan | None:
         """The feed's timetable, if it is for these days and these patterns."""

@@ -20,12 +20,14 @@ class Log:
 
     counts: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)
+    quiet: bool = False  # whether to raise no warnings
+    unread: float = 0.0  # the share of the visits that had no trip or no time that could be read
 
     def count(self, what: str, number: SupportsInt, out_of: int | None = None) -> None:
         """Note a fault. With `out_of`, warn if it is common."""
         if count := int(number):
             self.counts[what] += count
-        if out_of and count > _MUCH * out_of:
+        if out_of and not self.quiet and count > _MUCH * out_of:
             warnings.warn(f"{what}: {count:,} of {out_of:,}", RecordsWarning, stacklevel=2)
 
     def warn(self, remark: str) -> None:

@@ -44,9 +44,13 @@ def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) 
 
 
 def as_logged(simulated: pl.DataFrame, timetable: Timetable) -> pl.DataFrame:
-    """Simulated days without the trips that the real ones did not log, taking those in turn."""
-    days = simulated["day"].to_numpy() % len(timetable.unlogged)
-    return simulated.filter(~timetable.unlogged[days, simulated["slot"].to_numpy()])
+    """Simulated days without the trips that the real ones lack, taking those in turn.
+
+    The riders of the cancelled trips are shared among the others.
+    """
+    at = simulated["day"].to_numpy() % len(timetable.unlogged), simulated["slot"].to_numpy()
+    riders = pl.col("on", "load") / max(1 - timetable.cancelled[at].mean(), 0.1)
+    return simulated.with_columns(riders).filter(~(timetable.unlogged | timetable.cancelled)[at])
 
 
 def within(visits: pl.DataFrame, horizon: float) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import difflib
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache, cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import polars as pl
@@ -27,6 +27,8 @@ Stops = tuple[int, ...]
 _RARE = 0.03  # of the pairs that start at a stop
 _STOPPING = 30.0  # seconds that a bus may save by passing a stop
 _EDGE = 300.0  # seconds
+_END = -1
+_SURE = 6  # ordered pairs of trips that agree, which one trip on three days gives
 _FRAYED = 0.3  # a list with one or two stops more, and this share of the trips, is the true one
 
 
@@ -39,15 +41,49 @@ def _path(weights: NDArray[np.float64], start: int, end: int) -> list[int]:
     return path[::-1] if path[-1] == start else []
 
 
-def _links(visits: pl.DataFrame, size: int) -> NDArray[np.float64]:
+def _planned_pairs(visits: pl.DataFrame) -> set[tuple[int, int]]:
+    """Pairs of stops that the same trips always log in a row, while the other trips do not.
+
+    Logging fails at random, so these are part of the plan. `_END` stands before and after a trip.
+    """
+    run, found, size = pl.col("run"), set[tuple[int, int]](), pl.col("len").cast(pl.Int64)
+    labels = visits.select("shape", pl.coalesce("plan", "name"), "planned")
+    for way in (1, -1):
+        other = pl.when(run.shift(-way) == run).then(pl.col("stop").shift(-way)).otherwise(_END)
+        pairs = visits.select("stop", other=other)
+        for label in (label for label in labels if label.count()):
+            rows = pairs.with_columns(label=label).drop_nulls().group_by(pl.all()).len()
+            rows = rows.with_columns(alike=size * (size - 1), all=size.sum().over("stop"))
+            rows = rows.with_columns(mates=size * (size.sum().over("stop", "label") - 1))
+            sums = rows.group_by("stop", "other").agg(
+                pl.sum("len", "alike", "mates"), pl.max("all")
+            )
+            sure = (pl.col("alike") >= _SURE) & (pl.col("alike") > 0.85 * pl.col("mates"))
+            sums = sums.filter(sure, size < 0.75 * pl.col("all")).select("stop", "other")
+            found |= {(a, b) if way > 0 else (b, a) for a, b in sums.rows()}
+    return found
+
+
+def _emptying(visits: pl.DataFrame) -> set[tuple[int, int]]:
+    """Ends of trips at which the last riders get off, though buses that go on keep some."""
+    last, load = pl.col("run").is_last_distinct(), pl.col("load")
+    kept = (pl.col("on") - pl.col("off")).cum_sum().over("run")
+    rows = visits.select("stop", last=last, empty=pl.coalesce(load, kept) <= 0).drop_nulls()
+    empty, last = pl.col("empty"), pl.col("last")
+    sure = (last.sum() > 3) & (empty.filter(last).mean() > empty.filter(~last).mean() + 0.5)
+    return {(stop, _END) for stop in rows.group_by("stop").agg(sure=sure).filter("sure")["stop"]}
+
+
+def _links(visits: pl.DataFrame, size: int, planned: set[tuple[int, int]]) -> NDArray[np.float64]:
     """[from, to] How unlikely each true link is to be the next; zero where there is none."""
     time = pl.coalesce("departure", "arrival")
+    step = pl.col("scheduled").diff()
     pairs = (
         visits.select(
             a=pl.col("stop").shift(),
             b="stop",
             time=time.diff(),
-            next=pl.col("scheduled").diff() == 1,
+            next=step == step.filter(step > 0).quantile(0.25, "lower"),  # some count in tens
             same=pl.col("run") == pl.col("run").shift(),
         )
         .filter(pl.col("same") & (pl.col("a") != pl.col("b")))
@@ -61,7 +97,7 @@ def _links(visits: pl.DataFrame, size: int) -> NDArray[np.float64]:
     usual = counts >= _RARE * np.minimum(leaving, counts.sum(axis=0))
     weights = np.where(usual & (counts > 0), 0.01 + np.log((leaving + 1) / (counts + 1)), 0)
     for a, b, count, time_taken, scheduled in pairs.rows():
-        if not (weight := weights[a, b]) or scheduled > 0.5:
+        if not (weight := weights[a, b]) or scheduled > 0.5 or (a, b) in planned:
             continue
         weights[a, b] = 0
         path = _path(weights, a, b)
@@ -79,9 +115,15 @@ def _links(visits: pl.DataFrame, size: int) -> NDArray[np.float64]:
     return weights
 
 
-def _shorter(stops: Stops) -> Iterator[Stops]:
-    for head in range(3):
-        yield from (stops[head : len(stops) - tail] for tail in range(3) if head or tail)
+def _shorter(stops: Stops, planned: set[tuple[int, int]]) -> Iterator[Stops]:
+    """What these look like without a stop or two at an end, unless trips are meant to end there."""
+    for head, tail in product(range(3), range(3)):
+        if (part := stops[head : len(stops) - tail]) and not (
+            head == tail == 0
+            or (head and (_END, part[0]) in planned)
+            or (tail and (part[-1], _END) in planned)
+        ):
+            yield part
 
 
 def _placed(stops: Stops, pattern: Stops) -> list[int]:
@@ -95,21 +137,26 @@ def _placed(stops: Stops, pattern: Stops) -> list[int]:
 def nearest_pattern(stops: Stops, patterns: list[Stops]) -> tuple[int, list[int]]:
     """The pattern that has most of these stops, or -1, and their places in it.
 
-    Among equals it is one that starts and ends near where they do, and then the first.
+    Among equals it is one that starts and ends near where they do, and then one that has the
+    fewest other stops among them.
     """
-    best, least = (-1, list[int]()), (len(stops) / 2, 0)
+    best, least = (-1, list[int]()), (len(stops) / 2, 0, 0)
     for number, pattern in enumerate(patterns):
         places = _placed(stops, pattern)
         if found := [place for place in places if place >= 0]:
             ends = min(found[0], 3) + min(len(pattern) - 1 - found[-1], 3)
-            if (misfit := (places.count(-1), ends)) < least:
+            passed = found[-1] - found[0] + 1 - len(found)
+            if (misfit := (places.count(-1), ends, passed)) < least:
                 best, least = (number, places), misfit
     return best
 
 
-def _choose(seen: Counter[Stops], days: int) -> list[Stops]:
+def _choose(seen: Counter[Stops], days: int, planned: set[tuple[int, int]]) -> list[Stops]:
     frayed = {
-        part for stops, n in seen.items() for part in _shorter(stops) if n >= _FRAYED * seen[part]
+        part
+        for stops, n in seen.items()
+        for part in _shorter(stops, planned)
+        if n >= _FRAYED * seen[part]
     }
     patterns: list[Stops] = []
     for stops, count in seen.most_common():
@@ -125,7 +172,7 @@ def _not_cut_short(visits: pl.DataFrame) -> pl.DataFrame:
     time = pl.coalesce("departure", "arrival")
     edge = pl.min_horizontal(time - time.min().over("day"), time.max().over("day") - time)
     cut = visits.select("run", edge=edge).filter(pl.col("edge") < _EDGE)["run"].unique()
-    return visits.select("run", "stop").filter(~pl.col("run").is_in(cut.to_list()))
+    return visits.filter(~pl.col("run").is_in(cut.to_list()))
 
 
 def _lists(visits: pl.DataFrame) -> Iterator[list[int]]:
@@ -162,11 +209,13 @@ class Network:
         often = pl.col("days") >= pl.min_horizontal(pl.col("days").max(), max(2, days / 4))
         self._regular = visits.group_by("stop").agg(served).filter(often)["stop"].to_list()
         visits = visits.filter(pl.col("stop").is_in(self._regular))
-        self._weights, self._paths = _links(visits, len(stop_ids)), dict[Stops, list[int]]()
-        self.stop_ids = stop_ids
         whole = _not_cut_short(visits)
-        lists = _lists(whole if len(whole) > len(visits) / 2 else visits)
-        self.patterns = _choose(Counter(self._filled(stops)[0] for stops in lists), days)
+        whole = whole if len(whole) > len(visits) / 2 else visits
+        planned = _planned_pairs(whole) | _emptying(whole)
+        self._weights = _links(visits, len(stop_ids), planned)
+        self.stop_ids, self._paths = stop_ids, dict[Stops, list[int]]()
+        lists = Counter(self._filled(stops)[0] for stops in _lists(whole))
+        self.patterns = _choose(lists, days, planned)
         self.directions = _directions(self.patterns)
         if not self.patterns:
             raise BusEnvError("no trip calls at two stops; check that stop_id names stops")

@@ -13,7 +13,20 @@ import polars as pl
 
 from busenv.errors import BusEnvError, located, unknown
 from busenv.output import PathLike
-from busenv.records import limits
+from busenv.records import clocks, limits, listing
+from busenv.records.columns import (
+    COLUMNS,
+    DURATIONS,
+    IN_SERVICE,
+    KEYS,
+    MADE,
+    NUMBERS,
+    OF_A_TRIP,
+    OF_PARSED_CELLS,
+    TIMES,
+    TRIP_TIMES,
+    identifier,
+)
 from busenv.records.log import Log
 from busenv.records.precision import read_precision
 from busenv.tables import columns as cells
@@ -23,35 +36,8 @@ from busenv.tables.text import fold
 from busenv.tables.times import find_zone
 
 ONLY_ROUTE = "all"  # the route of records that name none
-_KEYS = ("service_date", "trip_id_performed")
-# Directions are found from the patterns, so direction_id may be named but is not used.
-_OF_A_TRIP = ("route_id", "direction_id", "block_id", "vehicle_id", "trip_type")
-_TIMES = {
-    "actual_arrival_time": "arrival",
-    "actual_departure_time": "departure",
-    "schedule_arrival_time": "due",
-    "schedule_departure_time": "planned",
-}
-_SEQUENCES = ("trip_stop_sequence", "scheduled_stop_sequence")
-_NUMBERS = (*_SEQUENCES, "boarding_1", "boarding_2", "alighting_1", "alighting_2", "departure_load")
-_OF_A_VISIT = ("stop_id", *_TIMES, *_NUMBERS)
-COLUMNS = (*_KEYS, *_OF_A_TRIP, *_OF_A_VISIT, "schedule_relationship")
 _MOST_UNREADABLE = 0.2  # of a column's cells
-
-
-def _id(name: str) -> pl.Expr:
-    """An id, without the .0 that a table library adds to whole numbers."""
-    return pl.col(name).str.replace(r"^(\d+)\.0$", "${1}")
-
-
-def _word(name: str) -> pl.Expr:
-    return pl.col(name).str.to_lowercase().str.replace_all(r"[^a-z]", "")
-
-
-def _total(*names: str) -> pl.Expr:
-    """The sum over both doors, or null where neither was counted."""
-    counted = pl.any_horizontal(pl.col(name).is_not_null() for name in names)
-    return pl.when(counted).then(pl.sum_horizontal(names))
+_STARTS = ("trip_stop_sequence", "actual_departure_time", "actual_arrival_time")
 
 
 class Records:
@@ -61,6 +47,7 @@ class Records:
         path: The folder or the file.
         columns: The records' own title for each TIDES column that they call something else.
         timezone: Such as "Europe/Zurich", for times that are not written in local time.
+        utc: Whether times that have no offset are in UTC.
         date_order: "dmy" or "mdy", where dates such as 01/02/2024 do not show it.
         encoding: The code page of files that are not Unicode.
         progress: Called now and then with the task and the share of it that is done.
@@ -72,6 +59,7 @@ class Records:
         *,
         columns: Mapping[str, str] | None = None,
         timezone: str | None = None,
+        utc: bool = False,
         date_order: str | None = None,
         encoding: str | None = None,
         progress: Progress | None = None,
@@ -80,14 +68,14 @@ class Records:
         self.progress: Progress = progress or (lambda task, share: None)
         for name in self.columns.keys() - set(COLUMNS):
             raise unknown("TIDES column", name, COLUMNS)
-        self.zone = find_zone(timezone) if timezone else None
+        self.zone, self.utc = find_zone(timezone) if timezone else None, utc
         if not self.path.exists():
             raise BusEnvError(f"there is no {path}; give a folder of TIDES tables, or one file")
         self._dates, self._found, folder = Dates(date_order), set[str](), self.path.is_dir()
         self._visit_files = find_tables(self.path, "stop_visits") if folder else [self.path]
         self._trip_files = find_tables(self.path if folder else self.path.parent, "trips_performed")
         self.precision = read_precision(self.path if folder else self.path.parent)
-        self._unreadable = Counter[str]()
+        self._unreadable, self._undated = Counter[str](), False
         if not self._visit_files:
             raise BusEnvError(
                 f"{path} has no stop_visits.csv, stop_visits.csv.gz or stop_visits.parquet; "
@@ -96,18 +84,18 @@ class Records:
 
     def _pieces(self, files: list[Path], names: Sequence[str], task: str) -> Iterator[pl.DataFrame]:
         """Rows with a `day`, a `trip`, and all of `names`."""
-        titles = {name: self.columns.get(name, name) for name in (*_KEYS, *names)}
-        needed, rows = [name for name in (*_KEYS, "stop_id") if name in titles], 0
+        titles = {name: self.columns.get(name, name) for name in (*KEYS, *names)}
+        needed, rows = [name for name in (*KEYS, "stop_id") if name in titles], 0
         for number, path in enumerate(files):
             for piece, share in read_pieces(path, titles, needed, self.encoding):
                 self._found.update(piece.columns)
                 absent = (pl.lit(None, pl.String).alias(n) for n in names if n not in piece.columns)
                 with located(path):
                     day = self._checked(
-                        piece["service_date"], cells.days(piece[_KEYS[0]], self._dates)
+                        piece["service_date"], cells.days(piece[KEYS[0]], self._dates)
                     )
                 rows += len(piece)
-                yield piece.with_columns(*absent, day=day, trip=_id("trip_id_performed"))
+                yield piece.with_columns(*absent, day=day, trip=identifier("trip_id_performed"))
                 self.progress(task, (number + share) / len(files))
         if not rows:
             raise BusEnvError(f"{files[0]} has a header and no rows; export it again")
@@ -116,30 +104,21 @@ class Records:
         """Count the cells that gave no value, and refuse a column that has many."""
         bad = texts.filter(texts.is_not_null() & values.is_null())
         if len(bad) > max(_MOST_UNREADABLE * texts.count(), min(texts.count() - 1, 5), 0):
-            example = "2023-05-10T07:05:30" if texts.name in _TIMES else "2023-05-10"
+            example = "2023-05-10T07:05:30" if texts.name in TIMES else "2023-05-10"
             raise BusEnvError(
                 f"{self.columns.get(texts.name, texts.name)} has cells such as {bad[0][:60]!r}; "
-                f"write them like {'12' if texts.name in _NUMBERS else example}"
+                f"write them like {'12' if texts.name in NUMBERS + DURATIONS else example}"
             )
         self._unreadable[texts.name] += len(bad)
         return values
 
     @cached_property
     def trips(self) -> pl.DataFrame:
-        """A row for each trip: day, trip, route, bus, in_service and cancelled."""
-        own = bool(self._trip_files)
-        names, parts = [*_OF_A_TRIP, *["schedule_relationship"] * own], list[pl.DataFrame]()
+        """A row for each trip: day, trip, route, bus, in_service, cancelled and more."""
+        own, parts = bool(self._trip_files), list[pl.DataFrame]()
+        names = [*OF_A_TRIP, *(TRIP_TIMES if own else _STARTS)]
         for piece in self._pieces(self._trip_files or self._visit_files, names, "Reading trips"):
-            state = _word("schedule_relationship") if own else pl.lit("")
-            part = piece.select(
-                "day",
-                "trip",
-                route=_id("route_id"),
-                bus=pl.coalesce("block_id", "vehicle_id"),
-                in_service=(_word("trip_type") == "inservice").fill_null(True),
-                cancelled=state.str.starts_with("cancel").fill_null(False),
-            )
-            parts.append(part.unique(["day", "trip"], keep="first", maintain_order=True))
+            parts.append(listing.listed(piece) if own else listing.implied(piece))
             if sum(map(len, parts)) > limits.MAX_TRIPS:
                 raise BusEnvError(
                     f"{self.path} is past the limit of {limits.MAX_TRIPS:,} trips; split it"
@@ -147,8 +126,8 @@ class Records:
         trips = pl.concat(parts).drop_nulls(["day", "trip"])
         if trips["route"].is_null().all():
             trips = trips.with_columns(route=pl.lit(ONLY_ROUTE))
-        self._check_found(_OF_A_TRIP)
-        return trips.drop_nulls("route").unique(["day", "trip"], keep="first").sort("day", "trip")
+        self._check_found(["route_id"])
+        return listing.merged(trips.drop_nulls("route"), own).with_row_index("row")
 
     def _check_found(self, names: Sequence[str]) -> None:
         for name in (self.columns.keys() & set(names)) - self._found:
@@ -159,8 +138,9 @@ class Records:
     def routes(self) -> dict[str, dict[datetime.date, int]]:
         """For each route, its number of trips in service on each date."""
         running = self.trips.filter(pl.col("in_service") & ~pl.col("cancelled"))
+        sizes = running.group_by("route", "day").agg(pl.sum("size"))
         routes: dict[str, dict[datetime.date, int]] = {}
-        for route, day, count in running.group_by("route", "day").len().sort("route", "day").rows():
+        for route, day, count in sizes.sort("route", "day").rows():
             routes.setdefault(route, {})[date_of(day)] = count
         if not routes:
             raise BusEnvError(
@@ -176,27 +156,33 @@ class Records:
             raise unknown("route", wanted, routes)
         return wanted if wanted in routes else alike[0]
 
-    def visits(self, trips: pl.DataFrame, log: Log) -> tuple[pl.DataFrame, list[str]]:
-        """The visits of some `trips`, and their stops' ids. `run` is a row number in `trips`."""
-        listed = self.trips.filter(pl.col("day").is_in(trips["day"].unique().to_list()))
-        runs = trips.select("day", "trip").with_row_index("run")
-        runs = listed.select("day", "trip", listed=True).join(runs, on=["day", "trip"], how="left")
-        days, parts = runs["day"].unique().to_list(), list[pl.DataFrame]()
-        stops: dict[str, int] = {}
-        names, strays = [*_OF_A_VISIT, "schedule_relationship"], 0
+    def visits(
+        self, trips: pl.DataFrame, log: Log, window: tuple[int, int] | None = None
+    ) -> tuple[pl.DataFrame, list[str]]:
+        """The visits of some `trips`, and their stops' ids. `run` is a row number in `trips`.
+
+        `window` has the times of day that are wanted, which may show that the times are in UTC.
+        """
+        days, parts = trips["day"].unique().to_list(), list[pl.DataFrame]()
+        owners = listing.Owners(self.trips.filter(pl.col("day").is_in(days)), self._seconds)
+        runs = trips.select("row", *(pl.col(n).alias(f"its {n}") for n in listing.INHERITED))
+        runs, stops, strays = runs.with_row_index("run"), dict[str, int](), 0
+        inherited = [pl.coalesce(name, f"its {name}") for name in listing.INHERITED]
         self._unreadable.clear()
-        for piece in self._pieces(self._visit_files, names, "Reading stop visits"):
-            piece = piece.filter(pl.col("day").is_in(days)).join(runs, ["day", "trip"], "left")
-            strays += piece["listed"].null_count()
+        for piece in self._pieces(self._visit_files, COLUMNS[len(KEYS) :], "Reading stop visits"):
             with located(self.path):
-                parts.append(self._parsed(piece.drop_nulls("run"), stops))
+                piece = piece.filter(pl.col("day").is_in(days), IN_SERVICE)
+                piece = piece.with_columns(owners.rows(piece))
+                strays += piece["row"].null_count()
+                piece = piece.join(runs, "row", maintain_order="left").with_columns(inherited)
+                parts.append(self._parsed(piece, stops))
             if sum(map(len, parts)) > limits.MAX_VISITS:
                 raise BusEnvError(
                     f"the route is past the limit of {limits.MAX_VISITS:,} stop visits; "
                     "choose fewer days with --dates"
                 )
-        self._check_found(_OF_A_VISIT)
-        visits = pl.concat(parts)
+        self._check_found(COLUMNS)
+        visits = pl.concat(parts, how="diagonal")
         if not len(visits):
             raise BusEnvError(
                 f"{self.path} has no stop visits of these trips; check that both tables spell "
@@ -205,65 +191,93 @@ class Records:
         log.remarks += [str(self.precision)] * bool(self.precision)
         what = "visits, of any route, dropped because their trip is not listed with a route"
         log.count(what, strays, strays + len(visits))
+        untimed = max(self._unreadable[f"actual_{n}_time"] for n in ("arrival", "departure"))
+        log.unread = (strays + untimed + self._unreadable["service_date"]) / (strays + len(visits))
         for name, count in self._unreadable.items():
-            log.count(f"cells of {name} that could not be read, taken as missing", count)
+            what = f"cells of {name} that could not be read, taken as missing"
+            log.count(what, count, len(visits))
         ranks = {stops[text]: rank for rank, text in enumerate(sorted(stops))} or {0: 0}
         stop = pl.col("stop").replace_strict(ranks, default=None, return_dtype=pl.Int32)
-        return self._on_one_clock(visits.with_columns(stop), log), sorted(stops)
+        visits = self._on_one_clock(visits.with_columns(stop), trips, window, log)
+        return _completed(visits, log), sorted(stops)
+
+    def _seconds(self, rows: pl.DataFrame) -> pl.Series:
+        return cells.times(rows["time"], rows["day"], self._dates)[0]
+
+    def _duration(self, texts: pl.Series) -> pl.Series:
+        """Seconds, or a time such as 0:00:25."""
+        if texts.str.contains(":").any():
+            return cells.times(texts, pl.zeros(len(texts), pl.Int32, eager=True), self._dates)[0]
+        return cells.numbers(texts)
 
     def _parsed(self, piece: pl.DataFrame, stops: dict[str, int]) -> pl.DataFrame:
-        columns = {
-            name: self._checked(piece[name], cells.numbers(piece[name], counts=True))
-            for name in _NUMBERS
+        numbers = {
+            n: self._checked(piece[n], cells.numbers(piece[n], counts=True)) for n in NUMBERS
         }
-        for name, short in _TIMES.items():
-            seconds, columns[f"{short}_offset"] = cells.times(
-                piece[name], piece["day"], self._dates
-            )
-            columns[short] = self._checked(piece[name], seconds)
-        ids = piece.select(_id("stop_id")).to_series()
+        numbers |= {n: self._checked(piece[n], self._duration(piece[n])) for n in DURATIONS}
+        seconds, offsets = {}, {}
+        for name, short in TIMES.items():
+            if short in ("arrival", "departure", "planned") or piece[name].count():
+                values, offsets[f"{short}_offset"] = cells.times(
+                    piece[name], piece["day"], self._dates
+                )
+                seconds[short] = self._checked(piece[name], values)
+        times = clocks.without_dummy_dates(pl.DataFrame(seconds), piece["day"])
+        for name in ("actual_arrival_time", "actual_departure_time", "door_open", "door_close"):
+            if piece[name].count():  # a real date makes the seconds depend on the service date
+                row = piece.with_row_index().drop_nulls(name).head(1)
+                other = self._seconds(row.select(time=name, day=pl.col("day") + 1))[0]
+                self._undated = (
+                    other == seconds[TIMES[name]][row["index"][0]] or abs(other or 0) > 9e7
+                )
+                times = times.with_columns(
+                    pl.when(piece.select(MADE).to_series()).then(TIMES[name])
+                )
+        ids = piece.select(identifier("stop_id")).to_series()
         codes = {
             text: stops.setdefault(unicodedata.normalize("NFC", text), len(stops))
             for text in ids.drop_nulls().unique().sort()
         }
-        state = _word("schedule_relationship")
-        made = ~state.is_in(["skipped", "missing"]).fill_null(False)
-        on, off = (
-            pl.when(state == "skipped").then(0).when(made).then(_total(f"{n}_1", f"{n}_2"))
-            for n in ("boarding", "alighting")
-        )
-        return piece.with_columns(**columns).select(
-            "run",
-            "day",
-            pl.col("^.*_offset$"),
-            pl.when(made).then(pl.col("arrival", "departure").cast(pl.Float32)),
-            pl.col("due", "planned").cast(pl.Float32),
-            sequence=pl.col("trip_stop_sequence").cast(pl.Float32),
-            scheduled=pl.col("scheduled_stop_sequence").cast(pl.Float32),
-            stop=ids.replace_strict(codes or {"": 0}, default=None, return_dtype=pl.Int32),
-            on=on.cast(pl.Float32),
-            off=off.cast(pl.Float32),
-            load=pl.col("departure_load").cast(pl.Float32),
-        )
+        stop = ids.replace_strict(codes or {"": 0}, default=None, return_dtype=pl.Int32)
+        visits = piece.with_columns(**numbers).select("run", "day", **OF_PARSED_CELLS)
+        return visits.with_columns(*times.cast(pl.Float32), **offsets, stop=stop)
 
-    def _on_one_clock(self, visits: pl.DataFrame, log: Log) -> pl.DataFrame:
-        """Put all of a day's times on its usual clock, so that a change of clocks is no gap."""
-        offset = pl.coalesce("departure_offset", "arrival_offset", "planned_offset", "due_offset")
-        usual = visits.select("day", offset=offset).drop_nulls().group_by("day", "offset").len()
-        offsets = dict(usual.sort("len", "offset").select("day", "offset").rows())
-        if self.zone:
-            noons = (datetime.datetime.combine(date_of(d), datetime.time(12)) for d in offsets)
-            shifts = (self.zone.utcoffset(noon) or datetime.timedelta() for noon in noons)
-            offsets = {d: int(s.total_seconds()) for d, s in zip(offsets, shifts, strict=True)}
-        elif offsets and not any(offsets.values()):
-            log.warn(
-                "the times are in UTC, and so are --from and --to; for local time, give "
-                "--timezone, such as --timezone Europe/Zurich"
+    def _on_one_clock(
+        self, visits: pl.DataFrame, trips: pl.DataFrame, window: tuple[int, int] | None, log: Log
+    ) -> pl.DataFrame:
+        for own, door in (("arrival", "opened"), ("departure", "closed"), ("planned", "due")):
+            for end in ("", "_offset") if door in visits.columns else ():
+                visits = visits.with_columns(pl.coalesce(own + end, door + end)).drop(door + end)
+        marked = visits.select(pl.coalesce("departure_offset", "arrival_offset").count()).item()
+        utc = self.utc
+        if self.zone and not (marked or utc):
+            moved = clocks.with_offsets_applied(visits, self.zone, True, log)
+            hits = (
+                [v.select(clocks.TIME.is_between(*window).any()).item() for v in (visits, moved)]
+                if window
+                else []
             )
-        local = pl.col("day").replace_strict(offsets or {0: 0}, default=None, return_dtype=pl.Int32)
-        visits = visits.with_columns(
-            pl.col(name) + (local - pl.col(f"{name}_offset")).fill_null(0).cast(pl.Float32)
-            for name in _TIMES.values()
-        )
-        visits = visits.with_columns(planned=pl.coalesce("planned", "due"))
-        return visits.select(pl.exclude("^.*_offset$", "due"))
+            if utc := hits == [False, True]:
+                log.warn(
+                    "the times have no offset, and fit these hours only as UTC, so are read so"
+                )
+            else:
+                log.warn(
+                    f"the times have no offset, so they are taken as local time in {self.zone.key}"
+                    "; if they are in UTC, add --utc"
+                )
+        routes = trips["route"].gather(visits["run"])
+        visits = clocks.past_midnight(visits, routes, self._undated)
+        visits = clocks.with_offsets_applied(visits, self.zone, utc, log)
+        return visits if marked or utc else clocks.across_clock_changes(visits, self.zone, log)
+
+
+def _completed(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+    """Fill the main columns from those that say the same in another way."""
+    if not visits["on"].sum() and visits["fares"].sum():
+        log.warn("the records count no boardings, so fare transactions stand in for them")
+        visits = visits.with_columns(on="fares")
+    return visits.with_columns(
+        pl.coalesce("arrival", pl.col("departure") - pl.col("stood")),
+        pl.coalesce("departure", pl.col("arrival") + pl.col("stood")),
+    ).drop("fares", "stood")

@@ -11,6 +11,7 @@ columns of `Network.calls`, and:
 - on, off, load: null where they were not counted.
 - wait: the part of the step to here that was spent waiting for the timetable.
 - dwell, planned, timepoint: in real days, where the records have them.
+- mended: in real days, whether a recorded time at a terminal was replaced.
 - early: in real days, whether the bus was early enough for that step to hold a wait.
 """
 
@@ -22,6 +23,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from busenv.records import terminals
+from busenv.records.clocks import TIME
+from busenv.records.columns import TRIP_TIMES
 from busenv.records.log import Log
 from busenv.records.patterns import Network
 from busenv.scenario.rates import Floats
@@ -38,7 +42,7 @@ class Days:
 
     Attributes:
         visits: The table above.
-        trips: A row for each run: day, pattern, start, planned, and its block or vehicle as bus.
+        trips: A row for each run: day, pattern, start, planned, block, vehicle, and either as bus.
         times: Which the records have at a stop: "both", "departure" or "arrival".
         resolution: The seconds to which those are known.
     """
@@ -67,16 +71,27 @@ def _neighbours(times: Floats, runs: Any) -> tuple[Any, Any]:
     return before, np.where(has_after, after, before)
 
 
-def _usual_progress(calls: pl.DataFrame, times: Floats) -> Floats:
-    """A running sum of each link's median time. One that is never timed shares a longer stretch."""
+def _usual_progress(calls: pl.DataFrame, times: Floats, like: Any = None) -> Floats:
+    """A running sum of each link's median time. One that is never timed shares a longer stretch.
+
+    It shares it equally, or as in the running sum `like`.
+    """
+    like = 60.0 * np.arange(len(times)) if like is None else like
+    size = np.diff(like, prepend=0)
     before, after = _neighbours(times, calls["run"].to_numpy())
     before = np.roll(before, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        shares = pl.Series((times[after] - times[before]) / (after - before), nan_to_null=True)
-    steps = calls.select("link", "place", share=shares, alone=pl.Series(after - before == 1))
+        shares = pl.Series(
+            size * (times[after] - times[before]) / (like[after] - like[before]), nan_to_null=True
+        )
+    steps = calls.select(
+        "link", "place", size=pl.Series(size), share=shares, alone=pl.Series(after - before == 1)
+    )
     usual = steps.filter(pl.col("place") > 0).group_by("link")
     share = pl.col("share")
-    medians = usual.agg(pl.coalesce(share.filter("alone").median(), share.median(), 60).clip(1))
+    medians = usual.agg(
+        pl.coalesce(share.filter("alone").median(), share.median(), pl.median("size")).clip(1)
+    )
     table = np.zeros(calls["link"].to_numpy().max() + 1)
     table[medians["link"]] = medians["share"]
     return np.cumsum(table[calls["link"]])
@@ -96,9 +111,11 @@ def _without_wrong_times(times: Floats, progress: Floats, runs: Any) -> Floats:
     return times
 
 
-def _completed(calls: pl.DataFrame, recorded: Floats) -> tuple[pl.Series, pl.Series]:
+def _completed(
+    calls: pl.DataFrame, recorded: Floats, progress: Floats
+) -> tuple[pl.Series, pl.Series]:
     """Believable times at every call of a trip that has any, and which of them were recorded."""
-    progress, runs = _usual_progress(calls, recorded), calls["run"].to_numpy()
+    runs = calls["run"].to_numpy()
     times = _without_wrong_times(recorded, progress, runs)
     before, after = _neighbours(times, runs)
     span = progress[after] - progress[before]
@@ -133,12 +150,15 @@ def lay_out(
 ) -> Days:
     """Complete the trips of some placed visits. `zero` is the time of day at time 0."""
     dwell = pl.col("departure") - pl.col("arrival")
-    arrivals, departures, stood = visits.select(
-        pl.col("arrival", "departure").count(), stood=(dwell > 0).sum()
+    arrivals, departures, stood, seconds = visits.select(
+        pl.col("arrival", "departure").count(),
+        stood=(dwell.filter(pl.col("place") > 0, ~pl.col("run").is_last_distinct()) > 0).sum(),
+        seconds=(TIME.cast(pl.Int64) % 60 != 0).mean(),
     ).row(0)
     kind = "arrival" if departures < arrivals / 2 else "departure"
     kind = "both" if stood > 0.05 * len(visits) else kind
-    runs = visits.select("run", "pattern").unique("run", maintain_order=True)
+    own = ["pattern", "row", "vehicle", *(n for n in TRIP_TIMES.values() if n in visits.columns)]
+    runs = visits.group_by("run", maintain_order=True).agg(pl.col(own).drop_nulls().first())
     calls = network.calls(runs["pattern"].to_numpy())
     firsts = np.flatnonzero(calls["place"] == 0)
     rows = firsts[visits["run"].rle_id()] + visits["place"].to_numpy()
@@ -148,7 +168,16 @@ def lay_out(
         column[rows] = visits.select(value).to_series().to_numpy()
         return column.astype(float)
 
-    times = spread(pl.coalesce("departure", "arrival") - zero)
+    def at_ends(start: str, end: str) -> Floats:
+        """The times that the list of trips gives."""
+        column = np.full(len(calls), np.nan)
+        for name, at in ((start, firsts), (end, np.flatnonzero(calls["last"]))):
+            column[at] = runs[name].to_numpy() - zero if name in runs.columns else np.nan
+        return column
+
+    times, listed = spread(TIME - zero), at_ends("began", "ended")
+    planned = spread(pl.col("planned") - zero)
+    planned = np.where(np.isnan(planned), at_ends("due_start", "due_end"), planned)
     if kind == "both":
         times = np.where(calls["last"], spread(pl.col("arrival") - zero), times)
     if kind == "arrival":  # a bus may reach its first stop long before it leaves
@@ -157,7 +186,16 @@ def lay_out(
         )
         quickest = second.select(pl.col("step").quantile(0.1).over("link")).to_series()
         times[firsts] = times[firsts + 1] - quickest.to_numpy()
-    time, logged = _completed(calls, times)
+    times = np.where(np.isnan(times) | (kind == "arrival") & (listed > times), listed, times)
+    vehicles = runs["vehicle"].gather(calls["run"])
+    days = trips["day"].gather(runs["row"]).gather(calls["run"])
+    calls = calls.with_columns(vehicles, days)
+    recorded, times = times, terminals.without_early_starts(calls, times, planned, log)
+    guessed = np.zeros(len(calls), bool)
+    if kind == "departure":
+        times, guessed = terminals.without_layovers(calls, times, planned, listed, log)
+    progress = _usual_progress(calls, times)
+    time, logged = _completed(calls, times, progress)
     log.count(
         "times dropped because they are out of order, or far from the rest of their trip",
         np.isfinite(times).sum() - logged.sum(),
@@ -165,18 +203,18 @@ def lay_out(
     )
     log.count("missing times at stops, interpolated", len(calls) - logged.sum())
     values = {name: pl.col(name) for name in ("on", "off", "load")}
-    values["dwell"] = pl.when(dwell >= 0).then(dwell)
+    values["dwell"] = pl.when(dwell >= 0, ~pl.col("aided")).then(dwell)
     calls = calls.with_columns(
         *(pl.Series(n, spread(v), nan_to_null=True).cast(pl.Float32) for n, v in values.items()),
         time=time,
-        logged=logged,
+        logged=logged & pl.Series(~guessed),
+        mended=pl.Series(np.abs(times - recorded) > 0),
         wait=pl.lit(0, pl.Float32),
         early=pl.lit(False),
-        timepoint=pl.lit(False),
-        planned=_completed(calls, spread(pl.col("planned") - zero))[0]
-        if visits["planned"].count()
-        else pl.lit(None, pl.Float32),
+        timepoint=spread(pl.col("timepoint").cast(pl.Float32)) > 0,
+        planned=_completed(calls, planned, _usual_progress(calls, planned, progress))[0],
     )
+    calls = terminals.with_counts_on_their_trips(calls, log)
     if _logs_only_open_doors(calls):
         log.remarks.append(
             "The records log a stop only where somebody gets on or off, so the others count as 0."
@@ -184,12 +222,15 @@ def lay_out(
         counter = pl.col("on").count().over("run") > 0
         calls = calls.with_columns(pl.when(counter).then(pl.col("on", "off").fill_null(0)))
 
-    trips = trips.select("day", "bus")[runs["run"]].with_columns(
-        calls[firsts].select("run", "pattern", "planned", start="time")
+    trips = (
+        calls[firsts]
+        .select("run", "day", "pattern", "planned", "vehicle", start="time")
+        .with_columns(block=trips["block_id"].gather(runs["row"]))
     )
+    trips = trips.with_columns(bus=pl.coalesce("block", pl.col("vehicle").cast(pl.String)))
     ends = calls.filter("last")["time"]
     copy = ~pl.struct("day", "pattern", "start", ends.alias("end")).is_first_distinct()
     kept = trips.filter(~copy & (ends > pl.col("start")))
     log.count("trips dropped as copies of another, or for want of times", len(trips) - len(kept))
-    calls = calls.with_columns(day=trips["day"].gather(calls["run"]))
-    return Days(calls.filter(pl.col("run").is_in(kept["run"].to_list())), kept, kind)
+    calls = calls.filter(pl.col("run").is_in(kept["run"].to_list())).drop("vehicle")
+    return Days(calls, kept, kind, 60.0 if seconds < 0.02 else 1.0)

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from busenv.records.demand import ASSUMED_BOARDINGS
 from busenv.records.fleet import LEAST_SPARE, SPARE_SHARE
-from busenv.scenario.writing import FITTED
+from busenv.records.stoppages import Incidents
+from busenv.scenario import Scenario
+from busenv.scenario.incidents import IN_THE_NOISE
+from busenv.scenario.writing import FITTED, assumed_and_fitted
 
 _DWELL_KEYS = "boarding_rate, alighting_rate, door_time, pass_empty_stops"
 _DWELL = {
@@ -31,6 +34,14 @@ _ALWAYS = (
     "cost: the whole journey counts, and a minute of waiting as much as two on board.",
     "pull_in: a bus comes to its first stop a minute early, and a late one takes no rest.",
 )
+_NOTICEABLE = 0.05  # a disruption
+_WANTED = {
+    "stops.rate": "how many passengers come (--boardings gives that)",
+    "destinations": "where they go",
+    "boarding_rate": "the time for the doors and for each passenger",
+    "trips.block": "which bus drives which trip",
+    "patterns.timepoints": "where early buses wait (--gtfs gives the timetable)",
+}
 _AIMING = {
     True: "timed_arrivals: where buses are over 11 minutes apart, passengers tend to come in the "
     "five minutes before one is due.",
@@ -40,6 +51,37 @@ _TRAINS = (
     f"{FITTED}trains.size: a regression of boardings on the trains since the last bus.",
     "trains.delay_sd, trains.walk_time: as 'busenv import-gtfs' assumes them.",
 )
+
+
+def with_table(lines: tuple[str, ...], name: str, offs: bool) -> tuple[str, ...]:
+    """The assumptions, where a table of boardings gives the riders, and perhaps where they go."""
+    new = {"stops.rate, ": f"{FITTED}stops.rate, stops.rate_changes, trains.size: from {name}."}
+    new |= (
+        {"destinations": f"{FITTED}destinations: as 'busenv import-gtfs' finds them."}
+        if offs
+        else {}
+    )
+    kept = (
+        line for line in lines if not line.removeprefix(FITTED).startswith((*new, "trains.size"))
+    )
+    return (*new.values(), *kept)
+
+
+def of_incidents(seen: Incidents, drawn: bool) -> tuple[str, ...]:
+    if drawn:
+        return (
+            f"{FITTED}disruption: as many incidents as the records show. Their kinds and lengths "
+            "are the illustrative mix, and the everyday noise holds none of them.",
+        )
+    level = f"{IN_THE_NOISE} {seen.delays:g}. To add more, fit the line with --incidents."
+    return (level,) * (seen.delays >= _NOTICEABLE)
+
+
+def not_fitted(scenario: Scenario) -> list[str]:
+    """A remark on the values that the records could not give."""
+    assumed = assumed_and_fitted(scenario)[0]
+    lacking = [what for key, what in _WANTED.items() if any(a.startswith(key) for a in assumed)]
+    return [f"Could not be fitted, and so assumed: {'; '.join(lacking)}."] * bool(lacking)
 
 
 def _timepoints(stops: list[str], timetable: str) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,13 +36,14 @@ Row = tuple[Any, ...]
 
 def _stop_ids(scenario: Scenario) -> list[str]:
     labels = StopLabels(scenario.stops)
-    own = (labels.label(index) for index in range(len(scenario.stops)))
+    own = (stop.id or labels.label(index) for index, stop in enumerate(scenario.stops))
     return [label if isinstance(label, str) else f"stop {label}" for label in own]
 
 
 def _stamps(scenario: Scenario, date: datetime.date, times: Any) -> Any:
-    seconds = np.round(np.nan_to_num(times) + (scenario.start_time or 0)).astype("m8[s]")
-    return np.where(np.isnan(times), "", (np.datetime64(date, "s") + seconds).astype(str))
+    seconds = np.nan_to_num(times) / scenario.second + (scenario.start_time or 0)
+    stamps = np.datetime64(date, "s") + seconds.round().astype("m8[s]")
+    return np.where(np.isnan(times), "", stamps.astype(str))
 
 
 def _not_made(trace: Trace) -> Records:
@@ -60,6 +62,11 @@ def _not_made(trace: Trace) -> Records:
     visits["call"], visits["planned"] = numbers, calls["departure"][numbers]
     visits["arrival"] = visits["departure"] = np.nan
     return visits
+
+
+def _own_day(scenario: Scenario) -> int:
+    found = scenario.real_line and re.search(r"\d{4}-\d\d-\d\d", scenario.description)
+    return day_number("the description's date", found[0] if found else DEFAULT_DATE)
 
 
 def _rows(trace: Trace, date: datetime.date) -> Iterator[tuple[Row, list[Row]]]:
@@ -92,19 +99,25 @@ def _rows(trace: Trace, date: datetime.date) -> Iterator[tuple[Row, list[Row]]]:
             )
         laps = np.split(np.arange(len(own)), np.flatnonzero(fresh))
         for lap, rows in enumerate(filter(len, laps), 1):
-            name, plan, state = f"bus {bus} lap {lap}", ("", scenario.name, ""), "Scheduled"
+            name, route = f"bus {bus} lap {lap}", scenario.route_id or scenario.name
+            state = "Scheduled"
+            plan: Row = "", route, "", bus
+            sequences: Sequence[int] = range(1, places.max() + 2)
             if scenario.timetabled:
                 trip = scenario.trips[own["trip"][rows[0]]]
-                line = patterns[trip.pattern].line or scenario.name
-                name, plan = trip.id, (trip.id, line, trip.pattern)
-                whole = len(rows) == len(patterns[trip.pattern].stops)
+                pattern, name = patterns[trip.pattern], trip.id
+                block = (trip.block or bus) if trip.feed_block is None else trip.feed_block
+                route = pattern.route_id or pattern.line or route
+                plan = trip.feed_id or name, route, pattern.name, block
+                sequences = trip.sequences or pattern.sequences or sequences
+                whole = len(rows) == len(pattern.stops)
                 state = "Canceled" if whole and np.isnan(own["arrival"][rows]).all() else state
             visits = [
-                (date, name, number, places[row] + 1, bus, ids[own["stop"][row]])
+                (date, name, number, sequences[places[row]], bus, ids[own["stop"][row]])
                 + tuple(column[row] for column in columns)
                 for number, row in enumerate(rows.tolist(), 1)
             ]
-            yield (date, name, bus, *plan, bus, "In service", state), visits
+            yield (date, name, bus, *plan, "In service", state), visits
 
 
 def check_folder(folder: PathLike, overwrite: bool = False) -> list[Path]:
@@ -117,20 +130,25 @@ def check_folder(folder: PathLike, overwrite: bool = False) -> list[Path]:
 def write_tides(
     traces: Iterable[Trace],
     folder: PathLike,
-    date: str | datetime.date = DEFAULT_DATE,
+    date: str | datetime.date | None = None,
     overwrite: bool = False,
 ) -> int:
     """Write each episode as a day, from `date` on, and return the number of stop visits.
 
-    A unit of the scenario's time is written as a second, and times are rounded to seconds.
+    None is the day that the scenario was imported or fitted for, or else 2024-01-01. Times are
+    rounded to seconds, and a time unit of unknown length is written as a second.
     """
-    (visit_path, trip_path), first = check_folder(folder, overwrite), day_number("--date", date)
+    (visit_path, trip_path), first = (
+        check_folder(folder, overwrite),
+        day_number("--date", date) if date else 0,
+    )
     trips, count = list[Row](), 0
     with atomic(visit_path, overwrite) as visit_draft, atomic(trip_path, overwrite) as trip_draft:
         with writing(visit_path), visit_draft.open("w", encoding="utf-8", newline="") as file:
             file.write(csv_text(_VISIT_COLUMNS, []))
-            for day, trace in enumerate(traces, first):
-                for trip, visits in _rows(trace, date_of(day)):
+            for day, trace in enumerate(traces):
+                first = first or _own_day(trace.scenario)
+                for trip, visits in _rows(trace, date_of(first + day)):
                     file.write(csv_text(visits[0], visits[1:]))
                     trips.append(trip)
                     count += len(visits)

@@ -25,6 +25,7 @@ from busenv.scenario.rates import Floats
 _NEAREST, _FURTHEST = 120.0, 900.0  # seconds: the range of how far a trip may be from its slot
 _OUTAGE = 4  # missing trips in a row, beyond which a day has lost all of them
 _LIGHT = 0.72  # a bus with less than this share of the riders that its gap implies had one ahead
+_FULL, _MANY = 0.85, 4  # the share that shows there was none, as the median of so many buses
 _FREQUENT = 900.0  # seconds between buses, up to which riders come without a look at the timetable
 _SAME = 60.0  # seconds within which two planned departures are the same
 
@@ -38,12 +39,19 @@ class Timetable:
         patterns: Its pattern.
         runs: [day, slot] The run that was logged for it, or -1.
         unlogged: [day, slot] Whether it is taken to have run with no record.
+        cancelled: [day, slot] Whether it was in that day's plan, and did not run.
     """
 
     starts: Floats
     patterns: NDArray[np.int64]
     runs: NDArray[np.int64]
     unlogged: NDArray[np.bool_]
+    cancelled: NDArray[np.bool_]
+
+    def slots(self) -> pl.DataFrame:
+        """Each logged `run` that has a `slot`."""
+        day, slot = np.nonzero(self.runs >= 0)
+        return pl.DataFrame({"run": self.runs[day, slot], "slot": slot}).cast(pl.Int32)
 
 
 def is_scheduled(days: Days) -> bool:
@@ -82,7 +90,8 @@ def _boardings(days: Days, network: Network) -> pl.DataFrame:
 class _Origin:
     """The trips that leave one stop in one direction, day by day."""
 
-    def __init__(self, trips: pl.DataFrame, dates: list[int], scheduled: bool) -> None:
+    def __init__(self, trips: pl.DataFrame, dates: list[int], scheduled: bool, sure: bool) -> None:
+        """With `sure`, the slots are a feed's, so all of them were meant to run."""
         key = pl.coalesce("planned", "start") if scheduled else pl.col("start")
         trips = trips.with_columns(key=key.cast(pl.Float64)).sort("key", "run")
         # Buses that leave together share their riders, so they are judged together.
@@ -93,7 +102,7 @@ class _Origin:
         trips = trips.with_columns(crowding=pl.when(pl.col("on").is_not_null()).then(crowding))
         self.days = [trips.filter(pl.col("day") == day) for day in dates]
         self.keys = [day["key"].to_numpy() for day in self.days]
-        self.scheduled = scheduled
+        self.scheduled, self.sure = scheduled, sure
 
     def matched(self, slots: Floats, column: str) -> Floats:
         """[day, slot] A column of the trip that matches, or NaN."""
@@ -142,11 +151,18 @@ class _Origin:
         steps = np.append(0, np.cumsum(parts))
         return np.asarray(np.interp(np.arange(steps[-1] + 1), steps, slots))
 
+    def keeps_to(self, slots: Floats) -> NDArray[np.bool_]:
+        """[day] Whether the day's own timetable is the one in `slots`."""
+        agreeing = (np.abs(self.matched(slots, "key") - slots) < _SAME).sum(axis=1)
+        return np.asarray((agreeing >= 0.8 * np.array([*map(len, self.keys)])) & self.scheduled)
+
     def unlogged(self, slots: Floats, cancellations: list[bool]) -> NDArray[np.bool_]:
         """[day, slot] Whether an empty slot's trip ran, by the timetable or else by the counts."""
         keys, usual = self.matched(slots, "key"), np.clip(_usual_gaps(slots), 1, _FREQUENT)
         empty, ran = np.isnan(keys), np.zeros(keys.shape, bool)
-        regular = 2 * (~empty).sum(axis=0) >= len(keys)
+        regular = (2 * (~empty).sum(axis=0) >= len(keys)) | self.sure
+        planned = self.keeps_to(slots)
+        expected, shares = np.zeros(keys.shape, bool), np.full(keys.shape, np.nan)
         for number, (day, times) in enumerate(zip(self.days, self.keys, strict=True)):
             after = np.searchsorted(times, slots)
             room = np.round(np.diff(times, prepend=-np.inf, append=np.inf)[after] / usual) - 1
@@ -155,10 +171,15 @@ class _Origin:
             crowding = np.append(day["crowding"].to_numpy(), np.nan)[after]
             unknown = np.isnan(crowding) | (usual == _FREQUENT)
             ran[number] = fits & np.where(unknown, regular, crowding < _LIGHT)
-            agreeing = np.sum(np.abs(keys[number] - slots) < _SAME)
-            if self.scheduled and agreeing >= 0.8 * len(day) and not cancellations[number]:
-                ran[number] |= regular
-        return empty & ran
+            if planned[number] and not cancellations[number]:
+                expected[number] = regular
+            shares[number] = np.where(unknown | (room > _OUTAGE), np.nan, crowding)
+        # One bus's riders say little, but many together show whether such trips really run.
+        told = expected & empty & ~np.isnan(shares)
+        if told.sum() >= _MANY and np.median(shares[told]) > _FULL:
+            ran[told] = shares[told] < 0.5
+            expected &= ~told
+        return empty & (ran | expected)
 
     def slots(self, cancellations: list[bool]) -> Floats:
         """Start from a day with a usual number of trips, and let the others correct it."""
@@ -185,11 +206,16 @@ class _Origin:
 
 
 def find_timetable(
-    days: Days, network: Network, cancelled: set[int], given: tuple[Floats, Any] | None = None
+    days: Days,
+    network: Network,
+    cancelled: set[int],
+    given: tuple[Floats, Any] | None = None,
+    sure: bool = False,
 ) -> Timetable:
     """The days' timetable, or how they kept to one with `given` starts and patterns.
 
-    `cancelled` has the days on which the records mark a trip as cancelled.
+    `cancelled` has the days on which the records mark a trip as cancelled. With `sure`, every
+    given trip was planned on every day.
     """
     origins = [*zip(network.directions, (stops[0] for stops in network.patterns), strict=True)]
     origin_of = np.array([origins.index(origin) for origin in origins])
@@ -197,7 +223,7 @@ def find_timetable(
     cancellations, parts = [day in cancelled for day in days.dates], []
     for number in np.unique(origin_of):
         own = trips.filter(origin_of[trips["pattern"]] == number)
-        origin = _Origin(own, days.dates, is_scheduled(days))
+        origin = _Origin(own, days.dates, is_scheduled(days), sure)
         if given:
             chosen = np.flatnonzero(origin_of[given[1]] == number)
             starts, patterns = given[0][chosen], given[1][chosen]
@@ -210,7 +236,9 @@ def find_timetable(
             patterns = np.array([max(v, key=lambda p: (v[p], usual[p])) for v in votes], int)
         if len(starts):
             runs = np.nan_to_num(origin.matched(starts, "run"), nan=-1).astype(int)
-            parts.append((starts, patterns, runs, origin.unlogged(starts, cancellations)))
+            unlogged = origin.unlogged(starts, cancellations)
+            absent = (runs < 0) & ~unlogged & origin.keeps_to(starts)[:, None]
+            parts.append((starts, patterns, runs, unlogged, absent))
     if not parts:
         raise BusEnvError("the days have no trips in common; give --dates days that are alike")
     columns = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]

@@ -135,11 +135,12 @@ def as_html(result: Calibration) -> str:
         f"<p>{escape(scenario.description)} It has {len(scenario.stops)} stops and "
         f'{len(scenario.trips)} trips. The <a href="#verdict">verdict</a> is at the end.</p>',
         f'<p class="note">busenv {__version__}. The simulated buses run as they do today, and wait '
-        "only where the real ones do. A headway is the time between two departures from a stop, and its CV is the "
-        "standard deviation over the mean. A trip that the records missed is left out of the "
-        "simulated days too.</p>",
+        "only where the real ones do. A headway is the time between two departures from a "
+        "stop, and its CV is the standard deviation over the mean. A trip that the records lack "
+        "is left out of the simulated days too.</p>",
         f"<h2>Beside {escape(judged.title)}</h2>{_section(judged)}",
         page.folded(f"Beside {result.fit.title}", _section(result.fit)) if result.check else "",
+        f"<h2>Incidents on the fitted days</h2><p>{escape(str(result.incidents))}</p>",
         page.bullets(result.notes, "<h2>What was dropped or mended in the records</h2>"),
         page.bullets(fitted, "<h2>Fitted to the records</h2>"),
         page.bullets(assumed, "<h2>Assumed, not measured</h2>"),

@@ -39,7 +39,16 @@ ONLY_WITH_TRIPS = (
 )
 ONLY_ON_A_LOOP = ("start", "bus_speeds")
 # The fields that have no bearing on the dynamics.
-LABELS = ("name", "description", "assumptions", "time_unit", "start_time", "cost", "varied_from")
+LABELS = (
+    "name",
+    "description",
+    "assumptions",
+    "time_unit",
+    "start_time",
+    "cost",
+    "varied_from",
+    "route_id",
+)
 STOP_LABELS = ("name", "lat", "lon", "id")
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}  # in each time unit that has a known length
 
@@ -98,6 +107,7 @@ class ScenarioData:
         incidents: Those that happen in every episode.
         turn_backs: With trips, where a bus can be ordered to turn short.
         cost: What is scored and rewarded: "waiting", "journey" or a `busenv.Cost`.
+        route_id: The route that it was imported or fitted from, unless its patterns name theirs.
         varied_from: The fingerprints of the scenarios that `vary` made this one from, the nearest
             first. Rules carry over the values that were tuned on those.
     """
@@ -138,6 +148,7 @@ class ScenarioData:
     incidents: tuple[Incident, ...] = ()
     turn_backs: tuple[TurnBack, ...] = ()
     cost: CostLike = WAITING
+    route_id: str = ""
     varied_from: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
     def __post_init__(self) -> None:
@@ -182,6 +193,7 @@ class ScenarioData:
             incidents=each(fields.instance_of(Incident), MAX_INCIDENTS),
             turn_backs=each(fields.instance_of(TurnBack), MAX_INCIDENTS),
             cost=checked_cost,
+            route_id=fields.text,
             varied_from=each(fields.text, MAX_STOPS),
         )
         for _, factor in self.link_profile:

@@ -32,6 +32,8 @@ BLOCKAGE_OR_SURGE = Odds(1 / 10, 10.0, 30.0)
 BLOCKAGE_FACTORS = (3.0, 6.0)
 SURGE_LOADS = (0.5, 1.5)  # in bus loads
 MOST_DISRUPTION = 1 / LOST_TIME.chance
+# Starts a line of a fitted scenario's assumptions, which goes on with a number.
+IN_THE_NOISE = "disruption: the everyday noise already holds delays like those of a disruption of"
 
 _KEYS = {  # what each kind needs, and what else it takes
     "delay": (("duration",), ("bus", "trip", "stop")),

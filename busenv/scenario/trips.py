@@ -17,6 +17,8 @@ from busenv.scenario.stops import Stop
 from busenv.tables.text import fold
 
 _index = partial(whole, least=0)
+_sequence = partial(whole, least=-(2**63), most=2**63)
+FEED_LABELS = ("route_id", "sequences", "feed_id", "feed_block")  # only for TIDES tables
 _list_of = partial(each, most=MAX_PATTERN_STOPS)
 
 
@@ -26,7 +28,8 @@ def stop_reference(name: str, value: object) -> int | str:
 
 def _stored_repr(part: object, newer: str, default: object) -> str:
     """Stored fingerprints digest this text, so it names a newer field only where that is used."""
-    shown = (f"{k}={v!r}" for k, v in vars(part).items() if k != newer or v != default)
+    values = {k: v for k, v in vars(part).items() if k not in FEED_LABELS}
+    shown = (f"{k}={v!r}" for k, v in values.items() if k != newer or v != default)
     return f"{type(part).__name__}({', '.join(shown)})"
 
 
@@ -44,6 +47,8 @@ class Pattern:
         no_alighting: Likewise, those at which nobody may get off.
         timepoints: Likewise, those that today's service, the rule `usual`, does not leave early.
             None assumes one about every ten minutes, and () means that there are none.
+        route_id: Its route in the feed that it is from.
+        sequences: The feed's `stop_sequence` of each stop, unless they count from 1.
     """
 
     name: str
@@ -53,6 +58,8 @@ class Pattern:
     no_boarding: tuple[int, ...] = ()
     no_alighting: tuple[int, ...] = ()
     timepoints: tuple[int, ...] | None = None
+    route_id: str = ""
+    sequences: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         fields.clean(self, name=fields.text)
@@ -65,11 +72,14 @@ class Pattern:
                 no_boarding=_list_of(_index),
                 no_alighting=_list_of(_index),
                 timepoints=optional(_list_of(_index)),
+                route_id=fields.text,
+                sequences=_list_of(_sequence),
             )
             size = len(self.stops)
             if size < 2:
                 raise BusEnvError("it needs at least two stops")
             _check_count("link_times", self.link_times, size - 1, "link")
+            _check_count("sequences", self.sequences or None, size, "stop")
             if max((0, *self.no_boarding, *self.no_alighting)) >= size:
                 raise BusEnvError(f"no_boarding and no_alighting take places from 0 to {size - 1}")
             if max(self.timepoints or [0]) >= size:
@@ -100,6 +110,9 @@ class Trip:
         link_times: Its own mean driving times, in place of the pattern's.
         waits: For each stop, how long before its planned departure the bus is planned to come.
             Where that is above 0, it does not leave early. The first and the last are 0.
+        feed_id: Its `trip_id` in the feed that it is from, where that is not its `id`.
+        feed_block: Likewise its `block_id`, which may be empty.
+        sequences: Likewise its `stop_sequence` values, where they are not its pattern's.
     """
 
     pattern: str
@@ -109,6 +122,9 @@ class Trip:
     block: str = ""
     link_times: tuple[float, ...] | None = None
     waits: tuple[float, ...] = ()
+    feed_id: str = ""
+    feed_block: str | None = None
+    sequences: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         fields.clean(self, pattern=fields.text, id=fields.text)
@@ -120,6 +136,9 @@ class Trip:
                 block=fields.text,
                 link_times=optional(_list_of(positive)),
                 waits=_list_of(number),
+                feed_id=fields.text,
+                feed_block=optional(fields.text),
+                sequences=_list_of(_sequence),
             )
             if (self.start is None) == (not self.times):
                 raise BusEnvError("it needs either a start or a list of times, and not both")
@@ -232,6 +251,7 @@ def checked_trips(trips: Sequence[Trip], patterns: Sequence[Pattern]) -> tuple[T
             pattern = by_name[trip.pattern]
             _check_count("times", trip.times or None, len(pattern.stops), "stop of its pattern")
             _check_count("link_times", trip.link_times, len(pattern.stops) - 1, "link")
+            _check_count("sequences", trip.sequences or None, len(pattern.stops), "stop")
             if trip.waits:
                 _check_count("waits", trip.waits, len(pattern.stops), "stop of its pattern")
                 _check_waits(trip)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any
 from busenv.errors import BusEnvError, number, unknown
 from busenv.scenario.data import AnyScenario
 from busenv.scenario.fields import MAX_VARIATION, variation
+from busenv.scenario.incidents import IN_THE_NOISE
 
 
 def _field(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
@@ -108,6 +110,20 @@ def _dispatch_delay_sd(scenario: AnyScenario, value: Any) -> AnyScenario:
     return replace(scenario, dispatch_delay_sd=value)
 
 
+def _disruption(scenario: AnyScenario, value: Any) -> AnyScenario:
+    changed = replace(scenario, disruption=value)
+    for line in scenario.assumptions if changed.disruption else ():
+        if line.startswith(IN_THE_NOISE):
+            level = line.removeprefix(IN_THE_NOISE).partition(". ")[0]
+            warnings.warn(
+                f"the noise fitted to {scenario.name!r} already holds delays like those of a "
+                f"disruption of{level}, and these incidents come on top; to count them once, fit "
+                "it with 'busenv calibrate --incidents'",
+                stacklevel=2,
+            )
+    return changed
+
+
 WHOLE = ("n_buses", "berths")  # the parameters that take only whole numbers
 PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "spike_size": partial(_trains, "size"),
@@ -123,7 +139,8 @@ PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "compliance": _compliance,
     "dispatch_delay_sd": _dispatch_delay_sd,
     **{name: partial(_field, name) for name in ("boarding_rate", "door_time")},
-    **{name: partial(_field, name) for name in ("pace_cv", "recovery", "disruption")},
+    **{name: partial(_field, name) for name in ("pace_cv", "recovery")},
+    "disruption": _disruption,
 }
 
 

@@ -16,7 +16,7 @@ from busenv.errors import BusEnvError
 from busenv.output import PathLike, write_text
 from busenv.scenario.data import ONLY_ON_A_LOOP, ScenarioData
 from busenv.scenario.timing import Timing
-from busenv.scenario.trips import StopLabels
+from busenv.scenario.trips import FEED_LABELS, StopLabels
 from busenv.tables.text import MAX_FILE_BYTES
 from busenv.tables.times import clock, parse_clock
 
@@ -62,6 +62,7 @@ _VERSION_3_NOTES = {  # these are written only where they are used
     "timed_arrivals": "whether passengers of rare buses come just before a planned departure",
     "disruption": "how often incidents are drawn; 1 is an illustrative bad day",
     "cost": '"waiting", "journey", or weights as in "wait=2,ride=1"',
+    "route_id": "in the feed or the records",
     "varied_from": "the fingerprints of its parents, whose tuned values it carries over",
 }
 _PART_NOTES = {
@@ -196,6 +197,14 @@ def to_toml(scenario: ScenarioData) -> str:
     version = 2 if newer or any(s.id or s.berths for s in scenario.stops) else 1
     version = 3 if newest or any(trip.waits for trip in scenario.trips) else version
     version = 3 if any(p.timepoints is not None for p in scenario.patterns) else version
+    version = (
+        3
+        if any(
+            dict(_changed(part)).keys() & FEED_LABELS
+            for part in (*scenario.patterns, *scenario.trips)
+        )
+        else version
+    )
     version = 3 if scenario.incidents or scenario.turn_backs else version
     lines = [
         f"# A busenv scenario. Times are in {units['t']}, and rates in {units['r']}.",

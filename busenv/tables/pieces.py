@@ -32,6 +32,8 @@ Piece = tuple[pl.DataFrame, float]  # some rows, and the share of the file that 
 _SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".txt.gz", ".parquet")
 _CHARACTERS, _ROWS = 16_000_000, 200_000  # in one piece
 _MISSING = ["", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE", "NAT", "\\N"]
+# NAT and NAN are also the ids of stops.
+_NO_ID = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "None", "NaT", "\\N"]
 _PADDING = ' \t\n"\xa0\u200b\ufeff\x1a\0'
 
 
@@ -49,12 +51,20 @@ def _title(titles: Titles, name: str) -> str:
     return title if isinstance(title := titles[name], str) else name
 
 
+def _as_text(cell: pl.Expr, kind: pl.DataType) -> pl.Expr:
+    """A duration is written as a time of day, with hours that go on past 24."""
+    if not isinstance(kind, pl.Duration):
+        return cell.cast(pl.String)
+    seconds = (cell.dt.total_milliseconds() + 500) // 1000
+    minutes, rest = ((seconds // unit % 60).cast(pl.String).str.zfill(2) for unit in (60, 1))
+    return pl.concat_str(seconds // 3600, minutes, rest, separator=":")
+
+
 def _parquet_pieces(path: Path, titles: Titles) -> Iterator[Piece]:
     table = pl.scan_parquet(path, glob=False)
-    header, size = table.collect_schema().names(), table.select(pl.len()).collect().item()
-    columns = [
-        pl.nth(at).cast(pl.String).alias(n) for n, at in find_columns(header, titles).items()
-    ]
+    schema, size = table.collect_schema(), table.select(pl.len()).collect().item()
+    places = find_columns(schema.names(), titles).items()
+    columns = [_as_text(pl.nth(at), schema.dtypes()[at]).alias(name) for name, at in places]
     for first in range(0, size, _ROWS):
         yield table.slice(first, _ROWS).select(columns).collect(), min((first + _ROWS) / size, 1)
 
@@ -114,6 +124,12 @@ def _csv_pieces(
             piece = _whole_rows(text)
 
 
+def _trimmed(name: str) -> pl.Expr:
+    cell = pl.col(name).str.strip_chars(_PADDING)
+    missing = cell.is_in(_NO_ID) if "_id" in name else cell.str.to_uppercase().is_in(_MISSING)
+    return pl.when(~missing).then(cell)
+
+
 def read_pieces(
     path: Path, titles: Titles, needed: Collection[str], encoding: str | None
 ) -> Iterator[Piece]:
@@ -130,7 +146,7 @@ def read_pieces(
             if parquet
             else _csv_pieces(path, titles, needed, encoding)
         )
-        cell, rows = pl.all().str.strip_chars(_PADDING), 0
+        rows = 0
         try:
             for piece, share in pieces:
                 for name in (name for name in needed if name not in piece.columns):
@@ -142,7 +158,7 @@ def read_pieces(
                     raise BusEnvError(
                         f"it is past the limit of {MAX_ROWS:,} rows; export fewer days"
                     )
-                piece = piece.select(pl.when(~cell.str.to_uppercase().is_in(_MISSING)).then(cell))
+                piece = piece.select(map(_trimmed, piece.columns))
                 yield piece.filter(pl.any_horizontal(pl.all().is_not_null())), share
         except UnicodeError:
             raise BusEnvError(

@@ -40,6 +40,12 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list(taken)
 
 
+def _sequences(timetable: ServiceDay, run: Run, usual: Sequence[int] = ()) -> tuple[int, ...]:
+    """Its stop_sequence values, or none if they are the `usual` ones, which count from 1."""
+    own = tuple(timetable.calls.sequence[run.calls].tolist())
+    return () if own == tuple(usual or range(1, len(own) + 1)) else own
+
+
 def _check_size(runs: Sequence[Run], ways: Mapping[Way, Run]) -> None:
     sizes = [run.calls.stop - run.calls.start for run in runs]
     pairs = sum(math.comb(run.calls.stop - run.calls.start, 2) for run in ways.values())
@@ -113,6 +119,8 @@ def _patterns(
             name=name,
             stops=tuple(indices.setdefault(s, len(indices)) for s in timetable.stops(run).tolist()),
             line=lines[way[0]],
+            route_id=way[0],
+            sequences=_sequences(timetable, run),
             no_boarding=tuple(np.flatnonzero(barred & NO_PICKUP).tolist()),
             no_alighting=tuple(np.flatnonzero(barred & NO_DROP_OFF).tolist()),
         )
@@ -181,6 +189,9 @@ def draft_timetable(
             times=tuple(timetable.planned(run).tolist()),
             block=block,
             waits=tuple(waits.tolist()) if (waits := timetable.waits(run)).any() else (),
+            feed_id=run.trip.id * (run.trip.id != name),
+            feed_block=None if run.trip.block == block else run.trip.block,
+            sequences=_sequences(timetable, run, patterns[_way(timetable, run)].sequences),
         )
         for name, (run, block) in zip(ids, driven, strict=True)
     ]

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from busenv import Scenario
+from busenv import Pattern, Scenario, Stop, Trip
 from busenv.cli.main import main
 from busenv.evaluation.episodes import run_episodes
-from busenv.records import RecordsWarning
+from busenv.records import RecordsWarning, write_tides
 
 WINDOW = ["--route", "7", "--from", "07:00", "--to", "10:00", "--episodes", "1"]
 
@@ -38,7 +38,7 @@ def test_the_report_ends_with_a_verdict_and_keeps_names_as_text(line, save, fit,
     [
         (["--route", "8"], "Choose from: 7"),
         (["--dates", "2024-02-01"], "when the route has no trips"),
-        (["--dates", "soon"], "must be a date like"),
+        (["--dates", "soon"], "not a date"),
         (["--dates", "2024-01-01", "--check-dates", "2024-01-01"], "both fitted and left out"),
         (["--from", "14:00", "--to", "15:00"], "the records run from 0"),
         (["--to", "06:00"], "later than --from"),
@@ -98,6 +98,55 @@ def test_a_feed_from_other_days_gives_only_names(line, fit, tmp_path):
         scenario = fit(gtfs=write_feed(tmp_path / "feed", line, 20250101)).scenario
     assert "only names and places" in str(caught[0].message)
     assert "Street 3" in [stop.name for stop in scenario.stops] and not scenario.stations
+
+
+def test_trips_that_the_feed_plans_and_the_records_miss_are_no_gaps(line, fit, tmp_path):
+    number = pl.col("trip_id_performed").cast(int)
+    visits = line.visits.filter(pl.col("stop_id").str.starts_with("B"), number % 24 != 10)
+    feed = write_feed(tmp_path / "feed", line, 20240101)
+    visits = visits.drop("boarding_1", "alighting_1")
+    with pytest.warns(RecordsWarning, match="count no boardings"):
+        scenario = fit(visits, dates=line.dates[:1], gtfs=feed).scenario
+    assert [trip.departure for trip in scenario.trips[:36]] == pytest.approx(range(0, 10800, 300))
+
+
+def test_the_verdict_counts_the_feeds_trips(line, fit, tmp_path):
+    with pytest.warns(RecordsWarning, match="no name or place"):
+        result = fit(gtfs=write_feed(tmp_path / "feed", line, 20240101))
+    assert "The scenario has 74 trips where the feed plans 37." in result.verdict()
+
+
+def test_tides_tables_join_back_to_the_feed(line, tmp_path):
+    feed = write_feed(tmp_path / "feed", line, 20230301)
+    trips = pl.read_csv(feed / "trips.txt").with_row_index()
+    block = pl.when(pl.col("index") % 2 == 0).then("b" + (pl.col("index") % 8).cast(str))
+    (trips := trips.with_columns(block_id=block)).write_csv(feed / "trips.txt")
+    calls = pl.read_csv(feed / "stop_times.txt")
+    tens = 10 - 5 * (pl.col("trip_id") == "bus26100")
+    (calls := calls.with_columns(pl.col("stop_sequence") * tens)).write_csv(feed / "stop_times.txt")
+    flags = ["--route", "7", "--service", "timetable", "--date", "2023-03-02"]
+    assert main(["import-gtfs", str(feed), *flags, "--out", str(tmp_path / "s.toml")]) == 0
+    assert main(["trace", str(tmp_path / "s.toml"), "--tides", "--out", str(tmp_path)]) == 0
+    performed = pl.read_csv(tmp_path / "trips_performed.csv").rename(
+        {"trip_id_scheduled": "trip_id"}
+    )
+    assert set(performed["service_date"]) == {"2023-03-02"}
+    keys = ["trip_id", "route_id", "block_id"]
+    assert performed.join(trips, keys, "anti", nulls_equal=True).is_empty()
+    visits = pl.read_csv(tmp_path / "stop_visits.csv").join(performed, "trip_id_performed")
+    visits = visits.rename({"scheduled_stop_sequence": "stop_sequence"})
+    assert len(visits.join(calls, ["trip_id", "stop_id", "stop_sequence"])) == len(visits) > 100
+
+
+def test_tides_times_are_real_ones_in_any_time_unit(tmp_path):
+    stops = [Stop(name=name) for name in "AB"]
+    plan = dict(
+        patterns=[Pattern(name="p", stops=[0, 1])], trips=[Trip(pattern="p", times=[5, 35])]
+    )
+    scenario = Scenario(stops=stops, **plan, horizon=60, time_unit="min", start_time=7200)
+    write_tides(run_episodes("bunched", scenario), tmp_path)
+    times = pl.read_csv(tmp_path / "stop_visits.csv")["actual_departure_time"]
+    assert times.to_list() == ["2024-01-01T02:05:00", "2024-01-01T02:35:00"]
 
 
 @pytest.mark.parametrize("name", ["branches", "paper-mixed"])

@@ -95,7 +95,7 @@ def test_the_file_marks_values_as_fitted_or_assumed(fitted, tmp_path):
 
 
 def test_one_time_a_stop_and_no_vehicles_give_a_timetable_dwell_and_a_fleet(line, fit):
-    visits = line.visits.drop(*UNPLANNED, "actual_arrival_time")
+    visits = line.visits.drop(*UNPLANNED, "actual_arrival_time", "vehicle_id")
     scenario = fit(visits, line.trips.drop("vehicle_id", "block_id")).scenario
     assert starts(scenario) == pytest.approx(range(20, 10700, 300), abs=45)
     assert 1 / scenario.boarding_rate == pytest.approx(2.5, rel=0.15)
