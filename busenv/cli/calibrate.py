@@ -12,8 +12,8 @@ from busenv.cli.terminal import paragraphs, task_progress
 from busenv.errors import BusEnvError
 from busenv.output import check_free, text_table, write_text
 from busenv.records import Calibration, Records, calibrate
-from busenv.records.calibration import spell_days
-from busenv.records.comparison import HEADER
+from busenv.records.fit.calibration import spell_days
+from busenv.records.fit.comparison import HEADER
 from busenv.scenario.summary import describe
 
 

@@ -19,9 +19,9 @@ import polars as pl
 
 from busenv.gtfs.reading.schedule import Schedule
 from busenv.records.log import Log
-from busenv.records.patterns import Network, nearest_pattern
-from busenv.records.service import Days
-from busenv.records.timetable import find_timetable, is_scheduled
+from busenv.records.service.days import Days
+from busenv.records.service.patterns import Network, nearest_pattern
+from busenv.records.service.timetable import find_timetable, is_scheduled
 from busenv.tables.dates import date_of
 
 _NEAR = 300.0  # seconds between two logged times of a trip, within which the others are known too

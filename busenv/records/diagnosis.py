@@ -18,14 +18,14 @@ from busenv.gtfs.reading.schedule import Schedule
 from busenv.output import PathLike
 from busenv.records import findings
 from busenv.records.buses import Buses, find_buses, with_feed_times
-from busenv.records.calibration import Dates, spell_days
-from busenv.records.cleaning import clean
 from busenv.records.findings import RouteDiagnosis
+from busenv.records.fit.calibration import Dates, spell_days
 from busenv.records.log import Log, RecordsWarning
-from busenv.records.patterns import Network
-from busenv.records.reading import Records
+from busenv.records.reading.reader import Records
 from busenv.records.regularity import FIGURES, FREQUENT, departures
-from busenv.records.service import lay_out
+from busenv.records.service.cleaning import clean
+from busenv.records.service.days import lay_out
+from busenv.records.service.patterns import Network
 from busenv.tables.dates import date_of, day_number
 from busenv.tables.times import DAY, time_of_day
 

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from busenv.records.calibration import Calibration
-from busenv.records.comparison import HEADER, Comparison, Side
+from busenv.records.fit.calibration import Calibration
+from busenv.records.fit.comparison import HEADER, Comparison, Side
 from busenv.reports import page
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.tables.times import clock

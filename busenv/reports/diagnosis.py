@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from busenv.records.calibration import spell_days
 from busenv.records.diagnosis import Diagnosis
 from busenv.records.findings import FEWEST, HEADER, Direction, RouteDiagnosis
+from busenv.records.fit.calibration import spell_days
 from busenv.reports import page
 from busenv.tables.dates import date_of
 from busenv.tables.times import clock

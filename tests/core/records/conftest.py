@@ -68,7 +68,7 @@ def save(line, tmp_path):
 @pytest.fixture
 def fit(save, monkeypatch):
     """Fit changed tables quickly, without matching the values that only simulation can give."""
-    monkeypatch.setattr("busenv.records.matching._REACHES", ())
+    monkeypatch.setattr("busenv.records.fit.matching._REACHES", ())
 
     def fit(visits=None, trips=None, dates=DATES, start="07:00", end="10:00", **options):
         return calibrate(save(visits, trips), "7", dates, start, end, episodes=1, **options)

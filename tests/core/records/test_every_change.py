@@ -30,7 +30,7 @@ REFUSED = {
 @pytest.fixture(scope="module")
 def lines(line, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("busenv.records.matching._REACHES", ())
+        patch.setattr("busenv.records.fit.matching._REACHES", ())
         fitted = calibrate(line.folder, "7", line.dates, "07:00", "08:00", episodes=1).scenario
     assert all(stop.link_cv is not None for stop in fitted.stops[:3])
     feed = shutil.copytree(FEED, tmp_path_factory.mktemp("feed") / "frequent")

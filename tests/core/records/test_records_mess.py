@@ -53,7 +53,7 @@ def written(visits, form):
 
 @pytest.fixture
 def fit(tmp_path, monkeypatch):
-    monkeypatch.setattr("busenv.records.matching._REACHES", ())
+    monkeypatch.setattr("busenv.records.fit.matching._REACHES", ())
 
     def fit(visits, trips=None, hours=0, reading=None, **options):
         visits = dated(visits) if visits[TIMES[2]].dtype.is_integer() else visits
@@ -85,7 +85,7 @@ def figures(result):
 @pytest.fixture(scope="module")
 def right(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("busenv.records.matching._REACHES", ())
+        patch.setattr("busenv.records.fit.matching._REACHES", ())
         dated(CLEAN).write_csv(path := tmp_path_factory.mktemp("clean") / "visits.csv")
         found = figures(calibrate(path, "4", DAYS, "07:30", "09:30", episodes=1))
     true = dict(trips=32, buses=3, stops=14, riders=480, door=6, boarding=0.5, driving=612)
@@ -244,7 +244,7 @@ def test_the_verdict_is_poor_after_much_was_dropped(fit):
 
 
 def test_the_verdict_counts_the_vehicles_whatever_the_trips_were_taken_for(fit, monkeypatch):
-    monkeypatch.setattr("busenv.records.identity.joined_up", lambda visits, log: visits)
+    monkeypatch.setattr("busenv.records.service.identity.joined_up", lambda visits, log: visits)
     result = fit(MESSES["a new id on the way"])
     assert any("name at most 3 vehicles" in line for line in result.verdict())
 

@@ -7,8 +7,8 @@ import pytest
 
 from busenv import BusEnvError
 from busenv.records import Records, RecordsWarning
-from busenv.records.cleaning import clean
 from busenv.records.log import Log
+from busenv.records.service.cleaning import clean
 
 TEXT = """service_date,trip_id_performed,trip_stop_sequence,stop_id,actual_departure_time,boarding_1
 2024-03-05,t,1,Genève,2024-03-05T23:58:10,2

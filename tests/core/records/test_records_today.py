@@ -33,7 +33,7 @@ def fitted(scenario, folder, drop=(), end="09:20", days=5, **options):
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr("busenv.records.matching._REACHES", ())
+    monkeypatch.setattr("busenv.records.fit.matching._REACHES", ())
 
 
 def test_waits_at_timepoints_are_neither_dwell_nor_driving_nor_recovery(tmp_path):

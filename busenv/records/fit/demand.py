@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from scipy.optimize import nnls
 
-from busenv.records.patterns import Network
-from busenv.records.profile import Profile
-from busenv.records.service import Days
+from busenv.records.service.days import Days
+from busenv.records.service.patterns import Network
+from busenv.records.service.profile import Profile
 from busenv.scenario import Stop
 from busenv.scenario.destinations import fit_destinations
 from busenv.scenario.rates import Floats

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import polars as pl
 
 from busenv.errors import BusEnvError
-from busenv.records.columns import CANCELLED, IN_SERVICE, TRIP_TIMES, identifier
+from busenv.records.reading.columns import CANCELLED, IN_SERVICE, TRIP_TIMES, identifier
 
 _ID = ["day", "trip"]
 _EARLY = 600.0  # seconds before a trip's start from which a visit may be part of it

@@ -17,9 +17,9 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.optimize import linear_sum_assignment
 
 from busenv.errors import BusEnvError
-from busenv.records.patterns import Network
-from busenv.records.profile import Profile
-from busenv.records.service import Days
+from busenv.records.service.days import Days
+from busenv.records.service.patterns import Network
+from busenv.records.service.profile import Profile
 from busenv.scenario.rates import Floats
 
 _NEAREST, _FURTHEST = 120.0, 900.0  # seconds: the range of how far a trip may be from its slot

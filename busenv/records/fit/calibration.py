@@ -11,20 +11,21 @@ import polars as pl
 
 from busenv.errors import BusEnvError, number, whole
 from busenv.output import PathLike
-from busenv.records import limits, measures, sources
-from busenv.records.boardings import with_boardings
-from busenv.records.checks import MARGIN, Tally, note_gaps
-from busenv.records.cleaning import clean
-from busenv.records.comparison import Comparison, Side
-from busenv.records.drafting import draft_scenario
-from busenv.records.feed import read_feed
+from busenv.records import limits
+from busenv.records.fit import measures, sources
+from busenv.records.fit.boardings import with_boardings
+from busenv.records.fit.checks import MARGIN, Tally, note_gaps
+from busenv.records.fit.comparison import Comparison, Side
+from busenv.records.fit.drafting import draft_scenario
+from busenv.records.fit.feed import read_feed
+from busenv.records.fit.matching import match
+from busenv.records.fit.stoppages import Incidents, find_incidents
 from busenv.records.log import Log
-from busenv.records.matching import match
-from busenv.records.patterns import Network
-from busenv.records.reading import Records
-from busenv.records.service import Days, lay_out
-from busenv.records.stoppages import Incidents, find_incidents
-from busenv.records.timetable import Timetable, find_timetable, is_scheduled
+from busenv.records.reading.reader import Records
+from busenv.records.service.cleaning import clean
+from busenv.records.service.days import Days, lay_out
+from busenv.records.service.patterns import Network
+from busenv.records.service.timetable import Timetable, find_timetable, is_scheduled
 from busenv.ridership import Ridership
 from busenv.scenario import Scenario
 from busenv.scenario.turning_places import with_turn_backs

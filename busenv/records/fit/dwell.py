@@ -10,9 +10,9 @@ import polars as pl
 from scipy.optimize import nnls
 
 from busenv.gtfs import Assumed
-from busenv.records.patterns import Network
-from busenv.records.profile import Profile
-from busenv.records.service import MEASURED, STEP, Days
+from busenv.records.service.days import MEASURED, STEP, Days
+from busenv.records.service.patterns import Network
+from busenv.records.service.profile import Profile
 
 _FEWEST = 50  # visits with a boarding
 _QUICKEST = 0.05  # seconds for a passenger

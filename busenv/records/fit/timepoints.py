@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from busenv.records.service import MEASURED, STEP, Days
+from busenv.records.service.days import MEASURED, STEP, Days
 from busenv.scenario.rates import Floats
 
 Place = tuple[int, int]  # a direction and a stop

@@ -14,9 +14,9 @@ from busenv.errors import BusEnvError
 from busenv.gtfs import import_gtfs
 from busenv.output import PathLike
 from busenv.records.log import Log
-from busenv.records.patterns import Network, nearest_pattern
-from busenv.records.service import Days
-from busenv.records.timetable import is_scheduled
+from busenv.records.service.days import Days
+from busenv.records.service.patterns import Network, nearest_pattern
+from busenv.records.service.timetable import is_scheduled
 from busenv.scenario import Scenario, Stop
 from busenv.scenario.rates import Floats
 from busenv.tables.times import DAY, clock

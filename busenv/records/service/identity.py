@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from busenv.records.clocks import TIME
 from busenv.records.log import Log
+from busenv.records.reading.clocks import TIME
 
 _AGAIN = 180.0  # seconds between two visits of one sequence number, beyond which it is used again
 _LOST, _LOST_AMONG_OTHERS = 3600.0, 1200.0  # seconds of silence that end a trip

@@ -5,9 +5,9 @@ from __future__ import annotations
 import polars as pl
 
 from busenv.errors import BusEnvError
-from busenv.records import identity
-from busenv.records.clocks import TIME, times_in
 from busenv.records.log import Log
+from busenv.records.reading.clocks import TIME, times_in
+from busenv.records.service import identity
 from busenv.tables.times import DAY
 
 MOST_RIDERS = 1_000  # on one vehicle

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from scipy.ndimage import gaussian_filter1d
 
-from busenv.records.patterns import Network
+from busenv.records.service.patterns import Network
 from busenv.scenario.rates import Floats
 
 _BIN, _FIRST, _BINS = 600.0, -4 * 3600.0, 32 * 6  # seconds; from 4 hours before time 0

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from busenv.records.links import fit_steps
-from busenv.records.patterns import Network
-from busenv.records.service import UNHELD, Days
-from busenv.records.timetable import Timetable
+from busenv.records.fit.links import fit_steps
+from busenv.records.service.days import UNHELD, Days
+from busenv.records.service.patterns import Network
+from busenv.records.service.timetable import Timetable
 from busenv.scenario.incidents import CANCELLATION, LATE_START, LOST_TIME, MOST_DISRUPTION
 
 STOPPAGE, LATE = 60 * LOST_TIME.shortest, 60 * LATE_START.shortest  # the least seconds of each

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from busenv.records.dwell import Dwell
-from busenv.records.patterns import Network
-from busenv.records.profile import Profile
-from busenv.records.service import MEASURED, STEP, UNHELD, Days
+from busenv.records.fit.dwell import Dwell
+from busenv.records.service.days import MEASURED, STEP, UNHELD, Days
+from busenv.records.service.patterns import Network
+from busenv.records.service.profile import Profile
 from busenv.scenario.rates import Floats
 
 _GUESSED = 0.01  # the weight of a step with an interpolated end

@@ -13,8 +13,11 @@ import polars as pl
 
 from busenv.errors import BusEnvError, located, unknown
 from busenv.output import PathLike
-from busenv.records import clocks, limits, listing
-from busenv.records.columns import (
+from busenv.records import limits
+from busenv.records.log import Log
+from busenv.records.precision import read_precision
+from busenv.records.reading import clocks, listing
+from busenv.records.reading.columns import (
     COLUMNS,
     DURATIONS,
     IN_SERVICE,
@@ -27,8 +30,6 @@ from busenv.records.columns import (
     TRIP_TIMES,
     identifier,
 )
-from busenv.records.log import Log
-from busenv.records.precision import read_precision
 from busenv.tables import columns as cells
 from busenv.tables.dates import Dates, date_of
 from busenv.tables.pieces import Progress, find_tables, read_pieces

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from busenv.evaluation.episodes import run_episodes
-from busenv.records.service import MEASURED, UNHELD
-from busenv.records.timetable import Timetable
+from busenv.records.service.days import MEASURED, UNHELD
+from busenv.records.service.timetable import Timetable
 from busenv.scenario import Scenario
 
 FEWEST_HEADWAYS = 8  # at a stop, for a CV

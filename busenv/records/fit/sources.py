@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from busenv.records.demand import ASSUMED_BOARDINGS
-from busenv.records.fleet import LEAST_SPARE, SPARE_SHARE
-from busenv.records.stoppages import Incidents
+from busenv.records.fit.demand import ASSUMED_BOARDINGS
+from busenv.records.fit.fleet import LEAST_SPARE, SPARE_SHARE
+from busenv.records.fit.stoppages import Incidents
 from busenv.scenario import Scenario
 from busenv.scenario.incidents import IN_THE_NOISE
 from busenv.scenario.writing import FITTED, assumed_and_fitted

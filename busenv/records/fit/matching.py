@@ -17,12 +17,12 @@ import polars as pl
 from scipy.optimize import lsq_linear
 
 from busenv.evaluation.score import TUNING_SEEDS
-from busenv.records import measures
-from busenv.records.links import fit_steps
-from busenv.records.patterns import Network
-from busenv.records.profile import Profile
-from busenv.records.service import UNHELD, Days
-from busenv.records.timetable import Timetable
+from busenv.records.fit import measures
+from busenv.records.fit.links import fit_steps
+from busenv.records.service.days import UNHELD, Days
+from busenv.records.service.patterns import Network
+from busenv.records.service.profile import Profile
+from busenv.records.service.timetable import Timetable
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 

@@ -8,8 +8,8 @@ import zoneinfo
 import numpy as np
 import polars as pl
 
-from busenv.records.columns import TIMES
 from busenv.records.log import Log
+from busenv.records.reading.columns import TIMES
 from busenv.tables.dates import date_of
 from busenv.tables.times import DAY
 

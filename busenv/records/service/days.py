@@ -23,11 +23,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from busenv.records import terminals
-from busenv.records.clocks import TIME
-from busenv.records.columns import TRIP_TIMES
 from busenv.records.log import Log
-from busenv.records.patterns import Network
+from busenv.records.reading.clocks import TIME
+from busenv.records.reading.columns import TRIP_TIMES
+from busenv.records.service import terminals
+from busenv.records.service.patterns import Network
 from busenv.scenario.rates import Floats
 
 STEP = pl.when(pl.col("run") == pl.col("run").shift()).then(pl.col("time").diff())

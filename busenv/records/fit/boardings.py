@@ -12,7 +12,7 @@ import numpy as np
 
 from busenv.gtfs import import_gtfs
 from busenv.output import PathLike, csv_text
-from busenv.records import sources
+from busenv.records.fit import sources
 from busenv.ridership import Ridership
 from busenv.scenario import Scenario, Stop
 from busenv.tables.times import clock

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from busenv.records.service import Days
-from busenv.records.timetable import Timetable
+from busenv.records.service.days import Days
+from busenv.records.service.timetable import Timetable
 from busenv.scenario import Scenario
 from busenv.scenario.blocks import Span, assign_buses, empty_drive
 

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from busenv.records.clocks import TIME
 from busenv.records.log import Log
-from busenv.records.service import Days
-from busenv.records.timetable import Timetable
+from busenv.records.reading.clocks import TIME
+from busenv.records.service.days import Days
+from busenv.records.service.timetable import Timetable
 from busenv.scenario import Scenario
 from busenv.tables.times import clock
 

@@ -12,16 +12,16 @@ import polars as pl
 
 from busenv.cost import JOURNEY
 from busenv.gtfs import Assumed
-from busenv.records import demand, fleet, measures
-from busenv.records.dwell import fit_dwell
-from busenv.records.links import expected_times, fit_driving, fit_steps, with_exact_waits
-from busenv.records.matching import Draft
-from busenv.records.patterns import Network
-from busenv.records.profile import Profile
-from busenv.records.service import Days
-from busenv.records.sources import assumptions
-from busenv.records.timepoints import Place, find_timepoints
-from busenv.records.timetable import Timetable, is_scheduled
+from busenv.records.fit import demand, fleet, measures
+from busenv.records.fit.dwell import fit_dwell
+from busenv.records.fit.links import expected_times, fit_driving, fit_steps, with_exact_waits
+from busenv.records.fit.matching import Draft
+from busenv.records.fit.sources import assumptions
+from busenv.records.fit.timepoints import Place, find_timepoints
+from busenv.records.service.days import Days
+from busenv.records.service.patterns import Network
+from busenv.records.service.profile import Profile
+from busenv.records.service.timetable import Timetable, is_scheduled
 from busenv.scenario import Pattern, Scenario, Stop, Trip
 from busenv.scenario.aiming import NOBODY_AIMS
 from busenv.tables.times import clock

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import polars as pl
 
-from busenv.records import measures
-from busenv.records.patterns import Network
+from busenv.records.fit import measures
+from busenv.records.service.patterns import Network
 from busenv.scenario import Scenario
 from busenv.tables.times import clock
 

@@ -1,0 +1,1 @@
+"""An agency's tables, read as visits on one clock."""

@@ -1,0 +1,1 @@
+"""From visits to the service as it ran: its trips, patterns and timetable."""
