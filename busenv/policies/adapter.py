@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.actions import HoldOrGo
+from busenv.actions import HoldOrGo, Orders
+from busenv.envs.batch import Batch
 from busenv.envs.hold_numbers import holds_from, numbered_masks
 from busenv.errors import BusEnvError
+from busenv.features import DispatchFeature
 from busenv.policies.base import Policy
 from busenv.policies.normalisation import Statistics, statistics_from
 from busenv.policies.own_settings import PARALLEL
@@ -64,6 +66,17 @@ class Form:
         return (self.frames * size,) if self.flat else (self.frames, size)
 
 
+def _present_masks(batches: list[Batch], rows: float) -> Array:
+    """The env's own masks, for a policy that was given this many observations."""
+    masks = np.concatenate([each.action_masks().reshape(each.size, -1) for each in batches])
+    if rows != len(masks):
+        raise BusEnvError(
+            "this policy takes its masks from its env, and these are not the observations "
+            "of that whole env; pass them all at once, or pass action_masks to the model's predict"
+        )
+    return masks
+
+
 class Adapted:
     """`predict` on the env's own observations and actions.
 
@@ -111,6 +124,11 @@ class Adapted:
 
     def _masks(self, rows: Array) -> Array | None:
         """The masks that the env gives with these observations. None leaves every choice open."""
+        if isinstance(self._task.actions, Orders):
+            if self._task.view != "dispatch":
+                return _present_masks(self._batches, len(rows))
+            orders = rows[:, [DispatchFeature.CAN_SET_DOWN, DispatchFeature.CAN_TURN]] > 0.5
+            return self._task.actions.masks(rows, orders)[:, 0]
         if not isinstance(self._task.actions, HoldOrGo):
             return None
         masks = self._task.actions.masks(self._task.has_say(self._views(rows)))
@@ -211,11 +229,7 @@ class WithMasks:
     def predict(self, observation: Any, *args: Any, **kwargs: Any) -> Any:
         """The model's `predict`, which gets the present masks unless you pass `action_masks`."""
         if "action_masks" not in kwargs:
-            masks = np.concatenate([b.action_masks().reshape(b.size, -1) for b in self._batches])
-            if np.size(observation) != len(masks) * np.prod(self.model.observation_space.shape):
-                raise BusEnvError(
-                    "this policy takes its masks from its env, and these are not the observations "
-                    "of that whole env; pass them all at once, or pass action_masks to predict"
-                )
+            rows = np.size(observation) / np.prod(self.model.observation_space.shape)
+            masks = _present_masks(self._batches, float(rows))
             kwargs["action_masks"] = numbered_masks(masks) if self.numbered else masks
         return self.model.predict(observation, *args, **kwargs)

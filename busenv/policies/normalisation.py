@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError, require
-from busenv.features import N_FEATURES, N_GENERAL, Feature
+from busenv.features import N_DISPATCH, N_FEATURES, N_GENERAL, Feature
 from busenv.features import GeneralFeature as G
 from busenv.policies.own_settings import NONE
 
@@ -104,11 +104,13 @@ def _looks_standard(view: Array, tolerance: float) -> bool:
 def raw_view(observations: Array, tolerance: float = _ROUNDING) -> str | None:
     """The view whose identities the start of each row keeps. Scaling would break them."""
     size = observations.shape[-1]
+    if size % N_DISPATCH == 0 and _looks_general(observations, tolerance):
+        return "general" if size % N_GENERAL == 0 else "dispatch"
     if size % N_GENERAL == 0 and _looks_general(observations, tolerance):
         return "general"
     return "standard" if size >= N_FEATURES and _looks_standard(observations, tolerance) else None
 
 
 def looks_raw(observations: Array, tolerance: float = _ROUNDING) -> bool:
-    """Whether these are an env's own observations, in either view."""
+    """Whether these are an env's own observations, in any view."""
     return raw_view(observations, tolerance) is not None

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from busenv.actions import HoldOrGo
+from busenv.actions import HoldOrGo, Order
 from busenv.envs.mixed import MixedBatch
 from busenv.errors import BusEnvError
-from busenv.features import BOUND, N_GENERAL, VIEWS
+from busenv.features import BOUND, N_DISPATCH, N_GENERAL, VIEWS
 from busenv.policies import own_settings
 from busenv.policies.adapter import Adapted, Form, WithMasks
 from busenv.policies.base import Policy, PolicySetup, batch_of
@@ -32,7 +32,7 @@ from busenv.policies.wrapping import (
 )
 from busenv.scenario import Scenario
 from busenv.scenario.summary import contrast
-from busenv.task import Task
+from busenv.task import DISPATCH_HOLDS, Task
 
 _DRIFT = 0.02  # how far a model's last observation may be from raw, unscaled by its own statistics
 _LOAD_IT_YOURSELF = "write a policy that does the same, and pass it as module:attr"
@@ -90,6 +90,22 @@ def _choose_env(name: str, model: Any, settings: Settings, env: Any) -> str:
     )
 
 
+def _implied_by_dispatch_view(
+    model: Any, known: Settings, scenario: Scenario, env: Any
+) -> Settings:
+    """That view and its env, for a model that acts for one bus and sees so many numbers."""
+    actions, size, last = model.action_space, model.observation_space.shape[-1], model._last_obs
+    one_bus = isinstance(actions, spaces.Discrete | spaces.Box)
+    if not one_bus or size % N_DISPATCH or known.get("env") in ("loop", PARALLEL):
+        return {}
+    seen = raw_view(last[..., -N_DISPATCH:]) if isinstance(last, np.ndarray) else None
+    if seen != "dispatch" and (seen or size % Task.make(scenario).observation_size == 0):
+        return {}  # a loop env's observation can have the same size
+    holding = env is not None and batch_of(env).task.env == "holding"
+    orders = getattr(actions, "n", 0) > len(Order) and not holding
+    return {"env": "dispatch" if orders else "holding", "view": "dispatch"}
+
+
 def _fleet_of(model: Any) -> int:
     """How many buses it has separate actions for."""
     return len(getattr(model.action_space, "nvec", [0]))
@@ -116,7 +132,8 @@ def _count_frames(name: str, model: Any, settings: Settings, scenario: Scenario)
     shape = model.observation_space.shape
     if "frames" in settings:
         return
-    task = Task.make(scenario, view=settings.get("view", "standard"))
+    view = own_settings.task_settings(settings).get("view", "standard")
+    task = Task.make(scenario, "dispatch" if view == "dispatch" else "loop", view=view)
     sizes = [task.observation_size]
     if not isinstance(model.action_space, spaces.MultiDiscrete):
         sizes.append(task.view_size)
@@ -206,6 +223,8 @@ def _record_notes(record: TrainingRecord, settings: Settings, task: Task) -> lis
         return notes
     open_names = [n for n in OF_THE_ENV if n in task.arguments and n not in settings]
     defaults = [as_text(n, getattr(task, n)) for n in open_names if n != "hold_levels"]
+    if task.env == "dispatch" and "hold_levels" not in settings:
+        defaults = [as_text("hold_levels", [round(each, 2) for each in task.hold_levels or ()])]
     if isinstance(settings.get("hold_levels"), list):
         defaults = [text for text in defaults if not text.startswith("max_hold")]
     if defaults:
@@ -295,9 +314,14 @@ def model_setup(
     recorded = _recorded(record, scenario)
     if "hold_levels" in given and not np.isscalar(given["hold_levels"]):
         recorded = {key: value for key, value in recorded.items() if key != "max_hold"}
-    settings = own_settings.checked(recorded | given, scenario)
+    settings = recorded | given
+    if "env" not in recorded:
+        settings = _implied_by_dispatch_view(model, settings, scenario, env) | settings
+    settings = own_settings.checked(settings, scenario)
     if "env" not in recorded:  # a complete record names any view but the standard one
         _choose_view(name, model, settings, scenario)
+        if env_of(settings) == "dispatch":
+            settings.setdefault("view", "standard")
     _count_frames(name, model, settings, scenario)
     if "env" not in settings:
         settings["env"] = _choose_env(name, model, settings, env)
@@ -307,6 +331,10 @@ def model_setup(
     binding = own_settings.checked(settings, scenario)
     if env_of(settings) == "holding" and isinstance(model.action_space, spaces.Discrete):
         settings.setdefault("hold_levels", int(model.action_space.n))  # of any lengths
+    if env_of(settings) == "dispatch":
+        levels = int(getattr(model.action_space, "n", 0)) - len(Order)
+        if levels > 0 and levels != len(DISPATCH_HOLDS):  # so many are taken for the default ones
+            settings.setdefault("hold_levels", levels)
     settings = own_settings.checked(settings, scenario)
 
     form = replace(Form.of(settings), flat=flat, masked=_takes_masks(model))

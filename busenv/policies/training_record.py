@@ -48,7 +48,8 @@ def _unusual_settings(batch: Batch) -> Settings:
         count = len(settings["hold_levels"])
         if task.but(hold_levels=count).hold_levels == task.hold_levels:
             settings["hold_levels"] = count
-    return {"env": task.env, **settings} | ({"view": task.view} if task.view != "standard" else {})
+    named = task.view != "standard" or task.env == "dispatch"
+    return {"env": task.env, **settings} | ({"view": task.view} if named else {})
 
 
 def record_of(env: Any) -> TrainingRecord:
