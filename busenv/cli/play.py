@@ -28,7 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     viewing.add_episode(
         parser,
-        "Your rivals; repeat it for more (default: the built-in rules and the trained agent)",
+        "Your rivals; repeat it for more (default: the built-in rules and the trained agent; "
+        "with incidents, no control, today's service and dispatcher)",
         "up to two minutes of play",
     )
     parser.add_argument(

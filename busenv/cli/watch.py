@@ -17,6 +17,7 @@ from busenv.viewer.recording import check_target, record
 from busenv.viewer.timeline import Timeline
 from busenv.viewer.windows import window
 from busenv.viewer.windows.playback import FASTEST, Playback
+from busenv.viewer.windows.standings import DISPATCHER
 
 # Unless told otherwise, a GIF is short and small enough for a README.
 _GIF_SECONDS, _GIF_SPEED, _GIF_SCALE = 20, 1.5, 0.8
@@ -30,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     viewing.add_episode(
         parser,
-        "Give up to four (default: today's service, or no control, beside a rule that holds)",
+        "Give up to four (default: today's service, or no control, beside a rule)",
         "the scenario's",
     )
     viewing.add_span(parser)
@@ -53,10 +54,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _usual_policies(scenario: Scenario) -> list[str]:
-    station = scenario.main_station
+    station, plain = scenario.main_station, TODAY if has_today(scenario) else "bunched"
+    if scenario.disrupted and scenario.control_stops:
+        return [plain, DISPATCHER]
     if scenario.start == "random" and station is not None and scenario.stops[station].control:
         return ["bunched", "synchronised", "staggered"]
-    plain = TODAY if has_today(scenario) else "bunched"
     return [plain, "even-headway"] if scenario.control_stops else [plain]
 
 

@@ -173,7 +173,9 @@ class MapView:
         plan, route, width = self.plan, self.plan.route, self.plan.bus
         waypoints, left, present = plan.network.locate(now.buses, now.time)
         # At a stop, the first to come is in front, and a queue for a berth is last.
-        order = np.lexsort((now.buses["arrives_at"].round(6), now.buses["status"] == QUEUEING))
+        still = (now.buses["status"] == STALLED) | (now.buses["status"] == OUT)
+        came = np.where(still, -np.inf, now.buses["arrives_at"].round(6))
+        order = np.lexsort((came, now.buses["status"] == QUEUEING))
         order = order[present[order]]
         rows, spots, back = (
             now.buses.take(order),

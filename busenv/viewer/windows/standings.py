@@ -19,7 +19,7 @@ from busenv.trace import Trace
 from busenv.viewer.look import captions, score, style, text
 from busenv.viewer.timeline import Timeline
 
-YOU = "You"
+YOU, DISPATCHER = "You", "dispatcher"
 _NOT_RIVALS = ("planner", "random")  # one is too slow to wait for, and the other no yardstick
 
 
@@ -35,8 +35,10 @@ def try_out(setup: PolicySetup, scenario: Scenario) -> None:
 
 
 def usual_rivals(scenario: Scenario) -> dict[str, PolicySetup]:
-    """The built-in policies that have a meaning on a scenario."""
-    names = [name for name in POLICIES if name not in _NOT_RIVALS and applies(name, scenario)]
+    """The built-in policies that have a meaning on a scenario, and the player's means."""
+    holding = [name for name in POLICIES if name not in (*_NOT_RIVALS, DISPATCHER)]
+    names = ["bunched", TODAY, DISPATCHER] if scenario.disrupted else holding
+    names = [name for name in names if applies(name, scenario)]
     names = [name for name in names if name != TODAY or has_today(scenario)]
     names = [name for name in names if name != "dispatcher" or scenario.disrupted]
     return {captions.label(name, scenario): find_policy(name, scenario) for name in names}

@@ -123,6 +123,7 @@ def test_rivals_are_those_with_a_meaning():
         ("play --policy C", "C staggered"),
         ("watch corridor --line Red --horizon 600", ""),
         ("play branches --policy schedule", "schedule"),
+        ("play branches --disruption 1", "dispatcher"),
     ],
 )
 def test_the_commands_run_until_q(screen, monkeypatch, capsys, command, said):
