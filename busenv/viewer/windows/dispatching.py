@@ -13,7 +13,7 @@ from busenv.actions import Order
 from busenv.engine.disruption.layout import SET_DOWN, TURN
 from busenv.engine.kernel import BUS
 from busenv.engine.layout import NOBODY, Record
-from busenv.engine.status import HELD, OUT, SETTING_DOWN, TURNING, is_away
+from busenv.engine.status import HELD, OUT, SETTING_DOWN, STALLED, TURNING, is_away
 from busenv.scenario import Scenario
 from busenv.task import Task
 from busenv.viewer.frames.stage import Stage
@@ -86,11 +86,12 @@ class DispatchGame(Game):
 
     def place_of(self, order: int, row: Record) -> str | None:
         """Where a bus would start setting down only, or would turn. None if it cannot."""
-        scenario, call = self.scenario, int(row["call"])
+        gone = int(row["status"] == STALLED and row["visited"])  # from where it is drawn
+        scenario, call = self.scenario, int(row["call"]) + gone
         if is_away(row["status"]):
             return None
         if not scenario.timetabled:
-            ahead = np.roll(np.arange(len(scenario.stops)), -int(row["stop"]))
+            ahead = np.roll(np.arange(len(scenario.stops)), -int(row["stop"]) - gone)
             stops = ahead[can_set_down(scenario)[ahead] & (order == Order.SET_DOWN_ONLY)]
         else:
             calls, planned = scenario.service.calls, self.batch.simulation.parameters.trips.calls[0]
