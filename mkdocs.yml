@@ -12,6 +12,7 @@ nav:
       - tutorials/score-a-policy.md
       - tutorials/a-bad-day.md
       - tutorials/try-your-line.md
+      - tutorials/weigh-the-remedies.md
   - The simulation:
       - model.md
       - Incidents and orders: bad-days.md
@@ -32,6 +33,7 @@ nav:
       - gtfs.md
       - ridership.md
       - calibration.md
+      - compare.md
   - Results:
       - leaderboard.md
       - study.md

@@ -13,18 +13,26 @@ from busenv.evaluation.score import Protocol
 from busenv.policies.parameters import STOPS, Parameters
 
 from .headway_rules import control_points
-from .tunable import Tunable, overlay
+from .tunable import PLACES, Tunable, overlay
 
 
 class Candidates:
-    """Draws parameter sets for a rule. Those in `fixed` stay as they are."""
+    """Draws parameter sets for a rule, with at `most` so many stops. Those in `fixed` stay."""
 
-    def __init__(self, rule: type[Tunable], protocol: Protocol, fixed: Parameters) -> None:
+    def __init__(
+        self, rule: type[Tunable], protocol: Protocol, fixed: Parameters, most: int | None = None
+    ) -> None:
         self.rule, self.scenario, self.fixed = rule, protocol.scenario, fixed
         self.ranges = {name: ends for name, ends in rule.search.items() if name not in fixed}
         self.random = np.random.default_rng(protocol.seed)
         self.switches = rule.switches_on(self.scenario)
         self.controls = self.scenario.control_stops
+        self.most = None if fixed.keys() & PLACES else most
+        if most and self.scenario.timetabled:  # no point is wasted where no bus leaves
+            calls = self.scenario.service.calls
+            during = (calls["departure"] >= 0) & (calls["departure"] < protocol.horizon)
+            used = set(calls["stop"][during & ~calls["last"]].tolist())
+            self.controls = tuple(sorted(used.intersection(self.controls))) or self.controls
         self.has_points = STOPS in rule.defaults and bool(self.controls)
         # Holding costs least where buses are empty, and helps most where trains come.
         stops = self.scenario.stops
@@ -40,7 +48,17 @@ class Candidates:
         whole = self.rule.complete(self.scenario, overlay(rounded, self.fixed))
         if not self.has_points:
             return whole
-        return overlay(whole, {STOPS: control_points(self.scenario, whole)})
+        points = control_points(self.scenario, whole)
+        if self.most:
+            usable = [stop for stop in points if stop in self.controls] or self.likely
+            points = tuple(sorted(self.random.permutation(usable)[: self.most].tolist()))
+        return overlay(whole, {STOPS: points})
+
+    def exchanges(self, best: Parameters, place: int) -> list[Parameters]:
+        """`best`, with every other stop in turn as its point number `place`, or as one more."""
+        others = [stop for at, stop in enumerate(best[STOPS]) if at != place]
+        free = (stop for stop in self.controls if stop not in best[STOPS])
+        return [self.make(best | {STOPS: (*others, stop)}) for stop in free]
 
     def _any_points(self) -> tuple[int, ...]:
         random, controls, kind = self.random, self.controls, self.random.random()

@@ -7,6 +7,8 @@ and simplexes do not help. The search has three steps:
 2. It lets a population drift towards its best quarter, on new episodes each time, which averages
    the noise out. This is the cross-entropy method.
 3. It varies the best few candidates, which finds narrow optima.
+
+With a limit on the control points, it also tries every other stop in the place of each point.
 """
 
 from __future__ import annotations
@@ -16,6 +18,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busenv.errors import BusEnvError, whole
 from busenv.evaluation.bench import applies
 from busenv.evaluation.cores import count_cores
 from busenv.evaluation.intervals import mean_and_ci95
@@ -68,6 +71,13 @@ def _simplified(best: Parameters, candidates: Candidates, race: Race) -> Paramet
     return best
 
 
+def _exchanged(best: Parameters, candidates: Candidates, race: Race, first: int) -> Parameters:
+    """Move one control point at a time to the stop where it does most good."""
+    for place in range(candidates.most or 0) if candidates.has_points else ():
+        best = race.rank([best, *race.run(candidates.exchanges(best, place), first, 2, True)])[0]
+    return best
+
+
 class Tuner:
     """Tunes rules on one scenario.
 
@@ -77,6 +87,7 @@ class Tuner:
         seed: Chooses those episodes and the search's own draws.
         threads: By default one for each core. The result does not depend on it.
         effort: A factor on the number of candidates.
+        points: The most stops that a rule may hold at.
     """
 
     def __init__(
@@ -86,9 +97,11 @@ class Tuner:
         seed: int = 0,
         threads: int | None = None,
         effort: float = 1.0,
+        points: int | None = None,
     ) -> None:
         self.protocol = replace(protocol, episodes=episodes, seed=TUNING_SEEDS + seed)
         self.threads = threads or count_cores()
+        self.points = None if points is None else whole("points", points)
         scenario = protocol.scenario
         events = scenario.demand.events * protocol.horizon / scenario.horizon
         self.effort = effort * float(np.clip((_USUAL_EVENTS / events) ** 0.5, 0.15, 2))
@@ -121,7 +134,8 @@ class Tuner:
             for n, r in rules.items()
             if r is not Dispatcher
         ]
-        if not builtin_setup("usual", self.protocol.scenario, {}).notes:  # it would warn
+        # It would warn of its notes, and may wait at more timepoints than there are points.
+        if not (self.points or builtin_setup("usual", self.protocol.scenario, {}).notes):
             bases.append("usual")
         race = Race(Dispatcher, self.protocol, self.threads)
         found = DispatchSearch(race, fixed, self.effort).run(
@@ -132,7 +146,12 @@ class Tuner:
     def _search(self, rule: type[Tunable], fixed: Parameters, done: Callable[[], object]) -> Found:
         if rule is Dispatcher:
             return self._dispatch(fixed, done)
-        candidates = Candidates(rule, self.protocol, fixed)
+        candidates = Candidates(rule, self.protocol, fixed, self.points)
+        if self.points and len(given := candidates.make({}).get(STOPS, ())) > self.points:
+            raise BusEnvError(
+                f"{rule.name} is given {len(given)} stops, which is more than {self.points} "
+                "points; leave its stops out, or allow more points"
+            )
         race, first = Race(rule, self.protocol, self.threads), self.first_round
         effort = self.effort * max(len(candidates.ranges), 1)
         best = [candidates.make({})]
@@ -155,8 +174,11 @@ class Tuner:
             best += field[:1] if left in (0, 2) else []
             done()
 
-        for reach in np.geomspace(0.2, 0.02, VARIATIONS):
+        for turn, reach in enumerate(np.geomspace(0.2, 0.02, VARIATIONS)):
             best = race.rank(best)
+            if turn % 2 == 0:
+                best.insert(0, _exchanged(best[0], candidates, race, first))
+                best = race.rank(best)
             parents, count = _parents(best), max(round(CHILDREN * effort), PARENTS)
             field = [candidates.near(parents[at % len(parents)], reach) for at in range(count)]
             best += race.run(field, first, keep=2, fresh=True)

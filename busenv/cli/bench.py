@@ -11,8 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from busenv.cli import options
-from busenv.cli.terminal import tell
-from busenv.errors import BusEnvError, unknown
+from busenv.cli.terminal import show_progress, tell
+from busenv.cli.tuned import BEST, CARD, TunedFile
+from busenv.errors import BusEnvError
 from busenv.evaluation import suite, tables
 from busenv.evaluation.bench import (
     FORMAT_VERSION,
@@ -25,9 +26,9 @@ from busenv.evaluation.bench import (
 )
 from busenv.evaluation.headline import headlines
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
-from busenv.output import check_free, printable, write_text
+from busenv.output import write_text
 from busenv.policies.lookup import PolicyLike
-from busenv.policies.parameters import BASE, Parameters, parse_parameters, read_tuned, tuned_for
+from busenv.policies.parameters import BASE, Parameters, parse_parameters
 from busenv.policies.registry import builtin_name, builtin_setup, policy_class
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS, Task
@@ -52,8 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_changes(parser)
     options.add_seed(parser, default=None)
-    parser.add_argument("--horizon", type=float, metavar="T", help="when an episode ends")
-    parser.add_argument("--warmup", type=float, metavar="T", help="when measuring starts")
+    options.add_window(parser)
     parser.add_argument(
         "--env", choices=ENV_IDS, help="play every policy in this env (default: each in its own)"
     )
@@ -75,7 +75,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="first tune each rule's parameters, except those given, on separate episodes",
     )
-    tuning.add_argument("--tuned", metavar="FILE", help="parameters from 'busenv tune --out'")
+    tuning.add_argument(
+        "--tuned",
+        metavar="FILE",
+        help="parameters from 'busenv tune --out'; adds the policies best and card",
+    )
     parser.add_argument(
         "--suite",
         nargs="?",
@@ -152,16 +156,6 @@ def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> di
     }
 
 
-def _tuned_before(specs: list[str], protocol: Protocol, file: str) -> dict[str, Parameters]:
-    stored = tuned_for(read_tuned(file), protocol.scenario)
-    if not stored:
-        raise BusEnvError(
-            f"{file} was not tuned on '{protocol.scenario.name}' as it is now; "
-            "run 'busenv tune' on it again"
-        )
-    return {spec: stored[name] for spec in specs if (name := builtin_name(spec)) in stored}
-
-
 def _base_of(spec: str) -> str | None:
     """The policy that `lookahead` improves."""
     if builtin_name(spec) != LOOKAHEAD:
@@ -172,16 +166,21 @@ def _base_of(spec: str) -> str | None:
 def _policies(
     args: argparse.Namespace, protocol: Protocol, yardstick: str
 ) -> dict[str, PolicyLike]:
-    scenario, tuned = protocol.scenario, {}
+    scenario = protocol.scenario
     specs = list(args.policy or default_policies(scenario, bool(args.suite)))
     specs += [yardstick] if yardstick and yardstick not in specs else []
     with_bases = [*specs, *filter(None, map(_base_of, specs))]
+    file = TunedFile(args.tuned, scenario)
+    stored = file.rules(scenario)
+    tuned: dict[str, Parameters] = {
+        s: stored[n] for s in with_bases if (n := builtin_name(s)) in stored
+    }
     if args.tune:
         tuned = _tuned_now(with_bases, protocol, args.seed or 0, args.jobs)
-    elif args.tuned:
-        tuned = _tuned_before(with_bases, protocol, args.tuned)
 
     def with_tuning(spec: str) -> PolicyLike:
+        if spec in (BEST, CARD) and (stored or not Path(spec).exists()):
+            return file.find(spec, scenario)
         if (base := _base_of(spec)) and base in tuned:
             return builtin_setup(spec, scenario, {BASE: with_tuning(base)})
         return builtin_setup(spec, scenario, {}, tuned[spec]) if spec in tuned else spec
@@ -189,17 +188,9 @@ def _policies(
     return dict(zip(numbered(specs), map(with_tuning, specs), strict=True))
 
 
-def _show_progress(line: str) -> None:
-    if sys.stderr.isatty():
-        print(f"\r\033[K{printable(line)}", end="", file=sys.stderr, flush=True)
-
-
 def run(args: argparse.Namespace) -> int:
     formats, protocols = _formats(args.suite), _protocols(args)
-    for path in args.out:
-        if Path(path).suffix.lower() not in formats:
-            raise unknown("kind of file", Path(path).suffix, formats)
-        check_free(path, args.force)
+    options.check_outputs(args, formats)
     if args.decision_interval is not None:
         if args.env == "holding":
             raise BusEnvError("the holding env has no clock; leave out --decision-interval")
@@ -213,9 +204,9 @@ def run(args: argparse.Namespace) -> int:
         yardsticks = [entry.best_rule for entry in suite.SUITES[args.suite]] if args.suite else [""]
         for protocol, yardstick in zip(protocols, yardsticks, strict=True):
             policies = _policies(args, protocol, yardstick)
-            done = bench(policies, protocol, args.reference, _show_progress, args.jobs, **settings)
+            done = bench(policies, protocol, args.reference, show_progress, args.jobs, **settings)
             benches.append(replace(done, yardstick=yardstick))
-    _show_progress("")
+    show_progress("")
     failed = [result for each in benches for result in each.scores if result.error]
     alone = len(failed) == 1 and sum(len(each.scores) for each in benches) == 1 and not args.json
     for result in failed:

@@ -7,6 +7,7 @@ import dataclasses
 import shlex
 
 from busenv.cli import boardings, options
+from busenv.cli.terminal import paragraphs
 from busenv.cost import JOURNEY
 from busenv.errors import BusEnvError
 from busenv.gtfs import Assumed, import_gtfs, list_routes
@@ -35,6 +36,12 @@ _ASSUMED_HELP = {
     "dispatch_delay_sd": "spread of when a bus comes for a trip, in seconds; timetable only",
     "layover": "the least rest after a trip, in seconds; timetable only",
 }
+_DWELL = ("boarding_rate", "alighting_rate", "door_time")
+_DWELL_NOTE = (
+    "--boarding-rate, --alighting-rate and --door-time describe today's service: a timetable's "
+    "trips take their scheduled time whatever these are. To see what faster boarding would save, "
+    "use 'busenv compare FILE --change boarding_rate=1'."
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -86,7 +93,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     boardings.add_flags(parser)
 
-    add = parser.add_argument_group("what GTFS does not hold").add_argument
+    add = parser.add_argument_group("what GTFS does not hold", _DWELL_NOTE).add_argument
     add("--buses", type=options.count(1, MAX_BUSES), metavar="N", help="make a loop with N buses")
     add(
         "--random-arrivals",
@@ -148,6 +155,8 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.out:
         scenario.save(args.out, args.force)
+    if any(getattr(args, name) != getattr(Assumed, name) for name in _DWELL):
+        report.append(paragraphs([_DWELL_NOTE]))
     print(describe(scenario), *report, sep="\n\n")
     if args.out:
         print(f"\nWrote {args.out}. Next: busenv bench {shlex.quote(args.out)} --tune")

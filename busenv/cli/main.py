@@ -22,6 +22,7 @@ COMMANDS = {
     "train": "train PPO; the run folder then works as a policy",
     "bench": "compare policies on the same passengers",
     "tune": "tune the holding rules for a scenario",
+    "compare": "weigh changes to a line, such as holding or another bus, against today's service",
     "study": "map where bunching pays, and whether PPO finds it",
     "watch": "watch up to four policies side by side, or record them",
     "play": "hold and release the buses yourself",
@@ -67,6 +68,10 @@ def _load(name: str) -> Command:
             from busenv.cli import tune
 
             return tune
+        case "compare":
+            from busenv.cli import compare
+
+            return compare
         case "study":
             from busenv.cli import study
 

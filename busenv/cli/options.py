@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any
 
 from busenv.cost import CostLike, checked_cost
-from busenv.errors import BusEnvError, whole
+from busenv.errors import BusEnvError, unknown, whole
 from busenv.evaluation.cores import count_cores
+from busenv.output import check_free
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 from busenv.tables.dates import DATE_ORDERS
@@ -85,6 +87,19 @@ def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:
         metavar="S",
         help=f"the random seed (default: {default or 0})",
     )
+
+
+def add_window(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--horizon", type=float, metavar="T", help="when an episode ends")
+    parser.add_argument("--warmup", type=float, metavar="T", help="when measuring starts")
+
+
+def check_outputs(args: argparse.Namespace, kinds: Collection[str]) -> None:
+    """Refuse, before any work, an --out that is of no known kind or is taken."""
+    for path in args.out:
+        if Path(path).suffix.lower() not in kinds:
+            raise unknown("kind of file", Path(path).suffix, kinds)
+        check_free(path, args.force)
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:

@@ -19,6 +19,12 @@ def tell(kind: str, message: object, traceback: str = "") -> None:
     tqdm.write("\n".join(map(printable, lines)), file=sys.stderr)
 
 
+def show_progress(line: str) -> None:
+    """Replace the terminal's last line."""
+    if sys.stderr.isatty():
+        print(f"\r\033[K{printable(line)}", end="", file=sys.stderr, flush=True)
+
+
 def progress_bar(title: str, total: int) -> tqdm:
     """A bar on standard error. Where that is a log and no terminal, it moves on only rarely."""
     return tqdm(

@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 import argparse
-import textwrap
+import sys
+import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
+from busenv.baselines.card import card_setup
+from busenv.baselines.card_making import check_card, make_card
 from busenv.baselines.parameter_search import DEFAULT_EPISODES, STAGES, Found, Tuner, tunable_rules
 from busenv.cli import options
-from busenv.cli.terminal import progress_bar
+from busenv.cli.terminal import paragraphs, progress_bar
 from busenv.errors import BusEnvError, unknown
-from busenv.evaluation.bench import check_applies
+from busenv.evaluation import conclusions
+from busenv.evaluation.bench import TODAY, bench, check_applies, has_today
+from busenv.evaluation.ledger import Arm, Ledger
 from busenv.evaluation.score import MAX_EPISODES, Protocol
-from busenv.output import check_free, printable
-from busenv.policies.parameters import parse_parameters, with_parameters, write_tuned
+from busenv.output import check_free, printable, text_table, write_text
+from busenv.policies.parameters import STOPS, parse_parameters, with_parameters, write_tuned
 from busenv.policies.registry import builtin_name, builtin_setup, policy_class
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
 from busenv.scenario.summary import fit_verdict
+
+CARD_POINTS = 3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,10 +58,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="try about this many times as many candidates (default: 1)",
     )
+    parser.add_argument(
+        "--points",
+        type=options.count(1, 1000),
+        metavar="N",
+        help="hold at no more than N stops (default: any number, or 3 with --card)",
+    )
+    parser.add_argument(
+        "--card", metavar="FILE.html", help="write the best rule as a page for dispatchers"
+    )
     options.add_changes(parser)
     options.add_seed(parser)
     options.add_jobs(parser)
-    parser.add_argument("--out", metavar="FILE", help="save the result for 'busenv bench --tuned'")
+    parser.add_argument(
+        "--out", metavar="FILE", help="save the result for --tuned in bench and compare"
+    )
     options.add_force(parser)
 
 
@@ -80,29 +100,77 @@ def _check(specs: Sequence[str], scenarios: Sequence[Scenario]) -> None:
             check_applies(builtin_setup(spec, scenario, {}), scenario)
 
 
+def _tune(tuner: Tuner, specs: Sequence[str]) -> dict[str, dict[str, Any]]:
+    scenario, rules = tuner.protocol.scenario, {}
+    title = f"{printable(scenario.name)}: cost ({scenario.weights.formula})"
+    print(
+        f"{title} on {tuner.protocol.episodes} tuning episodes, and the policy to pass", flush=True
+    )
+    if verdict := fit_verdict(scenario):
+        print(paragraphs([verdict]))
+    for spec, found in zip(specs, tune_each(tuner, specs), strict=True):
+        name = spec.partition(":")[0]
+        rules[name] = {"parameters": found.parameters, "cost": round(found.cost, 3)}
+        setup = builtin_setup(name, scenario, {}, found.parameters)
+        notes = "".join(f"  ({note})" for note in setup.notes)
+        print(f"{found.cost:10.2f}  {with_parameters(name, found.parameters)}{notes}", flush=True)
+    return rules
+
+
+def _conclude(tuner: Tuner, rules: dict[str, dict[str, Any]], args: argparse.Namespace) -> str:
+    """Set the best rule beside today's service on new episodes. Returns its card's page, if any."""
+    scenario = tuner.protocol.scenario
+    name = min(rules, key=lambda name: rules[name]["cost"])
+    setups = {name: builtin_setup(name, scenario, {}, rules[name]["parameters"])}
+    if args.card:
+        card = make_card(setups[name], tuner.protocol)
+        rules[name]["card"], setups["the card"] = card.as_dict(), card_setup(card, scenario)
+    plain = TODAY if has_today(scenario) else "bunched"
+    with warnings.catch_warnings(action="ignore"):  # tuning has given them
+        protocol = Protocol.make(scenario, args.episodes, args.seed)
+        done = bench({plain: plain, **setups}, protocol, jobs=args.jobs)
+    ledger = Ledger(protocol, [Arm(s.policy, done.title(s), s, scenario) for s in done.scores])
+    summary = f"The best is {name}: {setups[name].does}. On {args.episodes} other episodes:"
+    grids = conclusions.passenger_grid(ledger), conclusions.operator_grid(ledger)
+    for block in paragraphs([summary]), *(text_table(*grid) for grid in grids):
+        print(f"\n{block}", file=sys.stderr)  # standard output ends with a policy, for scripts
+    if not args.card:
+        return ""
+    from busenv.reports.card import as_html
+
+    return as_html(card, ledger)
+
+
 def run(args: argparse.Namespace) -> int:
     scenarios = [options.changed(source, args) for source in args.scenarios]
     _check(args.policy or (), scenarios)
-    if args.out:
-        check_free(args.out, args.force)
-    entries = []
+    points = args.points or (CARD_POINTS if args.card else None)
+    if args.card:
+        if len(scenarios) > 1 or Path(args.card).suffix.lower() != ".html" or args.card == args.out:
+            raise BusEnvError("--card takes one scenario, and a file of its own that ends in .html")
+        check_card(scenarios[0], points or CARD_POINTS)
+    for path in filter(None, (args.out, args.card)):
+        check_free(path, args.force)
+    entries, page = [], ""
     for scenario in scenarios:
-        title = f"{printable(scenario.name)}: cost ({scenario.weights.formula})"
-        print(f"{title} on {args.episodes} tuning episodes, and the policy to pass", flush=True)
-        if verdict := fit_verdict(scenario):
-            print(printable(verdict))
-        tuner = Tuner(Protocol.make(scenario), args.episodes, args.seed, args.jobs, args.effort)
-        specs, rules = args.policy or list(tunable_rules(scenario)), {}
-        for spec, found in zip(specs, tune_each(tuner, specs), strict=True):
-            name = spec.partition(":")[0]
-            rules[name] = {"parameters": found.parameters, "cost": round(found.cost, 3)}
-            setup = builtin_setup(name, scenario, {}, found.parameters)
-            notes = "".join(f"  ({note})" for note in setup.notes)
-            print(f"{found.cost:10.2f}  {with_parameters(name, found.parameters)}{notes}")
-            print(textwrap.indent(textwrap.fill(printable(setup.does), 88), " " * 12), flush=True)
+        protocol = Protocol.make(scenario)
+        tuner = Tuner(protocol, args.episodes, args.seed, args.jobs, args.effort, points)
+        specs = args.policy or [
+            n for n in tunable_rules(scenario) if not points or n != "dispatcher"
+        ]
+        if args.card:
+            specs = [s for s in specs if STOPS in policy_class(s.partition(":")[0]).defaults]
+            if not specs or not scenario.control_stops:
+                raise BusEnvError("a card needs a headway rule, and a control stop to hold at")
+        rules = _tune(tuner, specs)
+        page = _conclude(tuner, rules, args) if rules else ""
         about = {"name": scenario.name, "fingerprint": scenario.fingerprint}
         search = {name: getattr(args, name) for name in ("episodes", "effort", "seed")}
-        entries.append({**about, "cost": str(scenario.cost), **search, "rules": rules})
+        entries.append(
+            {**about, "cost": str(scenario.cost), **search, "points": points, "rules": rules}
+        )
     if args.out:
         write_tuned(args.out, entries, args.force)
+    if args.card:
+        write_text(args.card, page, args.force)
     return 0

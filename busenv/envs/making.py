@@ -9,6 +9,7 @@ from busenv.envs.arguments import DEFAULTS, Shared, check_keywords
 from busenv.envs.batch import Batch
 from busenv.envs.mixed import MixedBatch
 from busenv.envs.routes import Routes, ScenarioArgument
+from busenv.scenario.vary import REPLANNING
 from busenv.task import ARGUMENTS, Task
 
 
@@ -33,8 +34,8 @@ def make_batch(
     if settings["view"] is None:
         settings["view"] = "dispatch" if env == "dispatch" else "standard"
     routes, ranges = Routes.of(scenario, options.pop("disruption")), options["scenario_ranges"]
-    # Other ranges fit one engine's arrays. A fleet does not, nor do the general view's tables.
-    reshaped = isinstance(ranges, Mapping) and ranges and "n_buses" in ranges
+    # Other ranges fit one engine's arrays. A new plan does not, nor do the general view's tables.
+    reshaped = isinstance(ranges, Mapping) and ranges.keys() & REPLANNING
     if not routes.single or reshaped or (ranges and settings["view"] != "standard"):
         return MixedBatch(routes, settings, size, **options)
     task = Task.make(routes.first, **settings)

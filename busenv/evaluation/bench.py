@@ -98,16 +98,16 @@ class Bench:
         parts = result.cost_parts(self.protocol.scenario)
         return {
             "policy": result.policy,
-            **{name: _known(value) for name, value in figures.items()},
-            "cost_parts": {part.name: _known(term) for part, term in parts.items()},
+            **{name: known(value) for name, value in figures.items()},
+            "cost_parts": {part.name: known(term) for part, term in parts.items()},
             "title": self.title(result),
             "does": result.does or None,
             "unbounded": result.unbounded,
             "notes": result.notes,
             "error": result.error,
-            "wait_by_stop": [_known(value) for value in result.wait_by_stop],
+            "wait_by_stop": [known(value) for value in result.wait_by_stop],
             "by_line": [
-                {"line": line, **{name: _known(value) for name, value in own.items()}}
+                {"line": line, **{name: known(value) for name, value in own.items()}}
                 for line, own in result.by_line.items()
             ],
             "episode_costs": result.costs,
@@ -132,7 +132,7 @@ class Bench:
         }
 
 
-def _known(value: float) -> float | None:
+def known(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 

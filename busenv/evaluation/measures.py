@@ -13,6 +13,7 @@ from busenv.engine.layout import Records
 from busenv.engine.status import QUEUEING
 from busenv.evaluation import timetable_measures
 from busenv.evaluation.curves import Curves, sample_waits
+from busenv.evaluation.driver_measures import driver_figures
 from busenv.scenario.rates import Floats
 from busenv.scenario.streams import ANY_LINE, OWN_LINE
 from busenv.trace import CROWDS, Trace
@@ -161,6 +162,7 @@ def measure(trace: Trace, warmup: float = 0.0) -> Measures:
         **_headways(trace, trace.visits[trace.visits["departure"] >= warmup]),
         **_meeting_trains(trace, warmup),
         "journey": wait + ride,
+        **driver_figures(trace, warmup),
         **dict.fromkeys(("berth_wait", "on_time", "excess_wait", "missed"), math.nan),
         **{f"{p.total}_each": amount for p, amount in zip(PARTS, window.parts, strict=True)},
     }

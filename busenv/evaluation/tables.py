@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from busenv.cost import NAMED, PARTS, WAITING
 from busenv.evaluation import headline
 from busenv.evaluation.bench import TODAY, Bench
+from busenv.evaluation.ledger import Ledger
 from busenv.evaluation.score import Score
 from busenv.output import csv_text, markdown_table, markdown_text, printable, text_table
 from busenv.policies.parameters import described, parameters_text, tuning_text
@@ -27,7 +28,7 @@ def with_interval(value: float, half_width: float, sign: str = "") -> str:
     return shown if math.isnan(half_width) else f"{shown} ± {half_width:.2f}"
 
 
-def method(bench: Bench) -> str:
+def method(bench: Bench | Ledger) -> str:
     """A sentence on what was run."""
     protocol = bench.protocol
     unit = f" {protocol.scenario.time_unit}".rstrip()
@@ -61,6 +62,7 @@ def cells(bench: Bench, result: Score) -> dict[str, str]:
         "ride": figure(result["ride"], ".1f"),
         "excess": figure(result["excess_wait"], ".1f"),
         "on time": figure(result["on_time"], ".0%"),
+        "late": figure(result["late_finish"], ".0f"),
         "missed": figure(result["missed"] if missing else math.nan, ".1%"),
         "berth": figure(result["berth_wait"], ".1f"),
         "left": figure(result["left_behind"], ".0f"),
@@ -125,6 +127,10 @@ def cautions(bench: Bench) -> list[str]:
     return list(filter(None, lines))
 
 
+def failures(bench: Bench) -> list[str]:
+    return [f"{bench.title(s)}: FAILED. {s.error}" for s in bench.scores if s.error]
+
+
 def remarks(bench: Bench) -> list[str]:
     """What each policy ran with, and anything else that a reader must know."""
     lines = []
@@ -137,8 +143,7 @@ def remarks(bench: Bench) -> list[str]:
                 f"{name}: UNBOUNDED. Its queues or held loads keep growing, so its "
                 "figures depend on the horizon."
             )
-        if result.error:
-            lines.append(f"{name}: FAILED. {result.error}")
+    lines += failures(bench)
     if any(result.tuned == () for result in bench.scores):
         lines.append(
             "A rule that is not tuned for this scenario can cost far more than it need. "
@@ -155,6 +160,7 @@ _MEANINGS = {
     "ride": "ride is for each passenger who boarded, and the cost for each who arrived",
     "excess": "excess is the wait over the timetable's",
     "on time": "on time is from 1 min early to 5 min late",
+    "late": "late is how long after the timetable a trip ends",
     "missed": "missed is the share of planned departures that no bus made",
     "berth": "berth is the held time spent queueing for one",
     "left": "left is passengers left behind in an episode",

@@ -22,11 +22,22 @@ _ALWAYS_AFTER_BOARDING = ("forward-headway", "simple-control", "self-equalising"
 
 
 class TunedValues(dict[str, Any]):
-    """Stored parameters of one rule, which know what they were tuned for."""
+    """Stored parameters of one rule, with the cost that they were tuned for and its `mean`."""
 
-    def __init__(self, values: Parameters, cost: CostLike = WAITING, carried: bool = False) -> None:
+    def __init__(
+        self,
+        values: Parameters,
+        cost: CostLike = WAITING,
+        carried: bool = False,
+        *,
+        mean: float = 0,
+        card: Any = None,
+    ) -> None:
         super().__init__(values)
-        self.cost, self.carried = cost, carried
+        self.cost, self.carried, self.mean, self.card = cost, carried, mean, card
+
+    def carried_over(self) -> TunedValues:
+        return TunedValues(self, self.cost, True, mean=self.mean, card=self.card)
 
 
 Tuned = dict[str, dict[str, TunedValues]]  # by the scenario's fingerprint, then by rule
@@ -36,7 +47,7 @@ def tuned_for(stored: Tuned, scenario: Scenario) -> dict[str, TunedValues]:
     """Each rule's values for a scenario, or else for the nearest one that it was varied from."""
     found: dict[str, TunedValues] = {}
     for parent in reversed(scenario.varied_from):
-        found |= {name: TunedValues(v, v.cost, True) for name, v in stored.get(parent, {}).items()}
+        found |= {name: v.carried_over() for name, v in stored.get(parent, {}).items()}
     return found | stored.get(scenario.fingerprint, {})
 
 
@@ -122,6 +133,8 @@ def read_tuned(path: PathLike) -> Tuned:
                 name: TunedValues(
                     _stored(name, rule["parameters"], document["format_version"]),
                     checked_cost("cost", entry.get("cost", WAITING)),
+                    mean=float(rule.get("cost", "inf")),
+                    card=rule.get("card"),
                 )
                 for name, rule in entry["rules"].items()
             }

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from busenv.evaluation import headline, tables
+from busenv.evaluation import conclusions, headline, tables
 from busenv.evaluation.bench import Bench
+from busenv.evaluation.ledger import Ledger
 from busenv.evaluation.score import Score
 from busenv.reports import columns, page
 from busenv.scenario import Scenario
@@ -48,26 +49,37 @@ def _draw_costs(axes: Axes, ranked: list[Score], scenario: Scenario) -> None:
     axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
 
 
-def _draw_differences(axes: Axes, differences: Floats) -> None:
+def _draw_differences(axes: Axes, differences: Floats, colours: Sequence[str]) -> None:
     """Each policy's is a mean and an interval. One that would dwarf the rest is written out."""
     means, errors = np.nan_to_num(differences).T
     places, sizes = np.arange(len(means)), np.abs(means)
     usual = np.quantile(sizes[sizes > 0], 0.5, method="lower") if sizes.any() else 0
     near = sizes <= _FAR_APART * max(usual, np.median(errors))
     axes.axvline(0, color=style.MUTED, linewidth=1)
-    axes.errorbar(means[near], places[near], xerr=errors[near], fmt="o", c=style.INK, capsize=3)
+    for at in places[near]:
+        axes.errorbar(means[at], at, xerr=errors[at], fmt="o", c=colours[at], capsize=3)
     for place, mean in zip(places[~near], means[~near], strict=True):
         words, side = (f"{mean:+,.1f} →", "right") if mean > 0 else (f"← {mean:+,.1f}", "left")
         where = axes.get_yaxis_transform()
         axes.text(float(mean > 0), place, words, ha=side, va="center", transform=where)
 
 
-def cost_figure(bench: Bench) -> Figure:
+def _colours(benches: Sequence[Bench]) -> dict[str, str]:
+    """One for each policy, the same all over the page."""
+    firsts = [Ledger.of(bench).today.change for bench in benches if bench.ranked][:1]
+    names = dict.fromkeys([*firsts, *(s.policy for bench in benches for s in bench.scores)])
+    return dict(zip(names, page.colours(len(names)), strict=True))
+
+
+def cost_figure(bench: Bench, colours: Mapping[str, str] | None = None) -> Figure:
+    colours = colours or _colours([bench])
     ranked, unit = bench.ranked, captions.unit(bench.protocol.scenario) or "time units"
     figure = Figure(figsize=(9.5, 1.3 + 0.32 * len(ranked)), layout="constrained")
     costs, differences = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     _draw_costs(costs, ranked, bench.protocol.scenario)
-    _draw_differences(differences, np.array([*map(bench.difference, ranked)]))
+    _draw_differences(
+        differences, np.array([*map(bench.difference, ranked)]), [colours[s.policy] for s in ranked]
+    )
     names = captions.titles(map(bench.title, ranked))
     labels = [textwrap.fill(name, 34, max_lines=2) for name in names]
     costs.set_yticks(range(len(ranked)), labels, parse_math=False)
@@ -79,13 +91,16 @@ def cost_figure(bench: Bench) -> Figure:
     return figure
 
 
-def _diagrams(bench: Bench) -> str:
+def _diagrams(bench: Bench, colours: Mapping[str, str]) -> str:
     scenario, start = bench.protocol.scenario, bench.protocol.warmup
-    examples = {bench.title(s): s.example for s in bench.ranked[:_DIAGRAMS] if s.example}
+    arms = [arm for arm in Ledger.of(bench).arms[:_DIAGRAMS] if arm.score.example]
+    examples = {arm.title: trace for arm in arms if (trace := arm.score.example)}
     span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
     figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
+    for axes, arm in zip(figure.axes, arms, strict=False):
+        axes.spines["left"].set(color=colours[arm.change], linewidth=5)
     return (
-        "<h3>The cheapest policies in the first episode</h3>"
+        "<h3>The first episode</h3>"
         + page.note("Each line is a bus that moves along the stops. Lines that merge are a bunch.")
         + page.image(figure, "Time-space diagrams")
     )
@@ -100,37 +115,47 @@ def _waits_by_stop(bench: Bench) -> str:
     return page.folded(f"The wait at each stop ({columns.time_unit(bench)})", table)
 
 
-def _section(bench: Bench) -> str:
-    scenario, remarks = bench.protocol.scenario, page.bullets(tables.remarks(bench))
-    parts = [
-        f"<h2>{escape(scenario.name)}</h2>",
-        f"<p>{escape(scenario.description)} {scenario.n_buses} buses, {len(scenario.stops)} stops. "
-        f"{escape(tables.method(bench))}.</p>",
-        page.bullets(tables.cautions(bench)),
-        columns.costs(bench),
-        remarks,
-    ]
+def _section(bench: Bench, colours: Mapping[str, str]) -> str:
+    scenario, keys = bench.protocol.scenario, [colours[s.policy] for s in bench.ranked]
+    parts = [f"<h2>{escape(scenario.name)}</h2>"]
     if bench.ranked:
-        by_line = columns.by_line(bench)
+        ledger, by_line = Ledger.of(bench), columns.by_line(bench)
+        doubts = [*tables.cautions(bench), *conclusions.doubts(ledger), *tables.failures(bench)]
+        leaders = Ledger(bench.protocol, ledger.ranked[:3])
         parts += [
-            page.image(cost_figure(bench), "Each policy's cost"),
-            page.note("Whiskers are 95% intervals. An arrow marks a figure that is off the scale."),
-            columns.cost_parts(bench),
-            f"<h3>Other measures</h3>{columns.other_measures(bench)}",
+            *page.opening(conclusions.opening(ledger), doubts),
+            columns.costs(bench, keys),
+            page.bullets(conclusions.remarks(leaders)),
+            page.block(
+                page.image(cost_figure(bench, colours), "Each policy's cost"),
+                page.note("Whiskers are 95% intervals. An arrow marks a figure off the scale."),
+            ),
+            page.block(_diagrams(bench, colours)),
+            page.folded(
+                "Other measures", columns.cost_parts(bench) + columns.other_measures(bench)
+            ),
             by_line and page.folded("The measures of each line", by_line),
             _waits_by_stop(bench),
-            _diagrams(bench),
         ]
-    parts.append(page.bullets(assumed(scenario), "<h3>Assumed, not measured</h3>"))
+    remarks, notes = page.bullets(tables.remarks(bench)), page.bullets(assumed(scenario))
+    parts += [
+        page.folded("What each policy ran with", remarks) if bench.ranked and remarks else remarks,
+        notes and page.folded("Assumed, not measured", notes),
+        page.note(
+            f"{escape(scenario.description)} {scenario.n_buses} buses, "
+            f"{len(scenario.stops)} stops. {escape(tables.method(bench))}."
+        ),
+    ]
     return "\n".join(parts)
 
 
 def as_html(benches: Sequence[Bench]) -> str:
-    opening = "<h1>busenv benchmark</h1>" + page.note(
-        f"busenv {__version__}. Every policy met the same passengers. The cheapest comes first, "
-        'and <a href="#columns">the end of the page</a> explains each column.'
-    )
+    opening, colours = "<h1>busenv benchmark</h1>", _colours(benches)
     for title, about, header, rows in headline.sections(benches):
         opening += f"<h2>{title}</h2>{page.table(header, rows)}{page.note(about)}"
-    closing = f'<h2 id="columns">What the columns mean</h2>{columns.meanings(benches)}'
-    return page.whole("busenv benchmark", [opening, *map(_section, benches), closing])
+    closing = f"<h2>What the columns mean</h2>{columns.meanings(benches)}" + page.note(
+        f"busenv {__version__}. Every policy met the same passengers. The cheapest comes first."
+    )
+    return page.whole(
+        "busenv benchmark", [opening, *(_section(b, colours) for b in benches), closing]
+    )

@@ -32,6 +32,7 @@ _COLUMNS = {
     "journey diff.": (_TIME, "The journey less that of the reference policy, episode by episode."),
     "excess": (_TIME, "How much longer a passenger waits than if every bus kept to the timetable."),
     "on time": ("", "The share of departures that are from 1 minute early to 5 minutes late."),
+    "late": (_TIME, "How long after the timetable a trip ends, on average. Early counts as zero."),
     "missed": ("", "The share of the planned departures that no bus made."),
     "berth": (_TIME, "The part of held in which the bus queues for a place at the kerb."),
     "left": ("people", "The passengers in an episode whom a full bus leaves behind."),
@@ -48,16 +49,22 @@ def time_unit(bench: Bench) -> str:
     return bench.protocol.scenario.time_unit or "time units"
 
 
-def _table(bench: Bench, header: list[str], rows: list[list[str]], left: int = 1) -> str:
+def _table(
+    bench: Bench,
+    header: list[str],
+    rows: list[list[str]],
+    left: int = 1,
+    colours: Sequence[str] = (),
+) -> str:
     def title(name: str) -> str:
         unit = _COLUMNS.get(name, (_TIME * name.startswith("cost of"),))[0]
         return f"{name}\n({time_unit(bench) if unit == _TIME else unit})" if unit else name
 
-    return page.table([*map(title, header)], rows, left) if rows else ""
+    return page.table([*map(title, header)], rows, left, colours) if rows else ""
 
 
-def costs(bench: Bench) -> str:
-    return _table(bench, *tables.grid(bench, tables.MAIN))
+def costs(bench: Bench, colours: Sequence[str] = ()) -> str:
+    return _table(bench, *tables.grid(bench, tables.MAIN), colours=colours)
 
 
 def cost_parts(bench: Bench) -> str:

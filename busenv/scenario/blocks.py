@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from busenv.errors import BusEnvError
 from busenv.scenario.data import ScenarioData
@@ -25,6 +25,16 @@ class Span(NamedTuple):
     origin: int
     terminus: int
     line: int
+
+    def shifted(self, later: float) -> Span:
+        return self._replace(start=self.start + later, end=self.end + later)
+
+
+def spans_of(calls: Any, starts: Any) -> list[Span]:
+    """Of each trip, given a service's calls and where each trip's start."""
+    first, last = calls[starts[:-1]], calls[starts[1:] - 1]
+    columns = first["departure"], last["departure"], first["stop"], last["stop"], first["line"]
+    return [Span(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
 class Resting:

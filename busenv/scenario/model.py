@@ -17,8 +17,10 @@ from busenv.scenario.aiming import TimedArrivals, timed_arrivals
 from busenv.scenario.data import DerivedCount, ScenarioData
 from busenv.scenario.demand import Demand, loop_demand, timetable_demand
 from busenv.scenario.reading import read_file
-from busenv.scenario.service import Service, pinned, plan_service
+from busenv.scenario.replanning import with_trips
+from busenv.scenario.service import Planned, pinned
 from busenv.scenario.streams import Streams, find_streams
+from busenv.scenario.trips import Trip
 from busenv.scenario.vary import vary
 from busenv.scenario.writing import FITTED, FROM_A_FEED, write_scenario
 
@@ -26,7 +28,7 @@ ScenarioLike = Union["Scenario", str, os.PathLike[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario(ScenarioData):
+class Scenario(Planned):
     __doc__ = ScenarioData.__doc__
 
     def __post_init__(self) -> None:
@@ -111,26 +113,32 @@ class Scenario(ScenarioData):
         """Write the scenario as TOML. A file with other contents is replaced only if asked."""
         write_scenario(self, path, overwrite)
 
-    def vary(self, **values: float | None) -> Scenario:
-        """A copy with headline parameters changed; `busenv.scenario.vary.PARAMETERS` lists them."""
+    def vary(self, **values: Any) -> Scenario:
+        """A copy with headline parameters changed; `busenv.scenario.vary.PARAMETERS` lists them.
+
+        A timetable keeps its driving times and, unless `n_buses`, `layover` or `speed` changes, its
+        planned times. `retime=True` or `False` overrules that. `between=("A", "B")` limits `speed`
+        and `link_cv` to the links between two stops.
+        """
         start = pinned(self, self.service) if self.timetabled else self
         varied = vary(start, values)
         if varied == start:
             return self
-        parents = self.fingerprint, *self.varied_from
-        object.__setattr__(varied, "varied_from", parents[:20] + parents[20:][-1:])  # and the first
-        return varied
+        return self._as_parent_of(varied)
 
     def with_disruption(self, disruption: float | None) -> Scenario:
         """The same route with more or fewer incidents. None keeps its own."""
         return self if disruption is None else self.vary(disruption=disruption)
 
-    @cached_property
-    def service(self) -> Service:
-        """The timetable worked out, for a scenario with trips."""
-        if not self.timetabled:
-            raise BusEnvError(f"'{self.name}' is a loop, so it has no timetable")
-        return plan_service(self)
+    def with_trips(self, trips: Iterable[Trip]) -> Scenario:
+        """A copy with other trips. Where their ids or blocks clash, it works out new ones."""
+        return self._as_parent_of(with_trips(self, trips))
+
+    def _as_parent_of(self, new: Planned) -> Scenario:
+        assert isinstance(new, Scenario)
+        parents = self.fingerprint, *self.varied_from
+        object.__setattr__(new, "varied_from", parents[:20] + parents[20:][-1:])  # and the first
+        return new
 
     @cached_property
     def streams(self) -> Streams:

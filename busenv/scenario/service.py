@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.scenario.blocks import Span, assign_buses, empty_drive
+from busenv.errors import BusEnvError
+from busenv.scenario.blocks import Span, assign_buses, empty_drive, spans_of
 from busenv.scenario.data import AnyScenario, ScenarioData
 from busenv.scenario.journeys import Journeys, find_journeys
 from busenv.scenario.rates import Floats, integral, rate_steps, value_at
@@ -62,6 +63,10 @@ class Service:
         return self.calls[self.starts[trip] : self.starts[trip + 1]]
 
     @cached_property
+    def spans(self) -> list[Span]:
+        return spans_of(self.calls, self.starts)
+
+    @cached_property
     def closes(self) -> Floats:
         """For each queue, its last planned departure. Nobody joins it after that."""
         return np.array([self.calls["departure"][calls[-1]] for calls in self.serving])
@@ -98,6 +103,18 @@ class Service:
         """From a trip's first planned time to its last, on average."""
         times = self.calls["departure"]
         return float((times[self.starts[1:] - 1] - times[self.starts[:-1]]).mean())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planned(ScenarioData):
+    """A scenario that can work out its timetable."""
+
+    @cached_property
+    def service(self) -> Service:
+        """The timetable worked out, for a scenario with trips."""
+        if not self.timetabled:
+            raise BusEnvError(f"'{self.name}' is a loop, so it has no timetable")
+        return plan_service(self)
 
 
 class _Planner:
@@ -194,11 +211,6 @@ class _Planner:
         unloading = off / (scenario.alighting_rate or np.inf)
         return np.asarray(scenario.door_time * stopping + on / scenario.boarding_rate + unloading)
 
-    def spans(self) -> list[Span]:
-        first, last = self.calls[self.starts[:-1]], self.calls[self.starts[1:] - 1]
-        columns = first["departure"], last["departure"], first["stop"], last["stop"], first["line"]
-        return [Span(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-
     def write_driving(self, number: int, sooner: float) -> None:
         """A trip's arrivals and driving times. It must end `sooner`, to turn in time."""
         own, links = self.own[number], self.links[number]
@@ -225,7 +237,7 @@ def plan_service(scenario: ScenarioData) -> Service:
     for _ in range(1 if all(trip.times for trip in scenario.trips) else 3):
         planner.write_times()
         planner.expect_passengers()
-    spans, own = planner.spans(), planner.own
+    spans, own = spans_of(planner.calls, planner.starts), planner.own
     buses = assign_buses(scenario, spans)
     turns, sooner = np.zeros((2, len(spans)))
     for bus, trips in enumerate(buses):

@@ -154,6 +154,11 @@ class Trip:
     def __repr__(self) -> str:
         return _stored_repr(self, "waits", ())
 
+    def shifted(self, later: float) -> Trip:
+        """The same trip, this much later."""
+        start = None if self.start is None else self.start + later
+        return replace(self, start=start, times=tuple(time + later for time in self.times))
+
     @property
     def departure(self) -> float:
         """When it is planned to leave its first stop."""

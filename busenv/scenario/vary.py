@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
+from statistics import fmean
 from typing import Any
 
 from busenv.errors import BusEnvError, number, unknown
 from busenv.scenario.data import AnyScenario
-from busenv.scenario.fields import MAX_VARIATION, variation
+from busenv.scenario.duties import Roster
+from busenv.scenario.fields import MAX_VARIATION, flag, variation
 from busenv.scenario.incidents import IN_THE_NOISE
+from busenv.scenario.replanning import replanned
+from busenv.scenario.service import Planned
+from busenv.scenario.stretch import Links, links_between
 
 
 def _field(name: str, scenario: AnyScenario, value: Any) -> AnyScenario:
@@ -57,7 +63,7 @@ def _demand(scenario: AnyScenario, value: Any) -> AnyScenario:
 
 
 def _loop_time(scenario: AnyScenario, value: Any) -> AnyScenario:
-    scenario.require_loop("loop_time", "change its link_profile")
+    scenario.require_loop("loop_time", "change its speed")
     factor = number("loop_time", value, positive=True) / scenario.loop_time
     stops = [
         replace(s, link_time=t * factor)
@@ -74,18 +80,51 @@ def _capacity(scenario: AnyScenario, value: Any) -> AnyScenario:
     return replace(scenario, capacity=value)
 
 
-def _n_buses(scenario: AnyScenario, value: Any) -> AnyScenario:
-    scenario.require_loop("n_buses", "its fleet follows from its trips")
-    return replace(scenario, n_buses=value)
+def _layover(scenario: Planned, value: Any) -> Planned:
+    """On a loop: at the stops that have one, in proportion, or else at the first."""
+    value, usual = number("layover", value), usual_layover(scenario)
+    stops = [
+        replace(stop, layover=stop.layover * (value / usual) if usual else value * (at == 0))
+        for at, stop in enumerate(scenario.stops)
+    ]
+    return replace(scenario, stops=tuple(stops))
+
+
+def _speed(scenario: AnyScenario, value: Any, links: Links | None = None) -> AnyScenario:
+    """A factor on the driving speed."""
+    speed = number("speed", value, positive=True, most=100)
+
+    def times(stops: Iterable[int], usual: Iterable[float] | None) -> tuple[float, ...]:
+        pairs = zip(pairwise(stops), usual or (), strict=True)
+        return tuple(
+            time / speed if links is None or link in links else time for link, time in pairs
+        )
+
+    if scenario.timetabled:
+        lists = {pattern.name: pattern.indices for pattern in scenario.patterns}
+        trips = (
+            replace(t, link_times=times(lists[t.pattern], t.link_times)) for t in scenario.trips
+        )
+        return replace(scenario, trips=tuple(trips))
+    new = zip(
+        scenario.stops, times([*range(len(scenario.stops)), 0], scenario.link_times), strict=True
+    )
+    return replace(scenario, stops=tuple(replace(stop, link_time=time) for stop, time in new))
 
 
 def _berths(scenario: AnyScenario, value: Any) -> AnyScenario:
     return replace(scenario, stops=tuple(replace(stop, berths=value) for stop in scenario.stops))
 
 
-def _link_cv(scenario: AnyScenario, value: Any) -> AnyScenario:
-    """Links that have a spread of their own keep their proportions."""
+def _link_cv(scenario: AnyScenario, value: Any, links: Links | None = None) -> AnyScenario:
+    """Over the whole route, links that have a spread of their own keep their proportions."""
     value, usual = variation("link_cv", value), scenario.link_cv
+    if links is not None:
+        starts = {start for start, _ in links}
+        stops = [
+            replace(s, link_cv=value) if n in starts else s for n, s in enumerate(scenario.stops)
+        ]
+        return replace(scenario, stops=tuple(stops))
 
     def own(cv: float | None) -> float | None:
         return min(cv * (value / usual), MAX_VARIATION) if usual and cv is not None else None
@@ -125,7 +164,7 @@ def _disruption(scenario: AnyScenario, value: Any) -> AnyScenario:
 
 
 WHOLE = ("n_buses", "berths")  # the parameters that take only whole numbers
-PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
+PARAMETERS: dict[str, Callable[..., Any]] = {
     "spike_size": partial(_trains, "size"),
     "spike_period": partial(_trains, "period"),
     "train_delay_sd": partial(_trains, "delay_sd"),
@@ -133,7 +172,9 @@ PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
     "demand": _demand,
     "loop_time": _loop_time,
     "capacity": _capacity,
-    "n_buses": _n_buses,
+    "n_buses": partial(_field, "n_buses"),
+    "layover": _layover,
+    "speed": _speed,
     "berths": _berths,
     "link_cv": _link_cv,
     "compliance": _compliance,
@@ -144,10 +185,33 @@ PARAMETERS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-def vary(scenario: AnyScenario, values: Mapping[str, float | None]) -> AnyScenario:
-    """Apply each of `values` in turn."""
+ALONG = ("speed", "link_cv")  # those that `between` limits to a stretch
+REPLANNING = ("n_buses", "layover", "speed")  # on a timetable, these make a new one
+OPTIONS = ("between", "retime")
+
+
+def vary(scenario: Planned, values: Mapping[str, Any]) -> Planned:
+    """Apply each of `values` in turn, and then plan a timetable's trips for the result."""
+    for name in values.keys() - {*PARAMETERS, *OPTIONS}:
+        raise unknown("scenario parameter", name, [*PARAMETERS, *OPTIONS])
+    today, between, retime = scenario, values.get("between"), values.get("retime")
+    if between is not None and not values.keys() & ALONG:
+        raise BusEnvError(f"between says where {' or '.join(ALONG)} applies; give one of them too")
+    stretch = {} if between is None else {"links": links_between(scenario, between)}
+    planned = ("n_buses", "layover") if scenario.timetabled else ()
+    for name in values.keys() & planned:
+        number(name, values[name])
     for name, value in values.items():
-        if name not in PARAMETERS:
-            raise unknown("scenario parameter", name, PARAMETERS)
-        scenario = PARAMETERS[name](scenario, value)
-    return scenario
+        if name in PARAMETERS and name not in planned:
+            scenario = PARAMETERS[name](scenario, value, **stretch if name in ALONG else {})
+    retime = bool(values.keys() & REPLANNING) if retime is None else flag("retime", retime)
+    if not planned or not (retime or values.keys() & planned):
+        return scenario
+    return replanned(today, scenario, retime, values.get("n_buses"), values.get("layover"))
+
+
+def usual_layover(scenario: Planned) -> float:
+    """What `layover` changes: the median planned rest, or the mean at a loop's terminals."""
+    if scenario.timetabled:
+        return Roster(scenario).usual_rest()
+    return fmean([stop.layover for stop in scenario.stops if stop.layover] or [0])

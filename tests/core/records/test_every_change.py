@@ -15,15 +15,15 @@ from busenv.scenario.vary import PARAMETERS
 FEED = Path(__file__).parents[2] / "data" / "feed"
 VALUES = {
     **dict(spike_size=7, spike_period=700, train_delay_sd=200, regular_rate=0.011, demand=0.6),
-    **dict(loop_time=1000, capacity=35, n_buses=7, berths=1, boarding_rate=0.9, door_time=17),
-    "disruption": 3,
+    **dict(loop_time=1000, capacity=35, berths=1, boarding_rate=0.9, door_time=17),
+    **dict(disruption=3, layover=700, speed=1.3),
     **dict(link_cv=0.4, compliance=0.5, pace_cv=0.2, recovery=0.5, dispatch_delay_sd=200),
 }
 NO_TRAINS = {"spike_size", "spike_period", "train_delay_sd"}
 REFUSED = {
     "built-in": {"dispatch_delay_sd"},
-    "imported": {*NO_TRAINS, "loop_time", "n_buses"},
-    "fitted": {*NO_TRAINS, "loop_time", "n_buses"},
+    "imported": {*NO_TRAINS, "loop_time"},
+    "fitted": {*NO_TRAINS, "loop_time", "layover"},  # each of its trips has a bus of its own
 }
 
 
@@ -41,10 +41,14 @@ def lines(line, tmp_path_factory):
     return {"built-in": Scenario.load("campus"), "imported": imported, "fitted": fitted}
 
 
+def value(scenario, key):
+    return scenario.n_buses + 2 if key == "n_buses" else VALUES[key]
+
+
 @cache
 def totals(scenario, key=None):
     """With long holds at every stop, so that berths and drivers matter too."""
-    ranges = key and {key: (VALUES[key],) * 2}
+    ranges = key and {key: (value(scenario, key),) * 2}
     env = gym.make("busenv/BusHolding-v0", scenario=scenario, scenario_ranges=ranges, max_hold=400)
     env.reset(seed=1)
     over, count = False, 0
@@ -60,11 +64,11 @@ def test_a_change_has_its_effect_or_is_refused(lines, kind, key):
     scenario = lines[kind]
     if key in REFUSED[kind]:
         with pytest.raises(BusEnvError):
-            scenario.vary(**{key: VALUES[key]})
+            scenario.vary(**{key: value(scenario, key)})
         with pytest.raises(BusEnvError):
             totals(scenario, key)
         return
-    varied = totals(scenario.vary(**{key: VALUES[key]}))
+    varied = totals(scenario.vary(**{key: value(scenario, key)}))
     assert varied != pytest.approx(totals(scenario), rel=1e-6)
     assert totals(scenario, key) == pytest.approx(varied)
 
