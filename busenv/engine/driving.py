@@ -75,6 +75,25 @@ def expect_bus(world: World, index: int) -> None:
 
 
 @part
+def speed_up(world: World, index: int, factor: float) -> None:
+    """Let a bus drive the rest of its link this many times as fast."""
+    buses, now = world.buses, world.env.time
+    bus = buses[index]
+    stop = world.stops[bus.stop]
+    before = NOBODY if index == stop.first_coming else bus.previous
+    if before > NOBODY:
+        buses[before].next = bus.next
+    else:
+        stop.first_coming = bus.next
+    if bus.next > NOBODY:
+        buses[bus.next].previous = before
+    else:
+        stop.last_coming = before
+    bus.speed, bus.arrives_at = bus.speed * factor, now + (bus.arrives_at - now) / factor
+    expect_bus(world, index)
+
+
+@part
 def drive(world: World, index: int, origin: int, distance: float) -> None:
     """Send a bus `distance` down the link from `origin` to its stop."""
     if fate.stalls(world, index, origin, distance):
@@ -86,7 +105,7 @@ def drive(world: World, index: int, origin: int, distance: float) -> None:
     if sigma > 0.0:
         luck = draws.normal(world.env.key, draws.LINK, index, bus.links)
         bus.speed *= math.exp(sigma * (0.5 * sigma - luck))  # a lognormal time with mean 1
-    fate.slow_down(world, index, origin, distance)
+    fate.slow_down(world, index, origin)
     bus.links += 1
     bus.status, bus.open, bus.intake = DRIVING, False, 0.0
     bus.arrives_at = world.env.time + distance / bus.speed

@@ -5,7 +5,7 @@ from __future__ import annotations
 from busenv.cost import FIRST_COUNTED
 from busenv.engine.jit import part
 from busenv.engine.layout import COUNTED, Record, World
-from busenv.engine.status import stands
+from busenv.engine.status import HELD, stands
 
 STOP_ROWS, BUS_ROWS, BOARDING_ROWS, INCIDENT_ROWS = range(4)
 
@@ -74,7 +74,8 @@ def record_bus_change(world: World, index: int) -> None:
     if len(world.log.bus_rows) > 0:
         bus = world.buses[index]
         changed = bus.status != bus.logged_status or bus.intake != bus.logged_intake
-        if changed and (index != world.env.asking or not stands(bus.logged_status)):
+        waits = index == world.env.asking and bus.status == HELD and stands(bus.logged_status)
+        if changed and not waits:
             record_bus(world, index, world.env.time)
 
 

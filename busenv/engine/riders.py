@@ -37,8 +37,6 @@ def alight(world: World, index: int) -> None:
     world.env.alighted += bus.alighted
     if len(world.shares) > 0:
         world.riders[index, bus.alights] = 0.0
-    elif world.sites[bus.stop].all_alight:
-        bus.pool = 0.0
 
 
 @part

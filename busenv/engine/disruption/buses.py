@@ -66,7 +66,7 @@ def ends_here(world: World, index: int) -> bool:
     """Take a bus that is leaving off the route, if its run ends here."""
     bus, trouble = world.buses[index], world.disruption.buses[index]
     if not bus.ending:
-        trouble.setting_out = True
+        trouble.setting_out, trouble.set_out = True, world.env.time
         return False
     bus.ending, bus.orders = False, 0
     _end_here(world, index, trouble.took)

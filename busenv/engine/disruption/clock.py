@@ -9,7 +9,7 @@ import numpy as np
 from busenv.engine import draws
 from busenv.engine import loop_or_trips as service
 from busenv.engine.disruption import on_loops, on_trips
-from busenv.engine.disruption.fate import between, note, redrawn_end
+from busenv.engine.disruption.fate import between, is_caught, note, redrawn_end
 from busenv.engine.disruption.layout import (
     BLOCKAGE,
     BREAKDOWN,
@@ -19,10 +19,10 @@ from busenv.engine.disruption.layout import (
     LATE_START,
     SURGE,
 )
-from busenv.engine.driving import drive
+from busenv.engine.driving import drive, speed_up
 from busenv.engine.jit import either, optional, part
 from busenv.engine.layout import NEVER, NOBODY, Record, World
-from busenv.engine.status import OUT, STALLED
+from busenv.engine.status import DRIVING, OUT, STALLED
 from busenv.scenario.incidents import BLOCKAGE_FACTORS, BLOCKAGE_OR_SURGE, SURGE_LOADS
 
 _come_back = either(on_loops.come_back, on_trips.come_back)
@@ -80,7 +80,7 @@ def restart(world: World) -> None:
             _draw_next(world, incidents[number])
     for index in range(len(troubles)):
         trouble = troubles[index]
-        trouble.out_for = trouble.late_by = 0.0
+        trouble.out_for = trouble.late_by = trouble.set_out = 0.0
         trouble.owner, trouble.run, trouble.links = index + 1, 0, len(world.stops)
         trouble.trip = trouble.turn_at = trouble.turn_to = trouble.boards_from = NOBODY
         trouble.setting_out = trouble.returning = False
@@ -112,6 +112,11 @@ def _step(world: World, number: int) -> float:
     elif incident.due < incident.start + incident.duration:
         incident.came, passengers = incident.came + 1, incident.size
     else:
+        for index in range(len(world.buses)):
+            bus = world.buses[index]
+            driving = bus.status == DRIVING and bus.speed > 0.0
+            if driving and is_caught(world, incident, index, service.link_start(world, bus)):
+                speed_up(world, index, incident.size)
         incident.start = incident.due = NEVER
         if number >= len(incidents) - DRAWN:
             _draw_next(world, incident)
@@ -138,6 +143,7 @@ def happen(world: World) -> tuple[int, float]:
         if stop == NOBODY and bus.status in (STALLED, OUT) and bus.arrives_at <= due:
             way, bus.stuck = bus.stuck, 0.0
             if way > 0.0:
+                world.disruption.buses[index].set_out = world.env.time
                 drive(world, index, service.link_start(world, bus), way)
             else:
                 _come_back(world, index)

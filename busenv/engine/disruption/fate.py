@@ -7,7 +7,7 @@ import numpy as np
 from busenv.engine import draws
 from busenv.engine.disruption.layout import BLOCKAGE, BREAKDOWN, CANCEL, DELAY, DRAWN, LATE_START
 from busenv.engine.jit import optional, part
-from busenv.engine.layout import NEVER, NOBODY, World
+from busenv.engine.layout import NOBODY, Record, World
 from busenv.engine.record import INCIDENT_ROWS, record_bus
 from busenv.engine.status import STALLED
 from busenv.scenario import incidents as mix
@@ -117,15 +117,18 @@ def stalls(world: World, index: int, origin: int, distance: float) -> bool:
     return bool(lost > 0.0)
 
 
+@part
+def is_caught(world: World, incident: Record, index: int, origin: int) -> bool:
+    """Whether a bus set out from a stop during a blockage there that is not over."""
+    blocks = incident.kind == BLOCKAGE and incident.stop == origin
+    return bool(
+        blocks and incident.start <= world.disruption.buses[index].set_out + world.route.tie
+    )
+
+
 @optional()
-def slow_down(world: World, index: int, origin: int, distance: float) -> None:
-    """A bus that starts a blocked link crawls until its end, or until the blockage's."""
-    bus, now = world.buses[index], world.env.time + world.route.tie
+def slow_down(world: World, index: int, origin: int) -> None:
+    """A bus crawls until the blockage ends. Its speed does not tell when that will be."""
     for incident in world.disruption.incidents:
-        left = incident.start + incident.duration - world.env.time
-        blocks = incident.kind == BLOCKAGE and incident.stop == origin
-        if blocks and incident.start <= now and 0.0 < left < NEVER and distance > 0.0:
-            usual = distance / bus.speed
-            bus.speed = distance / min(
-                usual * incident.size, usual + left * (1 - 1 / incident.size)
-            )
+        if is_caught(world, incident, index, origin):
+            world.buses[index].speed /= incident.size

@@ -42,6 +42,7 @@ TROUBLE = record_type(  # of a bus
     since="f8",  # when its stall or its time out of service began
     out_for="f8",  # how long it will be out of service after this stop, or after the next
     repaired_at="f8",
+    set_out="f8",  # when it began to drive its link
     late_by="f8",  # on a loop, what it will lose on its first link
     took="f8",  # how many it has just put off or, on a loop, boarded
     kind="i4",  # of that incident

@@ -86,7 +86,7 @@ def end_here(world: World, index: int, put_off: float) -> None:
     env, bus, trouble = world.env, world.buses[index], world.disruption.buses[index]
     until = env.time + trouble.out_for
     if trouble.kind == CANCEL:
-        until = bus.arrives_at + trouble.out_for
+        until = max(bus.arrives_at + trouble.out_for, env.time)
         bus.timetable += trouble.out_for
         bus.links += len(world.stops)  # its later links keep their draws
         env.missed_calls += len(world.stops)

@@ -52,6 +52,16 @@ def misses_its_start(world: World, index: int) -> bool:
 
 
 @part
+def _set_down_here(world: World, index: int, call: Record) -> None:
+    """Riders for a later call at this very stop get off, and are not put off."""
+    riders, number = world.riders[index], world.buses[index].call
+    for further in range(1, call.to_go + 1):
+        if world.trips.calls[number + further].stop == call.stop:
+            riders[call.place] += riders[call.place + further]
+            riders[call.place + further] = 0.0
+
+
+@part
 def meet(world: World, index: int) -> None:
     bus, trouble = world.buses[index], world.disruption.buses[index]
     call = world.trips.calls[bus.call]
@@ -68,6 +78,7 @@ def meet(world: World, index: int) -> None:
         bus.queues = call.near_offers
     if bus.ending:
         bus.queues = 0
+        _set_down_here(world, index, call)
 
 
 @part

@@ -13,6 +13,8 @@ from busenv.engine.riders import seat
 def reach_stop(world: World, stop: Record, index: int) -> None:
     bus, now = world.buses[index], world.env.time
     bus.free_at = now + world.sites[bus.stop].layover
+    if world.sites[bus.stop].all_alight:  # also if it is empty and passes the stop
+        bus.pool = 0.0
     bus.headway_ahead, stop.last_arrival = now - stop.last_arrival, now
     overtake(world, index)
 

@@ -12,11 +12,22 @@ from busenv.engine.layout import NEGLIGIBLE, NEVER, NOBODY, Record, World
 
 
 @part
-def _extend(cohort: Record, head: float, end: float, share: float, goal: int, must: bool) -> bool:
+def _moved(number: float, cohort: Record, head: float, share: float) -> float:
+    """A passenger's new number, where a cohort moves back to end at `head` with another share."""
+    behind = cohort.share * max(cohort.end - max(number, cohort.head), 0.0)
+    return float(head - behind / share if number >= cohort.head else number)
+
+
+@part
+def _extend(
+    queue: Record, cohort: Record, head: float, end: float, share: float, goal: int, must: bool
+) -> bool:
     """Let the next passengers join the last cohort, if they fit its order or `must`."""
     fits = cohort.end == head and cohort.share == share and cohort.goal == goal
     if must and not fits:  # nobody is lost, but its passengers move back among the other queues'
-        cohort.head, cohort.share = head - cohort.share * (cohort.end - cohort.head) / share, share
+        queue.last_refused = _moved(queue.last_refused, cohort, head, share)
+        queue.last_left_behind = _moved(queue.last_left_behind, cohort, head, share)
+        cohort.head, cohort.share = _moved(cohort.head, cohort, head, share), share
     if must or fits:
         cohort.end = end
     return bool(must or fits)
@@ -31,12 +42,12 @@ def append(world: World, queue: Record, head: float, end: float, share: float, g
     if none_left and goal == NOBODY and env.cohorts < len(cohorts):  # never mix with put-off riders
         none_left = (cohorts[queue.last].goal if queue.next > NOBODY else queue.goal) == NOBODY
     if queue.next > NOBODY:
-        if _extend(cohorts[queue.last], head, end, share, goal, none_left):
+        if _extend(queue, cohorts[queue.last], head, end, share, goal, none_left):
             return
     elif queue.end - queue.head <= NEGLIGIBLE:
         queue.head, queue.end, queue.share, queue.goal = head, end, share, goal
         return
-    elif _extend(queue, head, end, share, goal, none_left):
+    elif _extend(queue, queue, head, end, share, goal, none_left):
         return
     if env.free_cohort > NOBODY:
         index, env.free_cohort = env.free_cohort, cohorts[env.free_cohort].next
