@@ -28,6 +28,8 @@ def planned_trips(scenario):
         links = trip.link_times or pattern.link_times
         calls = [
             {
+                "trip": trip,
+                "place": place,
                 "stop": stop,
                 "goals": goals(scenario, pattern, place),
                 "sets_down": place not in pattern.no_alighting,

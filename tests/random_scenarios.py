@@ -6,14 +6,14 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 
-from busenv import OverloadWarning, Pattern, Scenario, Stop, Trains, Trip
+from busenv import Incident, OverloadWarning, Pattern, Scenario, Stop, Trains, Trip, TurnBack
 from busenv.envs.batch import Batch
 from busenv.evaluation.episodes import run_to_end, task_for
 from busenv.policies.lookup import find_policy
 
-LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
-DISPATCH = "busenv/BusDispatch-v0"
+LOOP, HOLDING, DISPATCH = "busenv/BusLoop-v0", "busenv/BusHolding-v0", "busenv/BusDispatch-v0"
 STEP, HORIZON = 10, 300
+INCIDENTS = ("delay", "cancel", "breakdown", "blockage", "surge")
 
 
 def random_paper_scenario(seed):
@@ -166,6 +166,67 @@ def random_timed(seed, *, chance=True, demand=1.0):
     trips = [*scenario.trips, *(Trip(pattern=busy, start=start) for start in starts.tolist())]
     return replace(
         scenario, trips=trips, n_buses=0, time_unit="min", timed_arrivals=True, cost="journey"
+    )
+
+
+def random_incident(rng, scenario, kind):
+    keys = {"start": rng.uniform(0, 0.7 * HORIZON), "duration": rng.uniform(5, 60)}
+    stop = int(rng.integers(len(scenario.stops)))
+    if kind == "blockage":
+        keys |= {"stop": stop, "factor": rng.uniform(1.5, 5)}
+    elif kind == "surge":
+        keys |= {"stop": stop, "passengers": rng.uniform(3, 30)}
+    elif (trips := [t for t in scenario.trips if 0 <= t.departure < 200]) and rng.random() < 0.6:
+        trip = trips[rng.integers(len(trips))]
+        stops = next(p.stops for p in scenario.patterns if p.name == trip.pattern)[:-1]
+        keys |= {"trip": trip.id, "start": 0, "stop": int(rng.choice(stops)) if stop % 2 else None}
+    else:
+        keys |= {"bus": int(rng.integers(scenario.n_buses))}
+    if kind == "cancel":
+        keys |= {"duration": None, "stop": None}
+    return Incident(kind=kind, **keys)
+
+
+def with_turn_backs(rng, scenario):
+    """Each bus drives three trips, and can turn at most stops in mid-route."""
+    order = sorted(scenario.trips, key=lambda trip: trip.departure)
+    ends, blocks = scenario.service.calls["departure"][scenario.service.calls["last"]], []
+    for number, trip in enumerate(order):
+        free = (b for b in blocks if len(b) < 3 and ends[b[-1]] + 16 < trip.departure)
+        if (block := next(free, None)) is None:
+            blocks.append(block := [])
+        block.append(number)
+    trips = [replace(order[n], block=str(name)) for name, own in enumerate(blocks) for n in own]
+    starts = [stop for pattern in scenario.patterns for stop in pattern.stops[:-1]]
+    inner = {
+        stop
+        for pattern in scenario.patterns
+        for place, stop in list(enumerate(pattern.stops))[1:-1]
+        if place not in pattern.no_boarding
+    }
+    turn_backs = [
+        TurnBack(stop=stop, to=int(to), time=rng.uniform(0, 20))
+        for stop in sorted(inner)
+        for to in rng.choice(starts, 3 * (rng.random() < 0.8))
+    ]
+    return replace(scenario, trips=trips, n_buses=0, turn_backs=turn_backs)
+
+
+def random_bad_day(seed, *, chance=True, demand=1.0, kinds=INCIDENTS):
+    """By turns a loop, a timetable and a timed one, in minutes, with two incidents of each kind."""
+    draw = (random_loop_with_berths, random_timetable, random_timed)[seed % 3]
+    rng, scenario = np.random.default_rng([seed, 3]), draw(seed, chance=chance, demand=demand)
+    stops = [replace(s, control=rng.random() < 0.5 or not n) for n, s in enumerate(scenario.stops)]
+    if scenario.timetabled:
+        starts = {pattern.stops[0] for pattern in scenario.patterns[:2]}
+        stops = [replace(s, control=s.control or n in starts) for n, s in enumerate(stops)]
+        scenario = with_turn_backs(rng, scenario)
+    return replace(
+        scenario,
+        stops=stops,
+        time_unit="min",
+        incidents=[random_incident(rng, scenario, kind) for kind in 2 * kinds],
+        disruption=chance * rng.choice([0, 2, 6]),
     )
 
 

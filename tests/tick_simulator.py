@@ -5,7 +5,7 @@ proportional to the tick.
 """
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 NOBODY = 1e-9
@@ -79,6 +79,7 @@ class TickSimulator:
     def start(self, positions):
         scenario = self.scenario
         self.shares = [destination_shares(scenario, origin) for origin in range(len(self.queues))]
+        self.lines = [deque() for _ in self.queues]  # of [how many, their destinations' shares]
         speeds = scenario.bus_speeds or [1.0] * scenario.n_buses
         self.buses = [self.place(*pair) for pair in zip(positions, speeds, strict=True)]
 
@@ -122,7 +123,14 @@ class TickSimulator:
             if come:
                 self.join(index, come, now)
 
-    def join(self, index, come, now):
+    def join(self, index, come, now, shares=None):
+        line, shares = self.lines[index], shares or self.shares[index]
+        if not line or line[-1][1] is not shares:
+            line.append([0.0, shares])
+        line[-1][0] += come
+        self.count_in(index, come)
+
+    def count_in(self, index, come):
         self.queues[index] += come
         self.arrived += come
         self.unrefused[index] += come
@@ -151,12 +159,19 @@ class TickSimulator:
     def can_be_held(self, bus):
         return self.scenario.stops[bus.stop].control and self.scenario.compliance == 1
 
+    def is_held(self, bus, hold, now):
+        longest = math.inf if self.scenario.max_hold is None else self.scenario.max_hold
+        return hold and self.can_be_held(bus) and now - bus.first_ready < longest
+
+    def may_pass(self, bus, needed):
+        return self.scenario.pass_empty_stops and not needed
+
     def arrive(self, bus, hold, now):
         scenario = self.scenario
         full = sum(bus.riders) > (scenario.capacity or math.inf) - 1e-6
         needed = self.getting_off(bus) > NOBODY or (self.somebody_waits(bus) and not full)
-        kept = self.free_at(bus) > now or (hold and self.can_be_held(bus))
-        if scenario.pass_empty_stops and not needed and not kept:
+        bus.first_ready, passes = now, self.may_pass(bus, needed) and self.free_at(bus) <= now
+        if passes and not self.is_held(bus, hold, now):
             self.refuse(bus, passing=True)
             self.move_on(bus, now)
         else:
@@ -195,8 +210,14 @@ class TickSimulator:
             self.queues[index] -= taken
             self.boarded += taken
             bus.room -= taken
-            for destination, part in enumerate(self.shares[index]):
-                bus.riders[destination] += taken * part
+            while taken > 0:
+                front, alone = self.lines[index][0], len(self.lines[index]) == 1
+                some = taken if alone else min(taken, front[0])
+                front[0], taken = front[0] - some, taken - some
+                for destination, part in enumerate(front[1]):
+                    bus.riders[destination] += some * part
+                if front[0] <= 0 and not alone:
+                    self.lines[index].popleft()
 
     def leave_or_stay(self, bus, hold, now):
         scenario = self.scenario
@@ -209,8 +230,7 @@ class TickSimulator:
             return
         if bus.first_ready is None:
             bus.first_ready = now
-        longest = math.inf if scenario.max_hold is None else scenario.max_hold
-        if hold and self.can_be_held(bus) and now - bus.first_ready < longest:
+        if self.is_held(bus, hold, now):
             self.held_time += sum(bus.riders) * self.tick
         else:
             bus.standing = False

@@ -68,7 +68,7 @@ class TimetableTicks(TickSimulator):
             self.parcels[index][goal].append([now, amount])
             self.waiting[index, goal] += amount
             self.unrefused[index, goal] += amount
-            super().join(index, amount, now)
+            self.count_in(index, amount)
 
     def join(self, index, come, now):
         """A train's riders file in a few at a time, with all destinations mixed."""

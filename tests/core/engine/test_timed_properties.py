@@ -191,5 +191,5 @@ def test_nobody_is_lost_when_so_many_wait_that_the_cohorts_run_out(arrivals, mon
         assert (state.envs["cohorts"][0] == state.trips.cohorts.shape[1]) == (cohorts == 1)
         infos.append(info)
     assert infos[0]["arrived"] == near(infos[1]["arrived"])
-    for name in ("boarded", *(part.total for part in PARTS)):
+    for name in ("boarded", "left_behind", *(part.total for part in PARTS)):
         assert infos[0][name] == pytest.approx(infos[1][name], rel=0.05)
