@@ -18,7 +18,7 @@ from .dispatcher import HOLDING, ORDERS, SET_DOWN, TURN_SHORT, Dispatcher
 from .race import Race
 
 Ranges = dict[str, tuple[float, float]]
-POPULATION, EPISODES, GENERATIONS = 32, 6, 24  # at an effort of 1
+POPULATION, EPISODES, GENERATIONS = 32, 8, 24  # at an effort of 1
 
 
 class DispatchSearch:
@@ -27,7 +27,7 @@ class DispatchSearch:
     def __init__(self, race: Race, fixed: Parameters, effort: float) -> None:
         self.race, self.fixed, self.scenario = race, fixed, race.protocol.scenario
         self.random = np.random.default_rng(race.protocol.seed)
-        self.generations = max(round(GENERATIONS * effort**0.5), 6)
+        self.generations = max(round(GENERATIONS * effort**0.25), 6)
         self.episodes = max(round(EPISODES * effort**0.5), 2)
 
     def _changed(self, start: Parameters, names: Sequence[str], values: Floats) -> Parameters:
@@ -69,7 +69,7 @@ class DispatchSearch:
         gains = np.subtract(*self.race.costs([present, best]))
         return best if gains.mean() > gains.std() / len(gains) ** 0.5 else present
 
-    def _is_open(self, order: str) -> bool:
+    def is_open(self, order: str) -> bool:
         scenario = self.scenario
         if order == TURN_SHORT:
             return bool(scenario.turn_backs)
@@ -88,7 +88,7 @@ class DispatchSearch:
         best = self._better(best, self._evolved(best, ranges, 0.08))
         done()
         for order, terms in ORDERS.items():
-            if self.fixed.get(order, self._is_open(order)):
+            if self.fixed.get(order, self.is_open(order)):
                 found = self._evolved(best | {order: 1.0}, terms, 0.3)
                 best = (
                     self.race.rank(found)[0] if order in self.fixed else self._better(best, found)

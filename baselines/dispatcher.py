@@ -34,11 +34,11 @@ HOLDING = {
 }
 ORDERS = {  # each switch's terms, and the ranges that tuning starts from
     TURN_SHORT: {
-        "turn_above": (-1.0, 1.5),
-        "turn_gap": (0.0, 2.0),
-        "turn_riders": (0.0, 8.0),
-        "turn_cut": (0.0, 0.6),
-        "turn_wait": (0.0, 2.0),
+        "turn_above": (-1.0, 1.0),
+        "turn_gap": (-0.5, 0.5),
+        "turn_riders": (0.0, 6.0),
+        "turn_cut": (0.0, 0.8),
+        "turn_wait": (0.0, 1.2),
         "turn_early": (0.0, 2.0),
     },
     SET_DOWN: {
@@ -78,12 +78,12 @@ class Dispatcher(CompiledRule, Tunable):
     defaults = {
         **dict.fromkeys(HOLDING, 0.0),
         TURN_SHORT: 1,
-        "turn_above": 0.5,
-        "turn_gap": 0.7,
-        "turn_riders": 4.0,
-        "turn_cut": 0.2,
-        "turn_wait": 0.7,
-        "turn_early": 0.7,
+        "turn_above": 0.2,
+        "turn_gap": 0.2,
+        "turn_riders": 3.0,
+        "turn_cut": 0.4,
+        "turn_wait": 0.5,
+        "turn_early": 0.5,
         SET_DOWN: 1,
         "skip_above": 1.0,
         "skip_wait": 5.0,

@@ -85,8 +85,8 @@ def postpone(bus: Record, line: Record, around: Record, terms: Record, aiming: R
 @part
 def _turns(line: Record, around: Record, terms: Record) -> bool:
     headway = _headway(line, terms)
-    other_gap = min(min(around.other_ahead, around.other_behind), _FAR * headway)
-    gain = around.turn_saves + terms.turn_gap * other_gap
+    gain = min(around.turn_saves, around.other_ahead)  # being sooner helps only within a gap
+    gain += terms.turn_gap * min(around.other_behind, _FAR * headway)
     loss = terms.turn_cut * around.turn_cuts + terms.turn_early * around.to_turn
     loss += terms.turn_wait * min(around.first_behind, _FAR * headway)
     riders = terms.turn_riders * around.put_off / terms.places
