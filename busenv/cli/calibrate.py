@@ -118,7 +118,7 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         print(f"Wrote {args.report}.")
     if args.out:
-        print(f"Wrote {args.out}. Next: busenv bench {shlex.quote(args.out)} --policy even-headway")
+        print(f"Wrote {args.out}. Next: busenv bench {shlex.quote(args.out)} --tune")
     else:
         print("The scenario was not written; add --out FILE to save it.")
     return 0

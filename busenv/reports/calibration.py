@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from busenv.records.fit.calibration import Calibration
 from busenv.records.fit.comparison import HEADER, Comparison, Side
 from busenv.reports import page
+from busenv.scenario.summary import assumed
 from busenv.scenario.writing import assumed_and_fitted
 from busenv.tables.times import clock
 from busenv.version import __version__
@@ -128,7 +129,7 @@ def _section(comparison: Comparison) -> str:
 
 def as_html(result: Calibration) -> str:
     scenario, judged = result.scenario, result.check or result.fit
-    (assumed, fitted), (whole, *details) = assumed_and_fitted(scenario), result.verdict()
+    fitted, (whole, *details) = assumed_and_fitted(scenario)[1], result.verdict()
     title = f"How well the scenario fits {scenario.name}"
     parts = [
         f"<h1>{escape(title)}</h1>"
@@ -143,7 +144,7 @@ def as_html(result: Calibration) -> str:
         f"<h2>Incidents on the fitted days</h2><p>{escape(str(result.incidents))}</p>",
         page.bullets(result.notes, "<h2>What was dropped or mended in the records</h2>"),
         page.bullets(fitted, "<h2>Fitted to the records</h2>"),
-        page.bullets(assumed, "<h2>Assumed, not measured</h2>"),
+        page.bullets(assumed(scenario), "<h2>Assumed, not measured</h2>"),
         f'<h2 id="verdict">Verdict</h2><p>{escape(whole)}</p>{page.bullets(details)}',
     ]
     return page.whole(title, parts)

@@ -28,6 +28,7 @@ from busenv.records.service.patterns import Network
 from busenv.records.service.timetable import Timetable, find_timetable, is_scheduled
 from busenv.ridership import Ridership
 from busenv.scenario import Scenario
+from busenv.scenario.summary import FIT
 from busenv.scenario.turning_places import with_turn_backs
 from busenv.tables.dates import date_of, day_number
 from busenv.tables.times import check_window, clock, parse_clock
@@ -247,7 +248,7 @@ def calibrate(
         others = lay_out(network.place(left_out, Log()), trips, network, window[0], Log())
         slots = timetable.starts, timetable.patterns
         check = compare("days left out", others, find_timetable(others, network, cancelled, slots))
-    verdict = "Fit: {}. {}".format(*(check or fit).grade())
+    verdict = FIT + "{}. {}".format(*(check or fit).grade())
     lines = verdict, *scenario.assumptions, *sources.of_incidents(seen, incidents)
     scenario = replace(scenario, assumptions=lines)
     return Calibration(scenario, log.lines() + sources.not_fitted(scenario), fit, check, seen)
