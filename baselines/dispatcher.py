@@ -117,7 +117,7 @@ class Dispatcher(CompiledRule, Tunable):
     @classmethod
     def complete(cls, scenario: Scenario, parameters: Parameters) -> Parameters:
         usual = {BASE: "usual"} if scenario.timed_arrivals else {}
-        values = cls.defaults | usual | parameters
+        values: Parameters = cls.defaults | usual | parameters
         spec = values.pop(BASE)
         for name, value in values.items():
             if name in ORDERS:
@@ -157,6 +157,10 @@ class Dispatcher(CompiledRule, Tunable):
             + "; those holds are adjusted to the loads and the buses around" * adjusted
             + (f"; late buses may be told to {' or '.join(orders)}" if orders else "")
         )
+
+    @classmethod
+    def details(cls) -> list[str]:
+        return ["Where passengers come for a particular bus, the default base is usual."]
 
     def decide(self, bus: BusView) -> tuple[Array, Array]:
         own = bus.counting_lines(bool(self.constants["by_line"][0])).records.reshape(-1)

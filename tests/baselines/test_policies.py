@@ -12,6 +12,7 @@ from busenv.evaluation.measures import cost
 from busenv.evaluation.score import Protocol, score
 from busenv.policies.registry import POLICIES
 
+pytestmark = pytest.mark.filterwarnings("ignore:dispatcher is not tuned")  # on these calm lines
 OTHERS = "random", "planner", "lookahead", "ppo", "generalist"
 RULES = [name for name in POLICIES if name not in OTHERS]
 BEST_KNOWN = {
@@ -239,6 +240,10 @@ def test_on_a_clock_a_rule_sees_the_headway_of_buses_that_arrive_together():
 def test_a_rule_does_in_compiled_code_what_it_does_step_by_step(name, scenario):
     horizon = {"city": 4000}.get(scenario, 900)
     env = gym.make("busenv/BusHolding-v0", scenario=scenario, ask_again=True, horizon=horizon)
+    if name == "dispatcher":  # the env that it is scored in
+        env = gym.make(
+            "busenv/BusDispatch-v0", scenario=scenario, hold_levels=1000, horizon=horizon
+        )
     policy, (observation, _), over = busenv.make_policy(name, env), env.reset(seed=5), False
     while not over:
         observation, _, _, over, info = env.step(policy.predict(observation)[0])
