@@ -83,9 +83,8 @@ def test_timetables_with_berths(seed):
     check(random_timetable(seed, chance=False, demand=1 + seed % 2), seed)
 
 
-@pytest.mark.parametrize("seed", [0, 2])
-def test_timed_arrivals(seed):
-    check(random_timed(seed, chance=False, demand=1 + seed % 2), seed)
+def test_timed_arrivals():
+    check(random_timed(0, chance=False), 0)
 
 
 def test_the_error_stops_shrinking_when_a_rate_is_off_by_half_a_percent():

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from random_scenarios import random_bad_day
 
 from busenv import BusEnvError, Pattern, Scenario, Stop, Trip
 from busenv.scenario.files import from_toml, to_toml
@@ -24,16 +25,16 @@ def test_a_version_2_file_opens():
 
 def test_every_field_survives_a_round_trip():
     samples = [Scenario.load(DATA / f"version{number}.toml") for number in (1, 2, 3)]
-    patterns = [replace(pattern, timepoints=[0]) for pattern in samples[1].patterns]
-    samples.append(
-        replace(samples[1], patterns=patterns, timed_arrivals=True, cost="journey").vary(
-            door_time=1
-        )
-    )
+    newer = {"timepoints": [0], "route_id": "R1", "sequences": (5, 10, 15)}
+    patterns = [replace(pattern, **newer) for pattern in samples[1].patterns]
+    trips = [replace(t, feed_id="f", feed_block="b", sequences=(2, 4, 6)) for t in samples[1].trips]
+    timed = replace(samples[1], patterns=patterns, trips=trips, timed_arrivals=True, cost="journey")
+    samples.append(replace(timed, route_id="R").vary(door_time=1))
     assert from_toml(to_toml(samples[-1])).varied_from == samples[-1].varied_from
+    samples += [replace(random_bad_day(seed), disruption=1.5) for seed in (1, 2, 3, 5)]
     stops = [stop for sample in samples for stop in sample.stops]
     trains = [stop.trains for stop in stops if stop.trains]
-    for parts in (samples, stops, trains, patterns, samples[1].trips + samples[2].trips):
+    for parts in (samples, stops, trains, patterns, (*trips, *samples[2].trips)):
         for field in dataclasses.fields(parts[0]):
             if field.name != "time_unit":  # the paper's scenarios cover that one
                 assert any(getattr(part, field.name) != field.default for part in parts), field
