@@ -191,6 +191,8 @@ def replanned(
     for pool in _pools(today, roster, fleet - today.n_buses):
         plan, own = pool.planned(plan, more_rest)
         duties += own
+    if n_buses is not None and len(duties) < fleet:
+        raise BusEnvError(f"the new timetable has trips for only {len(duties)} buses; give fewer")
     if more_rest is not None:  # no bus is made to rest for longer than is planned
         most = number("layover", layover)
         stops = tuple(replace(stop, layover=min(stop.layover, most)) for stop in changed.stops)
