@@ -46,6 +46,8 @@ def sentence(
     name: str, scenario: Scenario, parameters: Parameters, stops: Sequence[int], slack: float
 ) -> str:
     """For a headway rule that holds at `stops`, and adds `slack` time at each."""
+    if name == "simple-control" and not (parameters["alpha"] or parameters["after_boarding"]):
+        name = "schedule"
     timetable = "the timetable" if scenario.timetabled else "an even timetable"
     shown = duration(scenario, float(f"{slack:.3g}")) if slack else ""
     if not scenario.timetabled and name in ("schedule", "simple-control"):

@@ -74,6 +74,8 @@ def _trips(scenario: Scenario) -> int:
 def _notes(change: Change, today: Scenario, changed: Scenario) -> Iterator[str]:
     """What else a change brought with it."""
     start = change.start
+    if change.name and (change.values or start is not today):
+        yield replace(change, name="").title(today, "")
     if start.timetabled and change.values and changed is not start:
         calls = (s.service.calls["departure"].tolist() for s in (start, changed))
         if next(calls) != next(calls):

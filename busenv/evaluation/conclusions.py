@@ -240,14 +240,14 @@ def passenger_key(ledger: Ledger) -> str:
     scenario = ledger.today.scenario
     return (
         f"The first row is for the average passenger under {ledger.today.title}, and the others "
-        f"are changes from it, ± a 95% interval. The cost is {scenario.weights.formula}. One "
+        f"are changes from it, ± a 95% interval. The cost is {cost_words(scenario)}. One "
         "passenger in twenty waits longer than the long wait."
     )
 
 
 def operator_key(ledger: Ledger) -> str:
     scenario = ledger.today.scenario
-    text = f"Bus-hours include layovers, and are the hours {period(scenario)}." * (
+    text = f"Bus-hours are counted {period(scenario).removeprefix('a day, ')}, with layovers." * (
         scenario.time_unit in SECONDS
     )
     return text + scenario.timetabled * (

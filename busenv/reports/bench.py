@@ -96,9 +96,10 @@ def _diagrams(bench: Bench, colours: Mapping[str, str]) -> str:
     arms = [arm for arm in Ledger.of(bench).arms[:_DIAGRAMS] if arm.score.example]
     examples = {arm.title: trace for arm in arms if (trace := arm.score.example)}
     span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
-    figure = diagram.plot(examples, start=start, end=min(start + span, bench.protocol.horizon))
-    for axes, arm in zip(figure.axes, arms, strict=False):
-        axes.spines["left"].set(color=colours[arm.change], linewidth=5)
+    end, inks = min(start + span, bench.protocol.horizon), [colours[arm.change] for arm in arms]
+    figure = diagram.plot(examples, start=start, end=end, colours=inks)
+    for axes, ink in zip(figure.axes, inks, strict=False):
+        axes.spines["left"].set(color=ink, linewidth=5)
     return (
         "<h3>The first episode</h3>"
         + page.note("Each line is a bus that moves along the stops. Lines that merge are a bunch.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from html import escape
 
@@ -17,7 +18,8 @@ from busenv.scenario.writing import assumed_and_fitted
 from busenv.version import __version__
 from busenv.viewer.look import captions, style
 
-_LABELLED = 12  # arms; beyond that, the chart has only their numbers
+_LABELLED = 12  # arms; beyond that, the chart's labels get one small line each
+_KEYS = r"^(?:[\w\[\]]+\.)*(\w+)(?:, [\w.\[\]]+)*: "  # that start an assumption; the first is kept
 
 
 def gain_figure(ledger: Ledger) -> Figure:
@@ -74,7 +76,10 @@ def _ledger_tables(ledger: Ledger) -> list[str]:
 
 def _assumptions(done: Comparison) -> str:
     scenario = done.protocol.scenario
-    lines = [line.partition(": ")[2] or line for line in assumed(scenario)]
+    general = [line for line in assumed(scenario) if not line.startswith("stops[")]
+    lines = [re.sub(_KEYS, lambda keys: f"{keys[1].replace('_', ' ')}: ", a) for a in general]
+    if single := len(assumed(scenario)) - len(general):
+        lines.append(f"{single} value(s) at single stops, such as trains' riders; see the details.")
     if not scenario.real_line:
         lines.insert(0, "none of its figures come from a timetable feed or from stop records.")
     lines.append("nobody changes their travel because the service is better or worse.")

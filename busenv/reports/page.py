@@ -17,7 +17,8 @@ from busenv.viewer.look.style import GRID, INK, PALETTE
 
 _DPI = 110
 _COLOURS = (
-    *PALETTE[:6],
+    PALETTE[0],
+    *PALETTE[2:6],  # without the orange, which a diagram's holds would hide
     "#8c564b",
     "#6a3d9a",
     "#808000",
@@ -69,8 +70,9 @@ h1 { font-size: 1.7rem; line-height: 1.2 }
   body { margin: 1rem auto; padding: 0 .6rem }
   table { font-size: 12px }
   th, td { padding: .2rem .25rem }
+  th { font-size: 10px }
   .narrow td { white-space: normal; overflow-wrap: normal }
-  .narrow .name { min-width: 5.5rem; overflow-wrap: anywhere }
+  .narrow .name { min-width: 5rem; overflow-wrap: anywhere }
   dl { grid-template-columns: 1fr }
 }
 @page { margin: 14mm }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from unicodedata import east_asian_width
@@ -51,7 +51,7 @@ def _panel_height(network: PatternNetwork, alone: bool) -> float:
 
 
 def _draw_buses(
-    axes: Axes, pieces: Paths, axis: Axis, start: float, end: float, height: float
+    axes: Axes, pieces: Paths, axis: Axis, start: float, end: float, height: float, ink: str = ""
 ) -> set[str]:
     """Draw the paths over the timetable's, and return the keys that the legend needs for them."""
     network, fleet, keys = axis.network, axis.network.scenario.n_buses, set()
@@ -68,7 +68,7 @@ def _draw_buses(
     axes.add_collection(
         LineCollection(
             [line + step * (bus - (fleet - 1) / 2) for bus, _, line in lines],
-            colors=[network.bus_colour(bus, call) for bus, call, _ in lines],
+            colors=[ink or network.bus_colour(bus, call) for bus, call, _ in lines],
             lw=1.4 if fleet <= _MOST_SHIFTED else 1.0,
         )
     )
@@ -160,6 +160,7 @@ def plot(
     end: float | None = None,
     line: str | None = None,
     overwrite: bool = False,
+    colours: Sequence[str] = (),
 ) -> Figure:
     """Draw each bus's position against time, with holds, trains, incidents and the timetable.
 
@@ -170,6 +171,7 @@ def plot(
         end: The last. By default, the end of the episode.
         line: Show only the stops of this line of a timetable, with every bus that drives there.
         overwrite: Replace the file if it exists.
+        colours: One for all the buses of each panel, where the route has a single line.
     """
     start, end = checked_span(traces, start, end)
     if path is not None:
@@ -184,14 +186,15 @@ def plot(
     panels = figure.subplots(len(traces), squeeze=False)[:, 0]
     needed: set[str] = set()
     signs: dict[str, diagram_signs.Key] = {}
-    titles = captions.titles(traces)
+    titles, inks = captions.titles(traces), iter(colours)
     for axes, network, title, trace in zip(panels, networks, titles, traces.values(), strict=True):
         axis = Axis(
             network, height * (_NAMES_PER_INCH if network.closed else _NAMES_PER_INCH_IN_BANDS)
         )
         incidents = Incidents(trace.scenario)
         pieces = paths(axis, incidents.read(trace.incidents, trace.bus_rows), start, end)
-        needed |= _draw_buses(axes, pieces, axis, start, end, height)
+        ink = next(inks, "") * (len(network.colours) < 2)
+        needed |= _draw_buses(axes, pieces, axis, start, end, height, ink)
         signs |= diagram_signs.draw(axes, axis, incidents, pieces, start, end)
         needed |= _draw_trains(axes, trace, axis, start, end)
         _frame(axes, axis, start, end)
