@@ -1,7 +1,7 @@
 """Compiling the kernel's parts no further than their callers need.
 
-Numba optimises every function and makes machine code of it, then does both again in each caller.
-Nobody runs a part on its own, so this leaves all that to the entry, which is several times quicker.
+Numba makes machine code of every function, and again in each caller that inlines it. Nobody runs a
+part on its own, so this leaves that to the entry.
 It rests on Numba's inner workings. Where those differ from what it knows, Numba goes its usual way.
 """
 
@@ -31,9 +31,6 @@ class _ForLinking(JITCodeLibrary):  # type: ignore[misc]
     def codegen(self) -> Any:
         return _NoMachine(self._codegen)
 
-    def _optimize_final_module(self) -> None:
-        """The entry does it."""
-
     def _finalize_final_module(self) -> None:
         self._finalized = True
 
@@ -48,7 +45,7 @@ class _Deferring(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-_RELIED_ON = ("codegen", "_optimize_final_module", "_finalize_final_module", "_ensure_finalized")
+_RELIED_ON = ("codegen", "_finalize_final_module", "_ensure_finalized")
 PART_COMPILER = (
     _Deferring if all(hasattr(JITCodeLibrary, name) for name in _RELIED_ON) else Compiler
 )

@@ -42,7 +42,7 @@ def arrive(world: World, stop: Record) -> None:
     stop.standing += 1
 
     bus.status, bus.arrives_at, bus.docked, bus.busy = QUEUEING, now, False, False
-    bus.alighted = bus.boarded = bus.seated = bus.room = 0.0
+    bus.alighted = bus.boarded = bus.room = 0.0
     bus.docked_at = bus.opens_at = bus.ready_at = NEVER
     bus.met_train = train_riders_wait(stop)
     bus.obeys = _obeys(world, index, bus.links)

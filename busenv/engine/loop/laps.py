@@ -12,6 +12,7 @@ from busenv.engine.riders import seat
 @part
 def reach_stop(world: World, stop: Record, index: int) -> None:
     bus, now = world.buses[index], world.env.time
+    bus.seated = 0.0
     bus.free_at = now + world.sites[bus.stop].layover
     if world.sites[bus.stop].all_alight:  # also if it is empty and passes the stop
         bus.pool = 0.0

@@ -15,12 +15,7 @@ CALL = record_type(
     free_at="f8",  # the earliest that the bus may leave: at a trip's start, or a planned wait
     shown_arrival="f8",  # in views: moved a hair where two calls at a stop have the same
     drive="f8",  # the mean time of the link from here
-    turn="f8",  # at a trip's end, the least time until the bus can start its next
-    turn_time="f8",  # of the next turn-back
-    distance="f8",  # the driving time from its trip's first stop
-    staying="f8",  # the usual share of the bus's riders who stay on here
     spare="f8",  # the lateness that the bus's layovers before this call can absorb, in all
-    dispatch_spread="f8",  # its stop's
     progress="f8",
     to_station="f8",
     station="i4",  # the first stop from here on in the trip that has trains, or NOBODY
@@ -31,11 +26,17 @@ CALL = record_type(
     next="i4",  # the bus's next call, or NOBODY
     first_offer="i4",
     offers="i4",  # how many queues it serves
+    last="?",
+    # These are seldom used, so they stay out of the cache.
     near_offers="i4",  # how many of those it serves while it is turning short
     to_go="i4",  # the calls of its trip after it
     turn_at="i4",  # the call at its next turn-back
     turn_to="i4",  # the call of the bus's next trip that it would join, or NOBODY
-    last="?",
+    turn_time="f8",  # of the next turn-back
+    turn="f8",  # at a trip's end, the least time until the bus can start its next
+    distance="f8",  # the driving time from its trip's first stop
+    staying="f8",  # the usual share of the bus's riders who stay on here
+    dispatch_spread="f8",  # its stop's
 )
 NEIGHBOURS = record_type(  # of a call, within a stream: see `scenario.streams`
     per_gap_ahead="f8", per_gap_behind="f8", stream="i4", before="i4", after="i4"
