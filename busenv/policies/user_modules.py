@@ -31,6 +31,8 @@ def _is_library(name: str) -> bool:
     if name in sys.stdlib_module_names or name in ("busenv", "__main__"):
         return True
     places = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    # A .pth file can lend an environment the packages of another.
+    places += [place for place in sys.path if place.endswith(("site-packages", "dist-packages"))]
     spec = PathFinder.find_spec(name, places)
     return spec is not None and spec.origin is not None
 
