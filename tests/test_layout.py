@@ -83,3 +83,9 @@ def test_only_the_registry_and_gymnasium_find_code_by_strings():
 def test_every_command_is_in_cli():
     users = {module for module, path in FILES.items() if "argparse" in path.read_text("utf-8")}
     assert {module.split(".")[1] for module in users} == {"cli"}
+
+
+def test_only_the_engine_reaches_into_its_arrays():
+    pattern = re.compile(r"state\.(envs|stops|buses|agendas|riders|trips|disruption)\b")
+    found = {module for module, path in FILES.items() if pattern.search(path.read_text("utf-8"))}
+    assert {module.split(".")[1] for module in found} == {"engine"}

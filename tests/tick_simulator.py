@@ -19,6 +19,7 @@ class Bus:
     riders: list = field(default_factory=list)  # by destination
     standing: bool = False
     docked: bool = False
+    has_refused: bool = False  # as it was about to pass
     opens: float = 0.0
     room: float = 0.0
     left: int = 0  # buses that leave together stay in order
@@ -171,8 +172,10 @@ class TickSimulator:
         full = sum(bus.riders) > (scenario.capacity or math.inf) - 1e-6
         needed = self.getting_off(bus) > NOBODY or (self.somebody_waits(bus) and not full)
         bus.first_ready, passes = now, self.may_pass(bus, needed) and self.free_at(bus) <= now
-        if passes and not self.is_held(bus, hold, now):
+        bus.has_refused = passes and self.somebody_waits(bus)
+        if passes:
             self.refuse(bus, passing=True)
+        if passes and not self.is_held(bus, hold, now):
             self.move_on(bus, now)
         else:
             bus.standing, bus.docked, bus.first_ready = True, False, None
@@ -199,7 +202,8 @@ class TickSimulator:
         bus.opens += alighting / (scenario.alighting_rate or math.inf)
         places = (scenario.capacity or math.inf) - sum(bus.riders)
         bus.room = min(places, scenario.stops[bus.stop].boarding_limit or math.inf)
-        self.unrefused |= self.crowds(bus)
+        if not bus.has_refused:
+            self.unrefused |= self.crowds(bus)
 
     def board(self, index, boarding):
         """Every bus with open doors and room takes an equal share, at up to the boarding rate."""

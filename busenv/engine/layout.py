@@ -207,6 +207,7 @@ BUS_FIELDS = dict(
     visited="?",  # it is just leaving a stop
     serves="?",  # passengers may board it in this visit
     ending="?",  # it puts its riders off here
+    offered="?",  # it has refused people as it was about to pass them
     open="?",
     met_train="?",
     undecided="?",

@@ -29,7 +29,7 @@ somebody_waits = either(queue.somebody_waits, queues.somebody_waits)
 share_out = either(queue.share_out, sharing.share_out)
 # Move passengers at those rates for the time that has passed, and return how many boarded.
 board = either(queue.board, queues.board)
-# A bus takes a berth, so those who wait for it can be refused once more.
+# A bus takes a berth or passes, so those who wait for it can be refused once more.
 offer_places = either(queue.offer_places, queues.offer_places)
 # Of those whom a full bus cannot take, with no other there that can: how many are newly refused,
 # and how many are left behind for the first time, if it is leaving.

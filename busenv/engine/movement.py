@@ -44,6 +44,7 @@ def arrive(world: World, stop: Record) -> None:
     bus.status, bus.arrives_at, bus.docked, bus.busy = QUEUEING, now, False, False
     bus.alighted = bus.boarded = bus.room = 0.0
     bus.docked_at = bus.opens_at = bus.ready_at = NEVER
+    bus.offered = False
     bus.met_train = train_riders_wait(stop)
     bus.obeys = _obeys(world, index, bus.links)
     if route.event_driven:
@@ -62,7 +63,8 @@ def dock(world: World, stop: Record, index: int) -> None:
     stop.docked += 1
     bus.docked, bus.docked_at = True, now
     alight(world, index)
-    service.offer_places(world, stop, index)
+    if not bus.offered:
+        service.offer_places(world, stop, index)
     bus.room = min(route.capacity - bus.load, world.sites[bus.stop].boarding_limit)
     bus.opens_at = now + route.door_time + bus.alighted * route.alighting_time
     disruption.open_doors(world, stop, index)

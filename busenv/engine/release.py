@@ -61,8 +61,14 @@ def _asks_first(world: World, site: Record, index: int, soon: float) -> bool:
 
 
 @part
-def _turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> None:
+def _turn_away(world: World, stop: Record, index: int, newly_ready: bool, leaving: bool) -> None:
     """Count those whom a bus cannot or may not take. They count at once, so no hold hides it."""
+    bus = world.buses[index]
+    if not (bus.open or (bus.passing and service.somebody_waits(world, stop, index))):
+        return
+    if bus.passing and newly_ready:
+        bus.offered = True
+        service.offer_places(world, stop, index)
     refused, left_behind = service.turn_away(world, stop, bus, leaving)
     count(world, stop, REFUSALS, refused)
     stop.left_behind += left_behind
@@ -86,12 +92,13 @@ def release(world: World, index: int) -> None:
         if newly_ready:
             bus.ready_at = world.env.time
         leaving = done and bus.ready_at < NEVER and leaves_at(world, site, bus) <= soon
-        if bus.passing and not leaving:
+        must_stop = bus.passing and not leaving
+        leaving = leaving and not _asks_first(world, site, here, soon)
+        if bus.room <= 0.0 and not bus.ending:
+            _turn_away(world, stop, here, newly_ready, leaving)
+        if must_stop:
             _stop_after_all(bus)
             continue
-        leaving = leaving and not _asks_first(world, site, here, soon)
-        if bus.room <= 0.0 and (leaving or bus.open) and not bus.ending:
-            _turn_away(world, stop, bus, leaving)
         after = bus.next
         if leaving:
             depart(world, stop, here, before)

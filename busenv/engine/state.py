@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from busenv.engine import draws
 from busenv.engine.agenda import schedule, slots_for
 from busenv.engine.disruption import clock
 from busenv.engine.disruption.layout import GOALS, TROUBLE, Troubles
+from busenv.engine.disruption.present import under_way
 from busenv.engine.jit import entry
 from busenv.engine.kernel import world_of
 from busenv.engine.layout import BUS, ENV, NOBODY, SLOT, STOP, Arrays, Log, Parameters, Records
@@ -139,6 +141,20 @@ class State(Arrays):
             loads=buses["load"] + taken,
             rooms=buses["room"] - taken,
         )
+
+    def incidents_under_way(self, scenario: Scenario, number: int) -> Records:
+        """In one environment, as rows of the trace."""
+        return under_way(scenario, self, number)
+
+    @contextmanager
+    def showing(self, bus: int) -> Iterator[None]:
+        """Inside the block, observations are of this bus, and no order is open."""
+        kept = self.envs.copy()
+        try:
+            self.envs["asked"], self.envs["asking"] = bus, NOBODY
+            yield
+        finally:
+            self.envs[...] = kept
 
     def copy(self) -> State:
         copy: State = mapped(lambda array: raw(array).copy().view(array.dtype), self)

@@ -13,7 +13,7 @@ from gymnasium.error import ResetNeeded
 
 from busenv import drawing
 from busenv.engine.kernel import REWARD, TOTALS, Outcome
-from busenv.engine.layout import NOBODY, Parameters, Records
+from busenv.engine.layout import Parameters, Records
 from busenv.engine.simulation import Simulation
 from busenv.engine.state import State
 from busenv.envs.options import Ranges, checked_ranges, draw_task, start_from
@@ -226,13 +226,8 @@ class Batch:
 
     def look(self, bus: int) -> tuple[Records, dict[str, Any]]:
         """In a batch of one that asks one bus at a time: another bus's observation and info."""
-        envs = self.simulation.state.envs
-        kept = envs.copy()
-        try:
-            envs["asked"], envs["asking"] = bus, NOBODY
+        with self.simulation.state.showing(bus):
             outcome = self.in_view(self.present())
-        finally:
-            envs[...] = kept
         seen = outcome.observations[0]
         if self.observation:
             own, space = (

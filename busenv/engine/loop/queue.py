@@ -85,7 +85,7 @@ def turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> tuple[f
         if world.buses[here].room > 0.0:
             return 0.0, 0.0
         here = world.buses[here].next
-    refused = stop.queue if bus.passing else min(stop.queue, stop.arrived - stop.last_refused)
+    refused = min(stop.queue, stop.arrived - stop.last_refused)
     newly, stop.last_refused = 0.0, stop.arrived
     if leaving:
         newly = min(stop.queue, stop.arrived - stop.last_left_behind)

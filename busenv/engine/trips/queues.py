@@ -133,9 +133,7 @@ def turn_away(world: World, stop: Record, bus: Record, leaving: bool) -> tuple[f
         number = trips.offers[call.first_offer + slot]
         queue = trips.queues[number]
         if has_people(stop, queue) and not _has_a_bus(world, stop, number):
-            refused += count_after(
-                world, stop, queue, -NEVER if bus.passing else queue.last_refused
-            )
+            refused += count_after(world, stop, queue, queue.last_refused)
             queue.last_refused = stop.offered
             if leaving:
                 newly += count_after(world, stop, queue, queue.last_left_behind)

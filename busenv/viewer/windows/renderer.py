@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from busenv.actions import Orders
 from busenv.engine.layout import Records
 from busenv.viewer.frames.stage import Size, Stage, default_size
-from busenv.viewer.incidents import possible_orders, under_way
+from busenv.viewer.incidents import possible_orders
 from busenv.viewer.pace import pace
 from busenv.viewer.timeline import Timeline
 from busenv.viewer.windows.window import DisplayWindow, NoDisplay, start_display
@@ -32,7 +32,7 @@ def _with_earlier(rows: list[Records], batch: Batch, number: int) -> list[Record
     """A recording's first rows, with the incidents that had begun before it did."""
     stop_rows, bus_rows, incidents = rows
     scenario = batch.scenarios[number]
-    earlier = under_way(scenario, batch.simulation.state, number)
+    earlier = batch.simulation.state.incidents_under_way(scenario, number)
     begins = bus_rows["time"][: scenario.n_buses].max()
     known = set(incidents[["kind", "bus", "stop", "call"]].tolist())
     unknown = [key not in known for key in earlier[["kind", "bus", "stop", "call"]].tolist()]

@@ -60,8 +60,7 @@ def test_running_out_the_clock_saves_under_a_five_hundredth_of_the_cost(title):
         assert found["whole cost"][1] >= 0, (line, found)
 
 
-def test_a_full_bus_that_stops_just_before_the_next_comes_is_not_charged_for_the_queue():
-    """So is this one, but only where the next bus is less than a door time behind."""
+def test_a_full_bus_that_stops_just_before_the_next_comes_is_still_charged_for_the_queue():
     scenario = Scenario(
         stops=(Stop(name="A", rate=0.1), Stop(name="B", rate=0.01), Stop(name="C"), Stop(name="D")),
         destinations=[[0, 0, 1, 0]] * 4,
@@ -76,7 +75,7 @@ def test_a_full_bus_that_stops_just_before_the_next_comes_is_not_charged_for_the
         pass_empty_stops=True,
     )
     plain, tricked = (figures(scenario, t, 1) for t in (None, lambda bus: 0.01 * bus.full))
-    assert tricked["cost"] < plain["cost"] and tricked["whole"] > plain["whole"]
+    assert tricked["cost"] > plain["cost"] and tricked["whole"] > plain["whole"]
 
 
 def test_nor_does_a_short_run_of_ppo_find_one():
