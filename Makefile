@@ -9,6 +9,7 @@ LOWEST := .venv-lowest
 LOWEST_PYTEST := NUMBA_CACHE_DIR="$(abspath $(LOWEST))/numba" $(LOWEST)/bin/python $(LENIENT)
 
 TRAINERS := .venv-trainers
+RLLIB := .venv-rllib
 
 .PHONY: run test test-lowest test-trainers lint docs notebook
 
@@ -25,9 +26,10 @@ test-lowest: $(LOWEST)/installed
 	$(LOWEST_PYTEST) -m slow -k "not demo" tests/agents
 
 # Trains with the code of docs/trainers.md, then plays the libraries' own wrappers and the Minari
-# example. CI leaves this out: it installs seven libraries and takes minutes.
-test-trainers: $(TRAINERS)/installed
-	$(TRAINERS)/bin/python $(LENIENT) -rP tests/trainers/check_trainers.py
+# example. CI leaves this out: it installs eight libraries and takes minutes.
+test-trainers: $(TRAINERS)/installed $(RLLIB)/installed
+	$(TRAINERS)/bin/python $(LENIENT) -rP -k "not rllib" tests/trainers/check_trainers.py
+	$(RLLIB)/bin/python $(LENIENT) -rP -k rllib tests/trainers/check_trainers.py
 	$(TRAINERS)/bin/python $(LENIENT) -k "torchrl or skrl or minari" \
 		tests/core/envs/test_library_contracts.py tests/test_examples.py
 
@@ -58,8 +60,10 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest.py Makefile
 		--editable ".[train,multiagent,dask]" markdown-it-py pytest sb3-contrib
 	touch $@
 
-$(TRAINERS)/installed: pyproject.toml constraints.txt tests/trainers/requirements.txt
-	$(PYTHON) -m venv $(TRAINERS)
-	$(TRAINERS)/bin/python -m pip install --quiet --constraint constraints.txt \
-		--editable ".[train,multiagent]" --requirement tests/trainers/requirements.txt
+$(TRAINERS)/installed: tests/trainers/requirements.txt
+$(RLLIB)/installed: tests/trainers/requirements-rllib.txt
+$(TRAINERS)/installed $(RLLIB)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --constraint constraints.txt \
+		--editable ".[train,multiagent]" --requirement $(filter tests/%,$^)
 	touch $@
