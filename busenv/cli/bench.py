@@ -192,8 +192,8 @@ def run(args: argparse.Namespace) -> int:
     formats, protocols = _formats(args.suite), _protocols(args)
     options.check_outputs(args, formats)
     if args.decision_interval is not None:
-        if args.env == "holding":
-            raise BusEnvError("the holding env has no clock; leave out --decision-interval")
+        if args.env not in (None, "loop"):
+            raise BusEnvError(f"the {args.env} env has no clock; leave out --decision-interval")
         Task.make(protocols[0].scenario, decision_interval=args.decision_interval)
     settings = {
         "env": args.env if args.decision_interval is None else "loop",
