@@ -42,7 +42,7 @@ ORDERS = {  # each switch's terms, and the ranges that tuning starts from
         "turn_early": (0.0, 2.0),
     },
     SET_DOWN: {
-        "skip_above": (-0.5, 2.0),
+        "skip_above": (-0.5, 2.5),
         "skip_wait": (0.0, 8.0),
         "skip_load": (0.0, 3.0),
         "skip_along": (-1.0, 2.0),
@@ -85,7 +85,7 @@ class Dispatcher(CompiledRule, Tunable):
         "turn_wait": 0.5,
         "turn_early": 0.5,
         SET_DOWN: 1,
-        "skip_above": 1.0,
+        "skip_above": 2.5,
         "skip_wait": 5.0,
         "skip_load": 1.0,
         "skip_along": 0.5,
