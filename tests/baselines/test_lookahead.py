@@ -14,7 +14,7 @@ from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol
 from busenv.policies.lookup import find_policy
 
-pytestmark = pytest.mark.filterwarnings("ignore:even-headway was tuned before")  # these are varied
+pytestmark = pytest.mark.filterwarnings("ignore:even-headway (was|is not) tuned")  # they vary
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
 SCENARIOS = {
     "campus": busenv.Scenario.load("campus").vary(compliance=0.8, pace_cv=0.05),
