@@ -47,8 +47,8 @@ def _shared_curves(trace: Trace) -> Iterator[tuple[Floats, Floats]]:
         if first < beyond:
             times, arrived = arrival_curve(rows, trace.end)
             # [queue, piece of the curve]: a piece goes to the queues that were open at its start.
-            parts = service.closes[first:beyond, None] > times[:-1]
-            parts = service.journeys.share[first:beyond, None] * parts
+            are_open = service.closes[first:beyond, None] > times[:-1]
+            parts = service.journeys.share[first:beyond, None] * are_open
             parts *= np.diff(arrived) / np.maximum(parts.sum(axis=0), 1e-300)
             yield from ((times, np.append(0, np.cumsum(part))) for part in parts)
 
