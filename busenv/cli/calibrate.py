@@ -27,11 +27,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--from",
         dest="start",
-        default="06:00",
         metavar="HH:MM",
-        help="when an episode starts (default: 06:00)",
+        help="when an episode starts (default: 06:00, or when the records begin)",
     )
-    add("--to", dest="end", default="20:00", metavar="HH:MM", help="when it ends (default: 20:00)")
+    add(
+        "--to",
+        dest="end",
+        metavar="HH:MM",
+        help="when it ends (default: 20:00, or when the records end)",
+    )
     add("--gtfs", metavar="FEED", help="a feed, for names, places, the timetable and trains")
     add("--capacity", type=float, metavar="N", help="places on a bus (default: unlimited)")
     add(

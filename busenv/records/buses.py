@@ -4,7 +4,8 @@ The table has the columns of `Days.visits`, and:
 
 - known: whether its time is good enough to measure a gap. The others only mark where a bus that
   was not logged probably passed, so that nobody takes its absence for a gap in service.
-- ran: false for a cancelled trip, whose gap is real.
+- ran: false for a cancelled trip, and for the calls that a trip left out at an end. Those gaps are
+  real.
 
 A trip with no record has a negative `run`.
 """
@@ -97,13 +98,13 @@ def _by_the_feed(days: Days, network: Network, feed: Schedule, route: str) -> pl
             continue
         slots = calls.filter(pl.col("place") == 0)
         given = slots["start"].to_numpy(), slots["pattern"].to_numpy()
-        found = find_timetable(_on(days, dates), network, set(), given).runs
+        found = find_timetable(_on(days, dates), network, None, given).runs
         for day, runs in zip(dates, found, strict=True):
             parts.append(calls.with_columns(day=day, run=pl.Series(runs).gather(calls["slot"])))
     return pl.concat(parts) if parts else None
 
 
-def _by_other_days(days: Days, network: Network, cancelled: set[int]) -> list[pl.DataFrame]:
+def _by_other_days(days: Days, network: Network, cancelled: pl.DataFrame) -> list[pl.DataFrame]:
     """The trips that a day lacks, if like days or the next bus's few riders show that they ran."""
     since = pl.col("time") - pl.col("time").first().over("run")
     usual = (
@@ -125,7 +126,42 @@ def _by_other_days(days: Days, network: Network, cancelled: set[int]) -> list[pl
 def _logged(days: Days) -> pl.DataFrame:
     seen = pl.when("logged").then("time")
     span = (seen.backward_fill() - seen.forward_fill()).over("run")
-    return days.visits.select(*_COLUMNS, "logged", known=(span <= _NEAR).fill_null(False), ran=True)
+    known = (span <= _NEAR).fill_null(False)
+    return days.visits.select(*_COLUMNS, "logged", known=known, ran="served")
+
+
+def _in_their_holes(days: Days, cancelled: pl.DataFrame) -> tuple[list[pl.DataFrame], pl.DataFrame]:
+    """The calls of the cancelled trips whose direction is clear, and the other cancelled trips.
+
+    Each is planned like the nearest trip from its first stop. Where that stop is not known, only
+    one direction may have a hole in its planned starts at that time.
+    """
+    firsts = days.visits.filter(pl.col("place") == 0).drop_nulls("planned").sort("planned")
+    origin = "day", "direction", "stop"
+    firsts = firsts.select(*origin, "run", "planned", gap=pl.col("planned").diff().over(origin))
+    firsts = firsts.with_columns(pl.col("gap").median().over(origin))
+    marks = cancelled.with_row_index("mark").with_columns(pl.col("start").cast(pl.Float32))
+    tries = marks.rename({"stop": "own"}).join(firsts.select(origin).unique(), "day")
+    near = (
+        tries.drop_nulls("start")
+        .sort("start")
+        .join_asof(
+            firsts,
+            left_on="start",
+            right_on="planned",
+            by=origin,
+            strategy="nearest",
+            check_sortedness=False,
+        )
+    )
+    near = near.with_columns(shift=pl.col("start") - pl.col("planned"))
+    hole = pl.col("shift").abs() > 0.75 * pl.col("gap")
+    near = near.filter((pl.col("own") == pl.col("stop")).fill_null(hole))
+    near = near.filter(pl.col("mark").is_unique()).select("mark", "run", "shift")
+    due = pl.col("planned") + pl.col("shift")
+    calls = days.visits.select(_COLUMNS).join(near, "run")
+    calls = calls.with_columns(time=due, planned=due, run=pl.col("mark").cast(pl.Int32), ran=False)
+    return [calls], marks.join(near, "mark", "anti")
 
 
 def find_buses(
@@ -136,7 +172,7 @@ def find_buses(
     route: str,
     log: Log,
 ) -> Buses:
-    """`cancelled` has the `day` and the `trip` id of the route's trips that are marked so."""
+    """`cancelled` has the route's trips that did not run, as `without_cancelled` gives them."""
     table, plan = _logged(days), "records" if is_scheduled(days) else None
     planned = _by_the_feed(days, network, feed, route) if feed else None
     if feed and (planned is None or set(days.dates) - set(planned["day"])):
@@ -159,7 +195,9 @@ def find_buses(
         others, plan = [missing.drop_nulls("time")], "feed" if plan else "nearest"
     elif not plan:
         table = table.with_columns(planned=pl.lit(None, pl.Float32))
-        others = _by_other_days(days, network, set(cancelled["day"]))
+        others = _by_other_days(days, network, cancelled)
+    elif len(cancelled):
+        others, cancelled = _in_their_holes(days, cancelled)
     cancelling = cancelled["day"].unique().to_list()
     absent = (part.with_columns(run=-1 - pl.col("run")) for part in others)
     table = (

@@ -23,6 +23,7 @@ from busenv.records.fit.calibration import Dates, spell_days
 from busenv.records.log import Log, RecordsWarning
 from busenv.records.reading.reader import Records
 from busenv.records.regularity import FIGURES, FREQUENT, departures
+from busenv.records.service.cancellations import without_cancelled
 from busenv.records.service.cleaning import clean
 from busenv.records.service.days import lay_out
 from busenv.records.service.patterns import Network
@@ -73,19 +74,21 @@ def _route(
     name: str,
     visits: pl.DataFrame,
     trips: pl.DataFrame,
+    cancelled: pl.DataFrame,
     stop_ids: list[str],
     feed: Schedule | None,
     window: tuple[int, int],
 ) -> RouteDiagnosis:
     log, used = Log(), visits["stop"].drop_nulls().unique().sort()
     stop_ids = [stop_ids[stop] for stop in used]
+    first_stop = pl.col("stop").replace_strict(used, range(len(used)), default=None)
+    cancelled = cancelled.filter(route=route).with_columns(first_stop)
     visits = visits.with_columns(pl.col("stop").rank("dense").cast(pl.Int32) - 1)
     visits = clean(visits, window[0] - _MARGIN, window[1] + _MARGIN, log)
     if not len(visits):
         raise BusEnvError("it has no trip with two times in these hours")
     network = Network(visits, stop_ids)
     days = lay_out(network.place(visits, log), trips, network, 0, log)
-    cancelled = trips.filter("cancelled", pl.col("route") == route)
     buses = find_buses(days, network, cancelled, feed, route, log)
     during = pl.col("time").is_between(*window)
     rows = departures(buses.table, buses.plan, buses.cancelling).filter(during)
@@ -168,9 +171,9 @@ def diagnose(
         raise BusEnvError("--to must be later than --from; after midnight, write 25:00 for 01:00")
     records = records if isinstance(records, Records) else Records(records)
     source = Feed(gtfs, records.encoding) if gtfs else None
-    # The cancelled trips come last, so that a visit's `run` is its trip's row in both tables.
-    trips = _chosen(records, routes, dates).sort("cancelled", maintain_order=True)
-    visits, stop_ids = records.visits(trips.filter(~pl.col("cancelled")), log)
+    trips = _chosen(records, routes, dates)
+    visits, stop_ids = records.visits(trips, log)
+    visits, cancelled = without_cancelled(records, trips, visits)
     own, feed, names = trips[visits["run"]], None, {}
     if source:
         records.progress("Reading the timetable", 0)
@@ -187,10 +190,8 @@ def diagnose(
             try:
                 if (route,) not in parts:
                     raise BusEnvError("it has no stop visits")
-                name = names.get(route, route)
-                results.append(
-                    _route(route, name, parts.pop((route,)), trips, stop_ids, feed, window)
-                )
+                name, own = names.get(route, route), parts.pop((route,))
+                results.append(_route(route, name, own, trips, cancelled, stop_ids, feed, window))
             except BusEnvError as error:
                 faults.append(f"route {route} is left out: {error}")
         for warning in caught:

@@ -21,7 +21,9 @@ from busenv.records.fit.feed import read_feed
 from busenv.records.fit.matching import match
 from busenv.records.fit.stoppages import Incidents, find_incidents
 from busenv.records.log import Log
+from busenv.records.reading.clocks import TIME
 from busenv.records.reading.reader import Records
+from busenv.records.service.cancellations import without_cancelled
 from busenv.records.service.cleaning import clean
 from busenv.records.service.days import Days, lay_out
 from busenv.records.service.patterns import Network
@@ -36,6 +38,7 @@ from busenv.tables.times import check_window, clock, parse_clock
 Dates = Iterable[str | datetime.date] | str | datetime.date | None
 _VISITS = 100_000  # that are simulated for each trial of a value, within these numbers of episodes:
 _EPISODES = (6, 40)
+_DAYTIME, _ROUND = ("06:00", "20:00"), 900  # the default window, and seconds to narrow it by
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,31 @@ class Calibration:
         )
 
 
-def _window(start: str, end: str) -> tuple[int, int]:
+def _window(start: str | None, end: str | None) -> tuple[int, int]:
+    start, end = _DAYTIME[0] if start is None else start, _DAYTIME[1] if end is None else end
     first, last = parse_clock(str(start)), parse_clock(str(end))
     if first is None or last is None:
         raise BusEnvError(f"--from and --to take times like 06:00, not {start!r} and {end!r}")
     check_window("the window", first, last)
     return first, last
+
+
+def _covered(
+    visits: pl.DataFrame, window: tuple[int, int], free: tuple[bool, bool], log: Log
+) -> tuple[int, int]:
+    """The window, with each `free` end moved in if the records stop well short of it."""
+    first, last = visits.select(a=TIME.min(), b=TIME.max()).row(0)
+    if first is None:
+        return window
+    start = -int(-first // _ROUND) * _ROUND if free[0] and first > window[0] + MARGIN else window[0]
+    end = round(last / _ROUND) * _ROUND if free[1] and last < window[1] - MARGIN else window[1]
+    if start >= end or (start, end) == window:
+        return window
+    log.remarks.append(
+        f"The records cover only part of the day, so the scenario runs from {clock(start)} to "
+        f"{clock(end)}. Choose other times with --from and --to."
+    )
+    return start, end
 
 
 def spell_days(days: Iterable[object]) -> str:
@@ -131,8 +153,8 @@ def calibrate(
     records: Records | PathLike,
     route: str,
     dates: Dates = None,
-    start: str = "06:00",
-    end: str = "20:00",
+    start: str | None = None,
+    end: str | None = None,
     *,
     check_dates: Dates = None,
     gtfs: PathLike | None = None,
@@ -148,8 +170,8 @@ def calibrate(
         records: A folder of TIDES tables, or `Records` for files that need options.
         route: Its `route_id`.
         dates: The days to fit. None takes the weekdays that are not in `check_dates`.
-        start: The time of day at time 0.
-        end: The time of day when an episode ends.
+        start: The time of day at time 0. None is 06:00, or when the records begin if much later.
+        end: The time of day when an episode ends. None is 20:00, or when they end if much earlier.
         check_dates: Days that are only compared with the result.
         gtfs: A feed, for the stops' names and places, the timetable and trains.
         capacity: Places on a bus. None is unlimited.
@@ -161,7 +183,6 @@ def calibrate(
             so that as many incidents are drawn as the records show.
     """
     window, log = _window(start, end), Log()
-    horizon = window[1] - window[0]
     capacity = capacity if capacity is None else number("capacity", capacity, positive=True)
     episodes = episodes if episodes is None else whole("episodes", episodes, most=200)
     records = records if isinstance(records, Records) else Records(records)
@@ -179,18 +200,22 @@ def calibrate(
             f"the route is past the limit of {limits.MAX_DAILY_TRIPS:,} trips a day; "
             "check that route_id tells routes apart"
         )
-    middle, wider = date_of(fitted[len(fitted) // 2]), (window[0], window[1] + MARGIN)
-    feed = read_feed(gtfs, route, middle, wider, log) if gtfs else None
 
     trips = records.trips.filter(pl.col("route") == route, pl.col("day").is_in(fitted + checked))
     own = trips.filter(pl.col("day").is_in(fitted))
     log.count("trips dropped because they were not in service", (~own["in_service"]).sum())
-    log.count("trips dropped because they were cancelled", marked := own["cancelled"].sum())
-    cancelled = set(trips.filter("cancelled")["day"])
-    trips = trips.filter(pl.col("in_service") & ~pl.col("cancelled"))
+    trips = trips.filter("in_service")
     visits, stop_ids = records.visits(trips, log, window)
+    visits, cancelled = without_cancelled(records, trips, visits)
+    of_the_fit = pl.col("day").is_in(fitted)
+    log.count("trips dropped because they were cancelled", len(cancelled.filter(of_the_fit)))
+    if start is None or end is None:
+        window = _covered(visits.filter(of_the_fit), window, (start is None, end is None), log)
+    horizon, cancelled = window[1] - window[0], cancelled.with_columns(pl.col("start") - window[0])
+    middle, wider = date_of(fitted[len(fitted) // 2]), (window[0], window[1] + MARGIN)
+    feed = read_feed(gtfs, route, middle, wider, log) if gtfs else None
     records.progress("Finding the patterns and the timetable", 0)
-    tally = Tally(visits.filter(pl.col("day").is_in(fitted)), stop_ids, window)
+    tally = Tally(visits.filter(of_the_fit), stop_ids, window)
     left_out = _cleaned(visits, checked, window, Log()) if checked else None
     visits = _cleaned(visits, fitted, window, log)
     network = Network(visits, stop_ids)
@@ -207,7 +232,9 @@ def calibrate(
     if records.precision:
         days = replace(days, resolution=records.precision.median_gap)
     during = (timetable.starts >= 0) & (timetable.starts <= horizon)
-    missed = int(timetable.cancelled[:, during].sum() if is_scheduled(days) else marked)
+    due = pl.col("start").is_between(0, horizon).fill_null(not is_scheduled(days))
+    missed = int(timetable.cancelled[:, during].sum()) * is_scheduled(days)
+    missed = max(missed, len(cancelled.filter(of_the_fit, due)))
     seen, calm = find_incidents(days, network, timetable, missed, horizon)
     named = spell_days(map(date_of, days.dates))
     draft = draft_scenario(
@@ -238,7 +265,8 @@ def calibrate(
 
     def compare(kind: str, real: Days, attended: Timetable) -> Comparison:
         if incidents:  # the simulated days have cancellations of their own
-            attended = replace(attended, cancelled=np.zeros_like(attended.cancelled))
+            nothing = np.zeros_like(attended.cancelled)
+            attended = replace(attended, cancelled=nothing, unserved=attended.unserved.clear())
         sides = [Side(v, horizon) for v in (real.visits, measures.as_logged(simulated, attended))]
         title = f"the {kind} ({spell_days(map(date_of, real.dates))})"
         return Comparison(title, scenario, network, sides[0], sides[1], doubts)

@@ -70,6 +70,9 @@ class Tally:
             drawn = lacking is timetable.cancelled and scenario.disruption
             if slots.any() and (share := lacking[:, slots].mean()) > most and not drawn:
                 doubts.append(f"{share:.0%} of the planned trips {what}.")
+        share = 1 - np.mean(days.visits["served"].to_numpy())
+        if share > _MOST_CANCELLED and not scenario.disruption:
+            doubts.append(f"Trips left out {share:.0%} of their calls, and the scenario makes all.")
         buses = len(np.unique(during["bus"]))
         if self.vehicles and buses > (1 + FLEET_TOLERANCE) * self.vehicles + 1:
             doubts.append(

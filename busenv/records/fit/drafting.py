@@ -39,7 +39,9 @@ def _lateness(days: Days, network: Network, timetable: Timetable, horizon: float
     rows = network.places.filter(pl.col("place") == 0)[timetable.patterns[slot]].with_columns(
         run=pl.Series(timetable.runs[day, slot], dtype=pl.Int32), due=timetable.starts[slot]
     )
-    rows = rows.join(days.trips.select("run", "start"), on="run").sort("run")
+    firsts = days.visits.filter(pl.col("place") == 0)
+    firsts = firsts.filter(pl.col("served") | ~pl.col("served").any())
+    rows = rows.join(firsts.select("run", start="time"), on="run").sort("run")
     return rows.select(
         "stop", "direction", late=(pl.col("start") - pl.col("due")).clip(-1800, 1800)
     )
@@ -192,6 +194,7 @@ def draft_scenario(
         assumptions=assumptions(
             timetable=source,
             dwell=dwell.source,
+            doors=dwell.doors_fitted,
             ons=days.counted,
             offs=destinations is not None,
             blocks=buses.count("") < len(buses) / 2,

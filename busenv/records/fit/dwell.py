@@ -17,6 +17,7 @@ from busenv.records.service.profile import Profile
 _FEWEST = 50  # visits with a boarding
 _QUICKEST = 0.05  # seconds for a passenger
 _OUTLIER = 5.0  # standard deviations
+_VAGUE = 1.0  # seconds: a standard error of the doors' time, beyond which it is not known
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Dwell:
     alighting: float = 1 / Assumed.alighting_rate
     passes: bool = False
     source: str = "assumed"
+    doors_fitted: bool = True
 
     def time(self, on: pl.Expr, off: pl.Expr, stopping: pl.Expr) -> pl.Expr:
         doors = stopping * self.door if self.passes else pl.lit(self.door)
@@ -43,6 +45,12 @@ def _regress(rows: Any) -> Any:
         errors = np.abs(rows[:, 0] - rows[:, 1:] @ weights)
         kept = rows[errors <= _OUTLIER * np.std(kept[:, 0] - kept[:, 1:] @ weights) + 1]
     return weights
+
+
+def _door_error(rows: Any) -> float:
+    """The standard error of the weight of the second column, in the regression of the first."""
+    square: Any = np.linalg.qr(rows[:, ::-1], mode="r")
+    return float(abs(square[-1, -1]) / np.sqrt(len(rows)) / max(abs(square[-2, -2]), 1e-9))
 
 
 def fit_dwell(days: Days, network: Network) -> Dwell:
@@ -69,8 +77,15 @@ def fit_dwell(days: Days, network: Network) -> Dwell:
         )
     if (rows["on"] > 0).sum() < _FEWEST:
         return Dwell()
-    door, boarding, alighting = _regress(rows.to_numpy().astype(float)).tolist()
+    table = rows.to_numpy().astype(float)
+    # Link times show the doors' time only if enough buses pass without stopping.
+    if told := days.times == "both" or _door_error(table) <= _VAGUE:
+        door, boarding, alighting = _regress(table).tolist()
+    else:
+        door = Assumed.door_time
+        rest = np.column_stack([table[:, 0] - door * table[:, 1], table[:, 2:]])
+        boarding, alighting = _regress(rest).tolist()
     if days.times == "both":
         passes = not len(idle) or bool(np.median(idle) <= door / 2)
     source = "dwell" if days.times == "both" else "links"
-    return Dwell(door, max(boarding, _QUICKEST), max(alighting, _QUICKEST), passes, source)
+    return Dwell(door, max(boarding, _QUICKEST), max(alighting, _QUICKEST), passes, source, told)

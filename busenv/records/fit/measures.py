@@ -34,6 +34,7 @@ def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) 
         run=pl.col("run") + pl.Series(day[order]) * len(scenario.trips),
         time=pl.when(arriving).then(columns["arrival"]).otherwise(columns["departure"]),
         logged=pl.lit(True),
+        served=pl.lit(True),
         wait=wait.shift(int(times == "arrival"), fill_value=0),
         planned=columns["planned"],
         on=columns["boarded"],
@@ -44,23 +45,29 @@ def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) 
 
 
 def as_logged(simulated: pl.DataFrame, timetable: Timetable) -> pl.DataFrame:
-    """Simulated days without the trips that the real ones lack, taking those in turn.
+    """Simulated days without the trips and calls that the real ones lack, taking those in turn.
 
     The riders of the cancelled trips are shared among the others.
     """
     at = simulated["day"].to_numpy() % len(timetable.unlogged), simulated["slot"].to_numpy()
     riders = pl.col("on", "load") / max(1 - timetable.cancelled[at].mean(), 0.1)
+    if len(timetable.unserved):
+        calls = simulated.select("slot", "place", day=pl.col("day") % len(timetable.unlogged))
+        marks = timetable.unserved.cast(calls.schema).with_columns(served=False)
+        served = calls.join(marks, calls.columns, "left", maintain_order="left")["served"]
+        simulated = simulated.with_columns(served.fill_null(True))
     return simulated.with_columns(riders).filter(~(timetable.unlogged | timetable.cancelled)[at])
 
 
 def within(visits: pl.DataFrame, horizon: float) -> pl.DataFrame:
-    return visits.filter(pl.col("time").is_between(0, horizon))
+    return visits.filter("served", pl.col("time").is_between(0, horizon))
 
 
 def headways(visits: pl.DataFrame) -> pl.DataFrame:
     """The time since the last departure from the same stop in the same direction."""
     keys = "direction", "stop", "day"
-    rows = visits.select(*keys, "time", "last").filter(~pl.col("last")).sort(*keys, "time")
+    rows = visits.select(*keys, "time", "last", "served").filter("served", ~pl.col("last"))
+    rows = rows.sort(*keys, "time")
     same = pl.all_horizontal(pl.col(key).diff() == 0 for key in keys)
     return rows.select(*keys, headway=pl.when(same).then(pl.col("time").diff())).drop_nulls()
 

@@ -17,6 +17,11 @@ _DWELL = {
     "then adjusted to match the headways.",
     "assumed": f"{_DWELL_KEYS}: usual values, because the records have too few counts.",
 }
+_NO_DOORS = (
+    _DWELL["links"].replace("door_time, ", ""),
+    "door_time: the usual value, because the records have one time at each stop, and too few buses "
+    "pass a stop to show what stopping costs.",
+)
 _TIMETABLE = {
     "records": "the records' timetable",
     "feed": "the feed's timetable",
@@ -39,6 +44,7 @@ _WANTED = {
     "stops.rate": "how many passengers come (--boardings gives that)",
     "destinations": "where they go",
     "boarding_rate": "the time for the doors and for each passenger",
+    "door_time": "the time for the doors",
     "trips.block": "which bus drives which trip",
     "patterns.timepoints": "where early buses wait (--gtfs gives the timetable)",
 }
@@ -95,6 +101,7 @@ def assumptions(
     *,
     timetable: str,
     dwell: str,
+    doors: bool,
     ons: bool,
     offs: bool,
     blocks: bool,
@@ -115,7 +122,7 @@ def assumptions(
         "ons and offs."
         if offs
         else "destinations: every stop ahead is as likely, for want of counts.",
-        _DWELL[dwell],
+        *((_DWELL[dwell],) if doors else _NO_DOORS),
         f"{FITTED}trips.block: the blocks or vehicles in the records."
         if blocks
         else f"trips.block: a bus takes the first trip that leaves it a rest of {SPARE_SHARE:.0%} "

@@ -70,7 +70,7 @@ def find_incidents(
         during=pl.col("start").is_between(0, horizon),
     )
     visits = visits.join(trips, "run", "left", maintain_order="left")
-    started_late = first & (pl.col("late") >= LATE)
+    started_late = first & pl.col("served") & (pl.col("late") >= LATE)
     visits = visits.with_columns(
         stalled=stalled, lost=pl.when(started_late).then("late").when(stalled).then("extra")
     )

@@ -64,6 +64,7 @@ def _total(*names: str) -> pl.Expr:
 IN_SERVICE = word("trip_type").is_in(["inservice", "inpassengerservice"]).fill_null(True)
 _STATE = word("schedule_relationship")
 CANCELLED = _STATE.str.starts_with("cancel").fill_null(False)
+LEFT_OUT = _STATE.str.contains("^(skipped|cancel)").fill_null(False)
 MADE = ~_STATE.str.contains("^(skipped|missing|cancel)").fill_null(False)
 _NOBODY = pl.when((_STATE == "skipped") | (word("door_status") == "doorsdidnotopen")).then(0)
 OF_PARSED_CELLS = {

@@ -22,6 +22,7 @@ from busenv.records.reading.columns import (
     DURATIONS,
     IN_SERVICE,
     KEYS,
+    LEFT_OUT,
     MADE,
     NUMBERS,
     OF_A_TRIP,
@@ -165,7 +166,7 @@ class Records:
         `window` has the times of day that are wanted, which may show that the times are in UTC.
         """
         days, parts = trips["day"].unique().to_list(), list[pl.DataFrame]()
-        owners = listing.Owners(self.trips.filter(pl.col("day").is_in(days)), self._seconds)
+        owners = listing.Owners(self.trips.filter(pl.col("day").is_in(days)), self.seconds)
         runs = trips.select("row", *(pl.col(n).alias(f"its {n}") for n in listing.INHERITED))
         runs, stops, strays = runs.with_row_index("run"), dict[str, int](), 0
         inherited = [pl.coalesce(name, f"its {name}") for name in listing.INHERITED]
@@ -202,7 +203,8 @@ class Records:
         visits = self._on_one_clock(visits.with_columns(stop), trips, window, log)
         return _completed(visits, log), sorted(stops)
 
-    def _seconds(self, rows: pl.DataFrame) -> pl.Series:
+    def seconds(self, rows: pl.DataFrame) -> pl.Series:
+        """The text in the column `time`, as seconds from the start of the row's `day`."""
         return cells.times(rows["time"], rows["day"], self._dates)[0]
 
     def _duration(self, texts: pl.Series) -> pl.Series:
@@ -224,10 +226,13 @@ class Records:
                 )
                 seconds[short] = self._checked(piece[name], values)
         times = clocks.without_dummy_dates(pl.DataFrame(seconds), piece["day"])
+        # A skipped stop with a time of its own was driven past.
+        passed = times.select(clocks.TIME.is_not_null() & clocks.TIME.ne_missing(pl.col("planned")))
+        left_out = piece.select(LEFT_OUT).to_series() & ~passed.to_series()
         for name in ("actual_arrival_time", "actual_departure_time", "door_open", "door_close"):
             if piece[name].count():  # a real date makes the seconds depend on the service date
                 row = piece.with_row_index().drop_nulls(name).head(1)
-                other = self._seconds(row.select(time=name, day=pl.col("day") + 1))[0]
+                other = self.seconds(row.select(time=name, day=pl.col("day") + 1))[0]
                 self._undated = (
                     other == seconds[TIMES[name]][row["index"][0]] or abs(other or 0) > 9e7
                 )
@@ -241,7 +246,7 @@ class Records:
         }
         stop = ids.replace_strict(codes or {"": 0}, default=None, return_dtype=pl.Int32)
         visits = piece.with_columns(**numbers).select("run", "day", **OF_PARSED_CELLS)
-        return visits.with_columns(*times.cast(pl.Float32), **offsets, stop=stop)
+        return visits.with_columns(*times.cast(pl.Float32), **offsets, stop=stop, left_out=left_out)
 
     def _on_one_clock(
         self, visits: pl.DataFrame, trips: pl.DataFrame, window: tuple[int, int] | None, log: Log

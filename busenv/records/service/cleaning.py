@@ -45,13 +45,14 @@ def _merge_repeats(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
     """Make one visit of a bus that opened its doors twice."""
     visits = visits.with_columns(visit=(~_as_before("run", "stop")).cum_sum())
     repeated = _as_before("run", "stop") | _as_before("run", "stop").shift(-1, fill_value=False)
+    least, most = ("arrival", "left_out"), ("departure", "planned", "aided")
     merged = (
         visits.filter(repeated)
         .group_by("visit")
         .agg(
-            pl.exclude("visit", "arrival", "departure", "planned", "aided", *_COUNTS).first(),
-            pl.col("arrival").min(),
-            pl.col("departure", "planned", "aided").max(),
+            pl.exclude("visit", *least, *most, *_COUNTS).first(),
+            pl.col(least).min(),
+            pl.col(most).max(),
             pl.when(pl.col("on", "off").count() > 0).then(pl.col("on", "off").sum()),
             pl.col("load").last(),
         )

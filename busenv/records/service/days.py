@@ -8,6 +8,8 @@ columns of `Network.calls`, and:
   its arrival, because the departure from there comes after the layover. Where they have only
   arrivals, all but a trip's first are arrivals.
 - logged: whether that time was recorded, and not interpolated.
+- served: false where a trip that started late or ended early on its route took nobody further. The
+  time there only says when it would have left, unless it is logged.
 - on, off, load: null where they were not counted.
 - wait: the part of the step to here that was spent waiting for the timetable.
 - dwell, planned, timepoint: in real days, where the records have them.
@@ -124,6 +126,23 @@ def _completed(
     return pl.Series(filled, nan_to_null=True).cast(pl.Float32), pl.Series(~np.isnan(times))
 
 
+def _served(calls: pl.DataFrame, logged: pl.Series, left_out: Any) -> pl.Series:
+    """False from a trip's ends to the calls beyond its logged times that are marked as left out."""
+    if not left_out.any():
+        return pl.repeat(True, len(calls), eager=True)
+    place, rows = pl.col("place"), calls.select("run", "place", logged=logged, out=left_out)
+    seen, out = place.filter("logged"), pl.col("out")
+    # A mark counts only if no stop that was merely not logged lies beyond it.
+    starts_after = place.filter(out & (place < seen.min())).max()
+    ends_before = place.filter(out & (place > seen.max())).min()
+    ends = rows.group_by("run", maintain_order=True).agg(
+        after=pl.when(out.first()).then(starts_after), before=pl.when(out.last()).then(ends_before)
+    )[rows["run"]]
+    return (rows["place"] > ends["after"]).fill_null(True) & (
+        rows["place"] < ends["before"] - 1
+    ).fill_null(True)
+
+
 def _logs_only_open_doors(calls: pl.DataFrame) -> bool:
     """Whether no visit is empty, and many are missing, or far more at some stops than others."""
     riders, missing = pl.col("on") + pl.col("off").fill_null(0), pl.col("on").is_null()
@@ -201,13 +220,17 @@ def lay_out(
         np.isfinite(times).sum() - logged.sum(),
         len(visits),
     )
-    log.count("missing times at stops, interpolated", len(calls) - logged.sum())
+    served = _served(calls, logged, spread(pl.col("left_out").cast(pl.Float32)) > 0)
+    log.count("missing times at stops, interpolated", (served & ~logged).sum())
+    what = "trips that skipped the start or the end of their route, and leave a gap there"
+    log.count(what, calls["run"].filter(~served).n_unique())
     values = {name: pl.col(name) for name in ("on", "off", "load")}
     values["dwell"] = pl.when(dwell >= 0, ~pl.col("aided")).then(dwell)
     calls = calls.with_columns(
         *(pl.Series(n, spread(v), nan_to_null=True).cast(pl.Float32) for n, v in values.items()),
         time=time,
         logged=logged & pl.Series(~guessed),
+        served=served,
         mended=pl.Series(np.abs(times - recorded) > 0),
         wait=pl.lit(0, pl.Float32),
         early=pl.lit(False),

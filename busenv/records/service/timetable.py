@@ -7,7 +7,7 @@ the records have none, by their actual ones. A *slot* is a departure that most d
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Timetable:
         runs: [day, slot] The run that was logged for it, or -1.
         unlogged: [day, slot] Whether it is taken to have run with no record.
         cancelled: [day, slot] Whether it was in that day's plan, and did not run.
+        unserved: The `day`, `slot` and `place` of the calls that logged trips left out at an end.
     """
 
     starts: Floats
@@ -47,6 +48,7 @@ class Timetable:
     runs: NDArray[np.int64]
     unlogged: NDArray[np.bool_]
     cancelled: NDArray[np.bool_]
+    unserved: pl.DataFrame
 
     def slots(self) -> pl.DataFrame:
         """Each logged `run` that has a `slot`."""
@@ -205,22 +207,37 @@ class _Origin:
         return self._smoothed(slots)
 
 
+def _marked(timetable: Timetable, dates: list[int], cancelled: pl.DataFrame) -> Timetable:
+    """Cancel the empty slots that start with a cancelled trip, or all if there are no others."""
+    empty = timetable.runs < 0
+    marked = np.zeros_like(empty)
+    for number, day in enumerate(dates if len(cancelled) else ()):
+        starts = cancelled.filter(day=day)["start"].to_numpy()
+        marked[number] = (np.abs(timetable.starts - starts[:, None]) < _SAME).any(axis=0)
+        marked[number] |= (empty[number] & ~marked[number]).sum() <= np.isnan(starts).sum()
+    marked &= empty
+    return replace(
+        timetable, unlogged=timetable.unlogged & ~marked, cancelled=timetable.cancelled | marked
+    )
+
+
 def find_timetable(
     days: Days,
     network: Network,
-    cancelled: set[int],
+    cancelled: pl.DataFrame | None = None,
     given: tuple[Floats, Any] | None = None,
     sure: bool = False,
 ) -> Timetable:
     """The days' timetable, or how they kept to one with `given` starts and patterns.
 
-    `cancelled` has the days on which the records mark a trip as cancelled. With `sure`, every
-    given trip was planned on every day.
+    `cancelled` has the `day` and the planned `start` of the trips that are marked so. With `sure`,
+    every given trip was planned on every day.
     """
     origins = [*zip(network.directions, (stops[0] for stops in network.patterns), strict=True)]
     origin_of = np.array([origins.index(origin) for origin in origins])
     trips = days.trips.join(_boardings(days, network), on="run", how="left")
-    cancellations, parts = [day in cancelled for day in days.dates], []
+    marked = set() if cancelled is None else set(cancelled["day"])
+    cancellations, parts = [day in marked for day in days.dates], []
     for number in np.unique(origin_of):
         own = trips.filter(origin_of[trips["pattern"]] == number)
         origin = _Origin(own, days.dates, is_scheduled(days), sure)
@@ -243,4 +260,10 @@ def find_timetable(
         raise BusEnvError("the days have no trips in common; give --dates days that are alike")
     columns = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
     order = np.lexsort((columns[1], columns[0]))
-    return Timetable(*(column[..., order] for column in columns))
+    starts, patterns, runs, unlogged, absent = (column[..., order] for column in columns)
+    day, slot = np.nonzero(runs >= 0)
+    slots = pl.DataFrame({"run": runs[day, slot], "day": day, "slot": slot}).cast(pl.Int32)
+    unserved = days.visits.select("run", "place", "served").filter(~pl.col("served"))
+    unserved = unserved.join(slots, "run").select("day", "slot", "place")
+    timetable = Timetable(starts, patterns, runs, unlogged, absent, unserved)
+    return timetable if cancelled is None else _marked(timetable, days.dates, cancelled)
