@@ -19,7 +19,7 @@ _DWELL = {
 }
 _NO_DOORS = (
     _DWELL["links"].replace("door_time, ", ""),
-    "door_time: the usual value, because the records have one time at each stop, and too few buses "
+    "door_time: it stays in the driving times, because with one time at each stop, too few buses "
     "pass a stop to show what stopping costs.",
 )
 _TIMETABLE = {

@@ -281,4 +281,4 @@ def test_stoppages_are_counted_once(fit, right):
 def test_with_one_time_a_stop_and_few_empty_stops_the_doors_are_not_fitted(fit):
     result = fit(CLEAN.drop("actual_arrival_time").with_columns(pl.col("boarding_1").clip(1)))
     assert "Could not be fitted, and so assumed: the time for the doors" in result.notes[-1]
-    assert any(line.startswith("door_time: the usual") for line in result.scenario.assumptions)
+    assert any(line.startswith("door_time: it stays") for line in result.scenario.assumptions)
