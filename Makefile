@@ -17,7 +17,8 @@ run: .venv/train.installed
 	$(BIN)/busenv demo
 
 test: .venv/dev.installed
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python tests/warm_up.py
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 # The lowest versions that pyproject.toml allows, extras included: the quick tests, then the slow
 # ones that train and use Dask. CI leaves this out: on Linux that torch is a CUDA build of 5 GB.

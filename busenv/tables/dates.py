@@ -51,7 +51,9 @@ def read_date(name: str, value: object) -> datetime.date:
     """A date that needs no others to explain it: it starts with its year, or names its month."""
     if day := parse_date(str(value)):
         return day
-    raise BusEnvError(f"{name} must be like 2023-05-10, and {value!r} is not a date of that kind")
+    raise BusEnvError(
+        f"{name} must be a date like 2023-05-10; {value!r} is not a date of that kind"
+    )
 
 
 def day_number(name: str, value: object) -> int:

@@ -23,9 +23,10 @@ class Docstrings(griffe.Extension):
                 attr.docstring = griffe.Docstring(comment, parent=attr)
 
     def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
-        """`__doc__ = Base.__doc__` takes the docstring of the base class."""
+        """`__doc__ = Base.__doc__` takes the docstring of that base class."""
         if "__doc__" in cls.members and cls.resolved_bases:
-            cls.docstring = cls.resolved_bases[0].docstring
+            name = str(cls.attributes["__doc__"].value).partition(".")[0]
+            cls.docstring = next(base for base in cls.mro() if base.name == name).docstring
 
     def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
         """`@takes` spells out `**arguments` only when it runs, so ask the function itself."""

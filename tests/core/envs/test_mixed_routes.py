@@ -91,8 +91,8 @@ def test_the_fleet_varies_wherever_the_spaces_allow():
         assert fleets == {3, 4, 5, 6}
     with pytest.raises(busenv.BusEnvError, match='view="general"'):
         gym.make(LOOP, **varied)
-    with pytest.raises(busenv.BusEnvError, match="follows from its trips"):
-        gym.make(HOLDING, **varied | {"scenario": "branches"})
+    env = gym.make(HOLDING, scenario="branches", scenario_ranges={"n_buses": (10, 13)}).unwrapped
+    assert {env.reset(seed=seed) and env.scenario.n_buses for seed in range(16)} == {10, 11, 12, 13}
 
 
 @pytest.mark.parametrize("name", ["min-headway", "generalist"])
