@@ -13,6 +13,7 @@ from busenv.engine.jit import entry, part, pasted
 from busenv.engine.layout import NEVER, Arrays, Log, Parameters, Records, World
 from busenv.engine.observe import observe
 from busenv.engine.pointers import by_pointer
+from busenv.engine.prefetch import prefetch
 from busenv.engine.record import record_all
 from busenv.engine.start import restart
 
@@ -117,6 +118,8 @@ def run(
     if job & CHECK and not are_valid(actions, parameters.routes[0]):
         return BAD_ACTION
     for number in range(first, beyond):
+        if number + 1 < beyond:
+            prefetch(state, number + 1)
         world = world_of(parameters, state, log, number)
         route, env = world.route, world.env
         stepping = job & STEP != 0 and not env.finished
