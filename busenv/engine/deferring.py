@@ -45,7 +45,12 @@ class _Deferring(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
+class _Separate(_Deferring):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.flags.noalias = True
+        return super().compile_extra(function)
+
+
 _RELIED_ON = ("codegen", "_finalize_final_module", "_ensure_finalized")
-PART_COMPILER = (
-    _Deferring if all(hasattr(JITCodeLibrary, name) for name in _RELIED_ON) else Compiler
-)
+_KNOWN = all(hasattr(JITCodeLibrary, name) for name in _RELIED_ON)
+PART_COMPILER, SEPARATE_COMPILER = (_Deferring, _Separate) if _KNOWN else (Compiler, Compiler)

@@ -16,9 +16,9 @@ MOST_RECOVERY = 0.25  # of a link's time
 
 
 @part
-def distance_left(bus: Record, now: float) -> float:
+def distance_left(world: World, bus: Record, now: float) -> float:
     """The mean driving time from a bus to its stop; zero when it stands there."""
-    return float(max(bus.arrives_at - now, 0.0) * bus.speed + bus.stuck)
+    return float(max(bus.arrives_at - now, 0.0) * bus.speed + fate.way_stuck(world, bus))
 
 
 @part

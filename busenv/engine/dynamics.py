@@ -96,7 +96,8 @@ def plan(world: World, index: int) -> float:
 def handle(world: World, index: int, walkers: float) -> None:
     """Do all that is due at a stop. Passengers come before buses arrive or leave (rule 4)."""
     stop, soon = world.stops[index], world.env.time + world.route.tie
-    course = course_of(stop)
+    recording = len(world.log.stop_rows) > 0
+    course = course_of(stop) if recording else (0.0, 0.0, 0.0, 0)
     catch_up(world, stop)
     jump = join_queue(world, index, walkers) + admit(world, index, soon)
     while stop.first_coming > NOBODY and world.buses[stop.first_coming].arrives_at <= soon:
@@ -105,7 +106,7 @@ def handle(world: World, index: int, walkers: float) -> None:
     release(world, index)
     jump += stop.arrived - joined  # riders who were put off
     schedule(world.agenda, index, plan(world, index))
-    if len(world.log.stop_rows) > 0 and (jump > 0.0 or course_of(stop) != course):
+    if recording and (jump > 0.0 or course_of(stop) != course):
         record_stop(world, index, jump)
 
 

@@ -18,7 +18,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
 from busenv import actions, cost, features
-from busenv.engine.deferring import PART_COMPILER
+from busenv.engine.deferring import PART_COMPILER, SEPARATE_COMPILER
 from busenv.scenario import incidents, streams
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -99,6 +99,11 @@ def _interpreted(function: F) -> F:
 def part(function: F) -> F:
     """Compile a piece of the kernel, to be inlined where it is called."""
     return cast(F, numba.njit(**_PART)(function))
+
+
+def separate(function: F) -> F:
+    """A part whose arguments share no memory, so that writing to one changes no other."""
+    return cast(F, numba.njit(**_PART | {"pipeline_class": SEPARATE_COMPILER})(function))
 
 
 def anywhere(function: F) -> F:

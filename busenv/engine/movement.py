@@ -114,7 +114,7 @@ def redraw_bus(world: World, index: int) -> None:
     draw_pace(world, index)
     if bus.status == DRIVING:
         bus.links -= 1
-        drive(world, index, service.link_start(world, bus), distance_left(bus, env.time))
+        drive(world, index, service.link_start(world, bus), distance_left(world, bus, env.time))
     elif bus.status == AWAY:
         service.dispatch_again(world, index)
     elif (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from busenv.engine import loop_or_trips as service
-from busenv.engine.jit import part
+from busenv.engine.jit import part, separate
 from busenv.engine.layout import NEVER, NOBODY, Record, Records, World
 from busenv.engine.riders import train_riders_wait
 from busenv.engine.status import HELD, is_on_a_link, stands
@@ -60,7 +60,7 @@ def _see_trains(
     view[Feature.STATION_QUEUE.value] = queue
 
 
-@part
+@separate
 def observe(world: World, out: Records) -> None:
     """Write the asking bus's view or, on the clock, every bus's view and then every queue."""
     first, count = (world.env.asked, 1) if world.route.event_driven else (0, len(world.buses))

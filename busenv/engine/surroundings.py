@@ -46,10 +46,10 @@ def _on_a_loop(world: World, bus: Record, around: Record) -> None:
     pace = route.headway * len(world.buses) / route.loop_time
     first, laps = follower(world, bus)
     second, more = follower(world, world.buses[first])
-    here = odometer(bus, now) + laps * route.loop_time
-    around.first_behind = pace * max(here - odometer(world.buses[first], now), 0.0)
+    here = odometer(world, bus, now) + laps * route.loop_time
+    around.first_behind = pace * max(here - odometer(world, world.buses[first], now), 0.0)
     here += more * route.loop_time
-    around.second_behind = pace * max(here - odometer(world.buses[second], now), 0.0)
+    around.second_behind = pace * max(here - odometer(world, world.buses[second], now), 0.0)
     around.first_load = _load(world, world.buses[first])
     around.second_load = _load(world, world.buses[second])
     around.place, around.progress = bus.stop, world.sites[bus.stop].position * route.per_loop

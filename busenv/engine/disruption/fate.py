@@ -103,6 +103,11 @@ def stall(world: World, index: int, kind: int, stop: int, until: float, way_left
     pause(world, index, STALLED, until, way_left)
 
 
+@optional(-0.0)  # which the compiler need not add
+def way_stuck(world: World, bus: Record) -> float:
+    return float(bus.stuck)
+
+
 @optional(False)
 def stalls(world: World, index: int, origin: int, distance: float) -> bool:
     """Whether a bus loses time as it sets out on a link."""

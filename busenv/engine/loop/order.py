@@ -18,8 +18,8 @@ def add_laps(world: World, bus: Record, laps: int) -> None:
 
 
 @part
-def odometer(bus: Record, now: float) -> float:
-    return float(bus.reach - distance_left(bus, now))
+def odometer(world: World, bus: Record, now: float) -> float:
+    return float(bus.reach - distance_left(world, bus, now))
 
 
 @optional(False)
@@ -41,7 +41,7 @@ def follower(world: World, bus: Record) -> tuple[int, int]:
 def gap_behind(world: World, bus: Record, now: float) -> float:
     """The driving time to a bus from the one that follows it."""
     other, laps = follower(world, bus)
-    gap = odometer(bus, now) - odometer(world.buses[other], now)
+    gap = odometer(world, bus, now) - odometer(world, world.buses[other], now)
     return float(max(gap + laps * world.route.loop_time, 0.0))
 
 
@@ -54,7 +54,7 @@ def gap_ahead(world: World, bus: Record, now: float) -> float:
         laps, place = laps + in_front, (place + 1) * (not in_front)
         leader = buses[buses[np.uint32(place)].holder]
         if not _is_out(world, leader) or place == bus.place:
-            gap = odometer(leader, now) - odometer(bus, now)
+            gap = odometer(world, leader, now) - odometer(world, bus, now)
             return float(max(gap + laps * world.route.loop_time, 0.0))
 
 

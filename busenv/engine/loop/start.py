@@ -54,7 +54,7 @@ def _line_up(world: World) -> None:
             if bus.laps * n_stops + bus.stop > index:
                 break
             place += 1
-        past = odometer(buses[buses[place % len(buses)].holder], 0.0)
+        past = odometer(world, buses[buses[place % len(buses)].holder], 0.0)
         past += route.loop_time * (place // len(buses)) - world.sites[index].position
         world.stops[index].last_arrival = world.stops[index].last_departure = -past * pace
         world.stops[index].departure_before = -past * pace - route.headway
@@ -69,7 +69,7 @@ def _write_timetable(world: World) -> None:
             bus.laps * route.headway * len(world.buses) + world.sites[bus.stop].planned_arrival
         )
         bus.timetable = planned - bus.place * route.headway
-        earliness += (bus.timetable - distance_left(bus, 0.0)) / len(world.buses)
+        earliness += (bus.timetable - distance_left(world, bus, 0.0)) / len(world.buses)
     for bus in world.buses:
         bus.timetable -= earliness
 

@@ -15,7 +15,7 @@ from busenv.features import Feature
 def see_position(world: World, index: int, view: Records) -> tuple[float, int, float]:
     route, bus, now, fleet = world.route, world.buses[index], world.env.time, len(world.buses)
     site, stop = world.sites[bus.stop], world.stops[bus.stop]
-    drive, driving = distance_left(bus, now), not stands(bus.status)
+    drive, driving = distance_left(world, bus, now), not stands(bus.status)
     sine, cosine = sin_cos((site.position - drive) * route.per_loop)
     rank = stop.standing + (stop.first_coming != index) if driving else bus.rank
     headway = now + drive - stop.last_arrival if driving else bus.headway_ahead

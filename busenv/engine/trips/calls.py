@@ -113,7 +113,7 @@ def way_to_stop(world: World, bus: Record) -> float:
     """How long a bus is expected to take to its stop. Nobody sees a dispatch delay coming."""
     if is_away(bus.status):
         return float(max(world.trips.calls[bus.call].arrival - world.env.time, 0.0))
-    return distance_left(bus, world.env.time)
+    return distance_left(world, bus, world.env.time)
 
 
 @optional(False)
