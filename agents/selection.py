@@ -15,7 +15,7 @@ EPISODES = {True: 12, False: 64}  # on a deterministic scenario, and on any othe
 LEAST_EPISODES = 8  # on each of several routes
 
 
-class Selection:
+class AgentSelection:
     """Call it on an agent for its cost. On several routes, no control costs 1 on each."""
 
     def __init__(self, routes: Routes, cost: str | None = None) -> None:

@@ -24,7 +24,7 @@ from .checkpoint import Checkpoint, packed, recover_agent, unusable
 from .ppo import build_model, checked_device
 from .rollouts import BatchPPO
 from .run_folder import Point, RunFolder, kept
-from .selection import Selection
+from .selection import AgentSelection
 from .settings import Settings
 from .starting import find_start, settings_for
 
@@ -52,7 +52,7 @@ class _Run(BaseCallback):
         super().__init__()
         model, curve, self.best = start
         self.folder, self.ppo, self.policy, self.curve = folder, model, model.policy, curve
-        self.selection = Selection(folder.routes, folder.settings.cost)
+        self.selection = AgentSelection(folder.routes, folder.settings.cost)
         self.began = time.perf_counter() - (curve[-1].seconds if curve else 0)
         self.bar = bar
 

@@ -19,7 +19,7 @@ from .formula_checks import (
     SPIKE_PERIOD,
     SPIKE_SIZE,
     TOLERANCES,
-    Comparison,
+    FormulaCheck,
 )
 from .formulas import FORMULAS, OutsideFormula, predict
 
@@ -112,7 +112,7 @@ def capacity_figure() -> Figure:
     return figure
 
 
-def _draw_simulated(waits: Any, errors: Any, policy: str, found: Sequence[Comparison]) -> None:
+def _draw_simulated(waits: Any, errors: Any, policy: str, found: Sequence[FormulaCheck]) -> None:
     rates = np.array([each.case.rate for each in found])
     style = {"color": _COLOURS[policy], "marker": _MARKERS[policy], "linestyle": "", "ms": 5}
     waits.plot(rates, [each.simulated for each in found], **style)
@@ -122,7 +122,7 @@ def _draw_simulated(waits: Any, errors: Any, policy: str, found: Sequence[Compar
     errors.scatter(rates[locked], percent[locked], 120, "none", edgecolors=INK, label="locked")
 
 
-def simulation_figure(comparisons: Sequence[Comparison]) -> Figure:
+def simulation_figure(comparisons: Sequence[FormulaCheck]) -> Figure:
     """The paper's own comparison, with the differences below it."""
     title = (
         f"Formulas (lines) and simulation (marks): N={PAPER.n_buses}, T={LOOP_TIME}, "
@@ -149,7 +149,7 @@ def simulation_figure(comparisons: Sequence[Comparison]) -> Figure:
     return figure
 
 
-def save(name: str, comparisons: Sequence[Comparison], path: PathLike, overwrite: bool) -> None:
+def save(name: str, comparisons: Sequence[FormulaCheck], path: PathLike, overwrite: bool) -> None:
     """Draw the figure called `name`, one of `NAMES`."""
     by_formula = {"demand": demand_figure, "capacity": capacity_figure}
     figure = by_formula[name]() if name in by_formula else simulation_figure(comparisons)

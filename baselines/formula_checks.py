@@ -64,7 +64,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class FormulaCheck:
     """A case's simulated wait beside its formula's.
 
     Attributes:
@@ -175,7 +175,7 @@ def locking(trace: Trace) -> tuple[int, int] | None:
     return None
 
 
-def compare(case: Case, phases: int = PHASES, seed: int = 0) -> Comparison:
+def compare(case: Case, phases: int = PHASES, seed: int = 0) -> FormulaCheck:
     """Simulate a case once for each of `phases` evenly spaced times of the first spike."""
     scenario = case.setting.scenario(case.rate, case.capacity)
     formula, outside = None, None
@@ -194,7 +194,7 @@ def compare(case: Case, phases: int = PHASES, seed: int = 0) -> Comparison:
         waits.append(figures["wait"])
         bunching.append(figures["bunching"])
         cycles.append(None if in_step else locking(trace))
-    return Comparison(
+    return FormulaCheck(
         case=case,
         formula=formula,
         outside=outside,
@@ -206,9 +206,9 @@ def compare(case: Case, phases: int = PHASES, seed: int = 0) -> Comparison:
     )
 
 
-def judge(comparisons: Sequence[Comparison]) -> Iterator[Verdict]:
+def judge(comparisons: Sequence[FormulaCheck]) -> Iterator[Verdict]:
     """A verdict for each setting and policy."""
-    groups: dict[tuple[Setting, str], list[Comparison]] = {}
+    groups: dict[tuple[Setting, str], list[FormulaCheck]] = {}
     for comparison in comparisons:
         if comparison.judged:
             case = comparison.case

@@ -18,7 +18,7 @@ import polars as pl
 
 from busenv.output import text_table
 from busenv.positions.snapshots import SCHEMA
-from busenv.positions.store import Store
+from busenv.positions.store import PositionStore
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from position_logs import Line, snapshot, write_feed  # noqa: E402
@@ -42,7 +42,10 @@ def write(folder: Path, size: int, form: str) -> None:
     log = pl.concat(day.with_columns(pl.col("timestamp") + 86400 * n) for n in days)[:size]
     path = folder / f"positions.{form}"
     if form == "log":
-        store, rows = Store(path), pl.concat([SCHEMA.to_frame(), log], how="diagonal_relaxed")
+        store, rows = (
+            PositionStore(path),
+            pl.concat([SCHEMA.to_frame(), log], how="diagonal_relaxed"),
+        )
         for poll in rows.iter_slices(5000):
             store.add(poll.rows())
     elif form == "snapshots":

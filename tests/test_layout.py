@@ -89,3 +89,9 @@ def test_only_the_engine_reaches_into_its_arrays():
     pattern = re.compile(r"state\.(envs|stops|buses|agendas|riders|trips|disruption)\b")
     found = {module for module, path in FILES.items() if pattern.search(path.read_text("utf-8"))}
     assert {module.split(".")[1] for module in found} == {"engine"}
+
+
+def test_no_two_public_classes_share_a_name():
+    texts = (path.read_text("utf-8") for path in FILES.values())
+    names = [name for text in texts for name in re.findall(r"^class ([A-Z]\w*)", text, re.M)]
+    assert {name for name in names if names.count(name) > 1} == set()

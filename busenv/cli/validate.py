@@ -14,7 +14,7 @@ from typing import Any
 from tqdm import tqdm
 
 from busenv.baselines import figures, formula_checks
-from busenv.baselines.formula_checks import PAPER, SETTINGS, Comparison, Setting, Verdict
+from busenv.baselines.formula_checks import PAPER, SETTINGS, FormulaCheck, Setting, Verdict
 from busenv.cli.options import add_force, add_seed, count
 from busenv.output import check_free, text_table
 from busenv.policies.registry import LETTERS
@@ -48,7 +48,7 @@ def _percent(share: float, sign: str = "") -> str:
     return f"{round(100 * share, 2) + 0.0:{sign}.2f}%"
 
 
-def _notes(comparison: Comparison) -> Iterator[str]:
+def _notes(comparison: FormulaCheck) -> Iterator[str]:
     letter = _LETTER[comparison.case.policy]
     if comparison.outside:
         yield f"{letter} has no formula"
@@ -60,14 +60,14 @@ def _notes(comparison: Comparison) -> Iterator[str]:
         yield f"{letter} near resonance, phases span {comparison.spread:.0%}"
 
 
-def _cells(comparison: Comparison) -> tuple[str, str, str]:
+def _cells(comparison: FormulaCheck) -> tuple[str, str, str]:
     simulated = f"{comparison.simulated:.1f}"
     if comparison.formula is None or comparison.error is None:
         return "-", simulated, "-"
     return f"{comparison.formula:.1f}", simulated, _percent(comparison.error, "+")
 
 
-def _table(setting: Setting, capacity: float | None, comparisons: Sequence[Comparison]) -> str:
+def _table(setting: Setting, capacity: float | None, comparisons: Sequence[FormulaCheck]) -> str:
     header = ["k", *(h for letter in LETTERS for h in (f"{letter} formula", "simulated", "error"))]
     rows, notes = [], [""]
     for rate, group in groupby(comparisons, lambda comparison: comparison.case.rate):
@@ -90,7 +90,7 @@ def _verdict_row(verdict: Verdict) -> list[str]:
     return [verdict.setting.name, policy, str(verdict.cases), *map(_percent, limits), result]
 
 
-def report(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict], phases: int) -> str:
+def report(comparisons: Sequence[FormulaCheck], verdicts: Sequence[Verdict], phases: int) -> str:
     """A table for each setting and capacity, then the verdicts."""
     intro = (
         f"Mean wait at T={formula_checks.LOOP_TIME}, Ts={formula_checks.SPIKE_PERIOD}, "
@@ -109,8 +109,8 @@ def report(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict], phase
     return "\n\n".join([intro, *tables, text_table(header, map(_verdict_row, verdicts), 2), ending])
 
 
-def _as_json(comparisons: Sequence[Comparison], verdicts: Sequence[Verdict]) -> dict[str, Any]:
-    def flat(comparison: Comparison) -> dict[str, Any]:
+def _as_json(comparisons: Sequence[FormulaCheck], verdicts: Sequence[Verdict]) -> dict[str, Any]:
+    def flat(comparison: FormulaCheck) -> dict[str, Any]:
         fields, setting = asdict(comparison), comparison.case.setting
         loop = {"n_buses": setting.n_buses, "regular_stops": setting.regular_stops}
         case = fields.pop("case") | {"setting": setting.name}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pettingzoo import AECEnv
 
 from busenv.envs.batch import METADATA, Saved
-from busenv.envs.ledger import Ledger
+from busenv.envs.ledger import BusAccounts
 from busenv.envs.making import make_batch, narrowed
 from busenv.envs.routes import ScenarioArgument
 from busenv.envs.single import BusEnv
@@ -63,7 +63,7 @@ class BusAECEnv(AECEnv):  # type: ignore[misc]
         view: Any = self.batch.observation_space
         low, high = (np.tile(bound.ravel(), self.batch.fleet) for bound in (view.low, view.high))
         self.state_space = spaces.Box(low, high, dtype=view.dtype)
-        self._ledger: Ledger | None = None
+        self._ledger: BusAccounts | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -85,7 +85,7 @@ class BusAECEnv(AECEnv):  # type: ignore[misc]
         self.terminations, self.truncations = (dict.fromkeys(self.agents, False) for _ in range(2))
         self.infos: dict[str, dict[str, Any]] = {}
         self._skip_agent_selection, self._unclaimed = None, 0.0
-        self._ledger = Ledger(self.batch.task_of(0)) if self.credit == "own" else None
+        self._ledger = BusAccounts(self.batch.task_of(0)) if self.credit == "own" else None
         self._begin_turn(seen, info, everybody=True)
 
     def _begin_turn(self, seen: NDArray[Any], info: dict[str, Any], everybody: bool) -> None:
@@ -154,12 +154,12 @@ class BusAECEnv(AECEnv):  # type: ignore[misc]
         )
         return np.pad(views, (0, self.state_space.shape[0] - len(views)))
 
-    def get_state(self) -> tuple[Saved, dict[str, Any], Ledger | None]:
+    def get_state(self) -> tuple[Saved, dict[str, Any], BusAccounts | None]:
         """A copy of the episode's state that `set_state` can go back to."""
         saved, turns = self._env.get_state(), {name: vars(self)[name] for name in _OF_AN_EPISODE}
         return saved, copy.deepcopy(turns), copy.deepcopy(self._ledger)
 
-    def set_state(self, state: tuple[Saved, dict[str, Any], Ledger | None]) -> None:
+    def set_state(self, state: tuple[Saved, dict[str, Any], BusAccounts | None]) -> None:
         if not (isinstance(state, tuple) and (state[-1] is None) == (self.credit == "team")):
             raise BusEnvError("set_state takes what get_state returns in an env made like this one")
         self._env.set_state(state[0])

@@ -35,7 +35,7 @@ class _Account:
     refusals: float = 0.0  # that are settled
 
 
-class Ledger:
+class BusAccounts:
     """It follows one episode of a simulation that records one environment.
 
     A bus answers for the time on board it, for those whom it refuses or puts off, and for the wait

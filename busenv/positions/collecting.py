@@ -12,7 +12,7 @@ from busenv.errors import BusEnvError, number
 from busenv.output import PathLike
 from busenv.positions.fetching import Failure, Source
 from busenv.positions.snapshots import NotPositions, Row, read_snapshot
-from busenv.positions.store import Store
+from busenv.positions.store import PositionStore
 
 LONGEST_PAUSE = 300.0  # seconds after a failure, unless the server asks for more
 
@@ -77,7 +77,7 @@ def collect(
     every = number("--every", every, positive=True, most=3600)
     hours = number("--hours", hours, positive=True, most=24 * 366)
     timeout = number("--timeout", timeout, positive=True, most=3600)
-    source, store = Source(url, timeout, key_env, key_header, key_param), Store(Path(out))
+    source, store = Source(url, timeout, key_env, key_header, key_param), PositionStore(Path(out))
     done, pause, cause, end = Collected(), every, "", time.monotonic() + 3600 * hours
     while True:
         began = time.monotonic()

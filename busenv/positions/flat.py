@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from busenv.errors import BusEnvError, located, unknown
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.tables import columns
 from busenv.tables.dates import Dates
 from busenv.tables.pieces import Piece, read_pieces
@@ -65,7 +65,7 @@ class Flat:
         self._needed = list(dict.fromkeys(["timestamp", *titles]))
         self._zone, self._dates, self._encoding = zone, Dates(date_order), encoding
 
-    def _unix(self, cells: pl.Series, log: Log) -> pl.Series:
+    def _unix(self, cells: pl.Series, log: Remarks) -> pl.Series:
         seconds, offset = columns.times(
             cells, pl.zeros(len(cells), pl.Int32, eager=True), self._dates
         )
@@ -77,7 +77,7 @@ class Flat:
         _check(cells, seconds.filter(seconds > 1e8), "1771257515 or 2026-02-16T10:58:35-05:00")
         return unix
 
-    def _parsed(self, piece: pl.DataFrame, log: Log) -> pl.DataFrame:
+    def _parsed(self, piece: pl.DataFrame, log: Remarks) -> pl.DataFrame:
         has = set(piece.columns)
         if not ({"latitude", "longitude"} <= has or {"stop_id", "current_stop_sequence"} & has):
             raise BusEnvError(
@@ -102,7 +102,7 @@ class Flat:
         time = self._unix(piece["timestamp"], log)
         return piece.with_columns(ids, **values, timestamp=time).with_columns(whole)
 
-    def pieces(self, files: Sequence[Path], log: Log) -> Iterator[Piece]:
+    def pieces(self, files: Sequence[Path], log: Remarks) -> Iterator[Piece]:
         sizes, done = [file.stat().st_size + 1 for file in files], 0
         for path, size in zip(files, sizes, strict=True):
             for piece, share in read_pieces(path, self._titles, self._needed, self._encoding):

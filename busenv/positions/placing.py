@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from busenv.positions.roads import OPTIONS
-from busenv.positions.runs import Plan
+from busenv.positions.runs import RunPlan
 from busenv.positions.timing import INCOMING_AT, STOPPED_AT
 from busenv.positions.tracking import SKIP, TERMINAL, track
 
@@ -14,7 +14,7 @@ _TRUSTED = 0.6  # of a run's reports must be near the stop that they name, for t
 _DOUBT = 0.7 * SKIP  # the cost of a place that is not on the way to that stop
 
 
-def _named_places(reports: pl.DataFrame, plan: Plan, stop_ids: pl.Series) -> pl.Series:
+def _named_places(reports: pl.DataFrame, plan: RunPlan, stop_ids: pl.Series) -> pl.Series:
     """The place in its trip of the stop that each report names. The id outranks the sequence."""
     calls = plan.schedule.calls_of(plan.schedule.trips[reports["trip"].unique()])[0]
     numbered = calls.select(
@@ -36,7 +36,7 @@ def _named_places(reports: pl.DataFrame, plan: Plan, stop_ids: pl.Series) -> pl.
     ).to_series()
 
 
-def place(reports: pl.DataFrame, plan: Plan, stop_ids: pl.Series) -> pl.DataFrame:
+def place(reports: pl.DataFrame, plan: RunPlan, stop_ids: pl.Series) -> pl.DataFrame:
     """Add `along` and `restart` as `track` gives them, and the `place` of the named stop or -1."""
     trips = plan.schedule.trips.select("first", "size")[reports["trip"]]
     first, size = trips.to_numpy().T

@@ -18,7 +18,7 @@ from busenv.errors import BusEnvError
 from busenv.positions import limits, store
 from busenv.positions.flat import SUFFIXES, Flat
 from busenv.positions.snapshots import NotPositions, Row, as_table, read_snapshot
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.tables.pieces import Piece, Progress
 
 SIGN = ("vehicle_id", "trip_id", "route_id", "direction_id", "start_date", "start_time")
@@ -50,7 +50,7 @@ def _shares(sizes: Iterable[int]) -> list[float]:
     return [total / totals[-1] for total in totals]
 
 
-def _log_pieces(folder: Path, log: Log) -> Iterator[Piece]:
+def _log_pieces(folder: Path, log: Remarks) -> Iterator[Piece]:
     parts = sorted(folder.glob(store.PARTS))
     for part, share in zip(parts, _shares(part.stat().st_size for part in parts), strict=True):
         rows, whole = store.read_part(part)
@@ -58,7 +58,7 @@ def _log_pieces(folder: Path, log: Log) -> Iterator[Piece]:
         yield rows, share
 
 
-def _snapshot_pieces(files: Sequence[_File], log: Log) -> Iterator[Piece]:
+def _snapshot_pieces(files: Sequence[_File], log: Remarks) -> Iterator[Piece]:
     rows, faults = list[Row](), list[str]()
     for (name, _, opened), share in zip(files, _shares(f[1] for f in files), strict=True):
         try:
@@ -89,7 +89,7 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def _zip_pieces(path: Path, log: Log) -> Iterator[Piece]:
+def _zip_pieces(path: Path, log: Remarks) -> Iterator[Piece]:
     try:
         with zipfile.ZipFile(path) as archive:
             entries = [
@@ -109,7 +109,7 @@ def _zip_pieces(path: Path, log: Log) -> Iterator[Piece]:
         raise BusEnvError(f"{path} cannot be read as a zip ({error}); unpack it") from None
 
 
-def _pieces(path: Path, flat: Flat, log: Log) -> Iterator[Piece]:
+def _pieces(path: Path, flat: Flat, log: Remarks) -> Iterator[Piece]:
     """Tables with the columns of a snapshot."""
     if not path.exists():
         raise BusEnvError(
@@ -134,7 +134,7 @@ def _pieces(path: Path, flat: Flat, log: Log) -> Iterator[Piece]:
         )
 
 
-def _usable(piece: pl.DataFrame, log: Log) -> pl.DataFrame:
+def _usable(piece: pl.DataFrame, log: Remarks) -> pl.DataFrame:
     """Reports with a time, and either a position or a stop."""
     time, lat, lon = pl.col("timestamp"), pl.col("latitude"), pl.col("longitude")
     real = (lat.abs() <= 90) & (lon.abs() <= 180) & ((lat != 0) | (lon != 0))
@@ -161,7 +161,9 @@ def _numbered(piece: pl.DataFrame, names: tuple[str, ...], known: dict[Row, int]
     return piece.select(names).join(table, names, nulls_equal=True, maintain_order="left")["number"]
 
 
-def read_positions(path: Path, flat: Flat, log: Log, progress: Progress) -> tuple[Positions, int]:
+def read_positions(
+    path: Path, flat: Flat, log: Remarks, progress: Progress
+) -> tuple[Positions, int]:
     """The usable reports, and the number of all of them."""
     signs, stops, parts, count = dict[Row, int](), dict[Row, int](), list[pl.DataFrame](), 0
     for piece, share in _pieces(path, flat, log):

@@ -18,11 +18,11 @@ from busenv.output import PathLike, atomic, check_free, writing
 from busenv.positions.flat import Flat
 from busenv.positions.placing import place
 from busenv.positions.reading import read_positions
-from busenv.positions.runs import REPEATS, Plan, batches, find_runs
+from busenv.positions.runs import REPEATS, RunPlan, batches, find_runs
 from busenv.positions.timing import time_calls
 from busenv.positions.trips import perform
 from busenv.positions.writing import Tides
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.precision import FILE, Precision
 from busenv.records.tides import check_folder
 from busenv.tables.pieces import Progress
@@ -65,7 +65,7 @@ def _usual_gap(runs: pl.DataFrame, path: Path, count: int) -> float:
 
 
 def _timed(
-    placed: pl.DataFrame, plan: Plan, zone: zoneinfo.ZoneInfo, max_gap: float, log: Log
+    placed: pl.DataFrame, plan: RunPlan, zone: zoneinfo.ZoneInfo, max_gap: float, log: Remarks
 ) -> tuple[pl.DataFrame, pl.DataFrame, int]:
     """The trips that have a time at two stops, their calls, and the number of reports used."""
     reports, trips = perform(placed, plan, zone)
@@ -122,7 +122,7 @@ def make_records(
         overwrite: Whether to replace files in `out`.
         progress: Called now and then with the task and the share of it that is done.
     """
-    path, log, tell = Path(positions), Log(), progress or (lambda task, share: None)
+    path, log, tell = Path(positions), Remarks(), progress or (lambda task, share: None)
     max_gap = max_gap if max_gap is None else number("--max-gap", max_gap, positive=True)
     targets = [*check_folder(out, overwrite), check_free(Path(out, FILE), overwrite)]
     feed = Feed(gtfs, encoding)
@@ -130,7 +130,7 @@ def make_records(
     flat = Flat(find_zone(timezone) if timezone else zone, columns or {}, date_order, encoding)
     logged, count = read_positions(path, flat, log, tell)
     tell("Reading the timetable", 0)
-    plan, stop_ids = Plan(feed, logged.signs, log), pl.Series(logged.stop_ids, dtype=pl.String)
+    plan, stop_ids = RunPlan(feed, logged.signs, log), pl.Series(logged.stop_ids, dtype=pl.String)
     runs = find_runs(logged, plan, log)
     usual = _usual_gap(runs, path, count)
     max_gap = max_gap or float(np.clip(2.5 * usual, *GAPS))
@@ -180,7 +180,7 @@ def make_records(
     return Recorded(count, used, routes, precision, log.lines())
 
 
-def _warn(trips: pl.DataFrame, used: int, count: int, log: Log) -> None:
+def _warn(trips: pl.DataFrame, used: int, count: int, log: Remarks) -> None:
     visits, timed, late = trips.select(pl.sum("visits", "timed"), pl.median("late")).row(0)
     what = "visits left without a time, as they are outside the log or in a gap of it"
     log.count(what, visits - timed)

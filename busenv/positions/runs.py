@@ -9,11 +9,11 @@ import polars as pl
 
 from busenv.errors import BusEnvError
 from busenv.gtfs.reading.feed import Feed
-from busenv.gtfs.reading.schedule import Schedule
+from busenv.gtfs.reading.schedule import FeedSchedule
 from busenv.gtfs.reading.shapes import read_shapes
 from busenv.positions.reading import Positions
 from busenv.positions.roads import Road
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.tables import columns
 from busenv.tables.dates import Dates
 from busenv.tables.times import DAY, parse_clock
@@ -28,7 +28,7 @@ def _changes(*names: str) -> pl.Expr:
     return pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in names)
 
 
-class Plan:
+class RunPlan:
     """The feed's side of a log.
 
     Attributes:
@@ -38,7 +38,7 @@ class Plan:
         along: The metres of each of the schedule's calls from its trip's first stop.
     """
 
-    def __init__(self, feed: Feed, signs: pl.DataFrame, log: Log) -> None:
+    def __init__(self, feed: Feed, signs: pl.DataFrame, log: Remarks) -> None:
         clocks = {text: parse_clock(text) for text in signs["start_time"].drop_nulls().unique()}
         signs = signs.with_columns(
             day=columns.days(signs["start_date"], Dates("dmy")),
@@ -48,7 +48,7 @@ class Plan:
             vehicle=pl.col("vehicle_id").rank("dense").cast(pl.Int32),
         )
         described = signs.drop_nulls(["route_id", "day", "start"])
-        self.schedule = schedule = Schedule(
+        self.schedule = schedule = FeedSchedule(
             feed, set(described["route_id"]), set(described["day"]), set(signs["trip_id"])
         )
         named = schedule.trips.select("trip", trip_id="id")
@@ -75,7 +75,7 @@ class Plan:
             found.append(pairs.select("sign", "trip").unique("sign", keep="none"))
         return pl.concat(found)
 
-    def _lay_roads(self, trips: pl.DataFrame, log: Log) -> pl.DataFrame:
+    def _lay_roads(self, trips: pl.DataFrame, log: Remarks) -> pl.DataFrame:
         schedule, numbers, rows = self.schedule, dict[tuple[str, ...], int | None](), []
         shapes, stop_ids = (
             read_shapes(schedule.feed, set(trips["shape"])),
@@ -126,7 +126,7 @@ def _with_neighbours(reports: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(parts, rechunk=False).drop_nulls("trip")
 
 
-def find_runs(positions: Positions, plan: Plan, log: Log) -> pl.DataFrame:
+def find_runs(positions: Positions, plan: RunPlan, log: Remarks) -> pl.DataFrame:
     """The reports of the feed's trips, by road and then by `run`. It empties `positions`."""
     reports, positions.reports = positions.reports, positions.reports.clear()
     signs = plan.signs.select("vehicle", "trip", "start", "road")
@@ -164,7 +164,7 @@ def find_runs(positions: Positions, plan: Plan, log: Log) -> pl.DataFrame:
     return reports.with_columns(run=fresh.fill_null(True).cum_sum().cast(pl.Int32))
 
 
-def batches(runs: pl.DataFrame, plan: Plan) -> Iterator[pl.DataFrame]:
+def batches(runs: pl.DataFrame, plan: RunPlan) -> Iterator[pl.DataFrame]:
     """Parts of the runs, which keep together all those that may be of one departure."""
     anonymous = plan.schedule.trips["repeated"].gather(runs["trip"]) & pl.col("start").is_null()
     cuts = runs.select(_changes("trip", "start") | (anonymous & _changes("run"))).to_series()

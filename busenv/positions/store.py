@@ -66,7 +66,7 @@ def _key(row: Row) -> Row:
     return row[:2] if row[0] else (*row[:2], *row[4:9])
 
 
-class Store:
+class PositionStore:
     """Adds polls to a log, without the reports that it already has."""
 
     def __init__(self, folder: Path) -> None:

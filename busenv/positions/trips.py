@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 
 from busenv.gtfs.reading.schedule import day_start
-from busenv.positions.runs import Plan
+from busenv.positions.runs import RunPlan
 from busenv.positions.tracking import FALSE_START, TERMINAL
 from busenv.tables.times import DAY
 
@@ -71,7 +71,7 @@ def _chosen(stretches: list[Stretch], least: float) -> list[Stretch]:
 
 
 def _departure(
-    plan: Plan, zone: zoneinfo.ZoneInfo, trip: int, start: int | None, own: Stretch
+    plan: RunPlan, zone: zoneinfo.ZoneInfo, trip: int, start: int | None, own: Stretch
 ) -> tuple[int, int | None, float]:
     """A stretch's service day, its trip's planned start on that day, and its trip's length.
 
@@ -90,7 +90,7 @@ def _departure(
 
 
 def perform(
-    placed: pl.DataFrame, plan: Plan, zone: zoneinfo.ZoneInfo
+    placed: pl.DataFrame, plan: RunPlan, zone: zoneinfo.ZoneInfo
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The reports that are of a trip, in order, with its row number as `performed`; and the trips.
 

@@ -18,8 +18,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from busenv.gtfs.reading.schedule import Schedule
-from busenv.records.log import Log
+from busenv.gtfs.reading.schedule import FeedSchedule
+from busenv.records.log import Remarks
 from busenv.records.service.days import Days
 from busenv.records.service.patterns import Network, nearest_pattern
 from busenv.records.service.timetable import find_timetable, is_scheduled
@@ -45,7 +45,7 @@ class Buses:
     cancelling: list[int]
 
 
-def with_feed_times(visits: pl.DataFrame, names: pl.DataFrame, feed: Schedule) -> pl.DataFrame:
+def with_feed_times(visits: pl.DataFrame, names: pl.DataFrame, feed: FeedSchedule) -> pl.DataFrame:
     """Give planned times to visits that lack them, where `names` has the feed's trip and stop."""
     trips = feed.trips.filter(~pl.col("repeated")).select("trip", "id", "start")
     calls = feed.calls.join(trips, "trip").unique(["id", "stop_id"], keep="none")
@@ -56,7 +56,7 @@ def with_feed_times(visits: pl.DataFrame, names: pl.DataFrame, feed: Schedule) -
     return visits.with_columns(pl.col("planned").fill_null(found))
 
 
-def _feed_calls(feed: Schedule, trips: pl.DataFrame, network: Network) -> pl.DataFrame | None:
+def _feed_calls(feed: FeedSchedule, trips: pl.DataFrame, network: Network) -> pl.DataFrame | None:
     """A feed's trips on the records' patterns, by start, with a `planned` time at every stop."""
     numbers, rows = {label: number for number, label in enumerate(network.stop_ids)}, []
     placed: dict[tuple[int, ...], tuple[int, list[int]]] = {}
@@ -87,7 +87,9 @@ def _on(days: Days, dates: list[int]) -> Days:
     return replace(days, visits=days.visits.filter(wanted), trips=days.trips.filter(wanted))
 
 
-def _by_the_feed(days: Days, network: Network, feed: Schedule, route: str) -> pl.DataFrame | None:
+def _by_the_feed(
+    days: Days, network: Network, feed: FeedSchedule, route: str
+) -> pl.DataFrame | None:
     """The feed's calls on each day, with the `run` that made each, or -1."""
     alike, parts = defaultdict(list), []
     for day in days.dates:
@@ -168,9 +170,9 @@ def find_buses(
     days: Days,
     network: Network,
     cancelled: pl.DataFrame,
-    feed: Schedule | None,
+    feed: FeedSchedule | None,
     route: str,
-    log: Log,
+    log: Remarks,
 ) -> Buses:
     """`cancelled` has the route's trips that did not run, as `without_cancelled` gives them."""
     table, plan = _logged(days), "records" if is_scheduled(days) else None

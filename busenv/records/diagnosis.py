@@ -14,13 +14,13 @@ import polars as pl
 from busenv.errors import BusEnvError
 from busenv.gtfs.reading.feed import Feed
 from busenv.gtfs.reading.network import read_routes
-from busenv.gtfs.reading.schedule import Schedule
+from busenv.gtfs.reading.schedule import FeedSchedule
 from busenv.output import PathLike
 from busenv.records import findings
 from busenv.records.buses import Buses, find_buses, with_feed_times
 from busenv.records.findings import RouteDiagnosis
 from busenv.records.fit.calibration import Dates, spell_days
-from busenv.records.log import Log, RecordsWarning
+from busenv.records.log import RecordsWarning, Remarks
 from busenv.records.reading.reader import Records
 from busenv.records.regularity import FIGURES, FREQUENT, departures
 from busenv.records.service.cancellations import without_cancelled
@@ -56,7 +56,7 @@ class Diagnosis:
         return dict(routes=routes, dates=list(map(str, self.dates)), notes=self.notes)
 
 
-def _note_plan(buses: Buses, rows: pl.DataFrame, cancelled: int, log: Log) -> None:
+def _note_plan(buses: Buses, rows: pl.DataFrame, cancelled: int, log: Remarks) -> None:
     """Say what is known of the trips that were not logged."""
     log.remarks += [_PLANS[buses.plan]] if buses.plan in _PLANS else []
     seen = pl.col("time").filter("known")
@@ -76,10 +76,10 @@ def _route(
     trips: pl.DataFrame,
     cancelled: pl.DataFrame,
     stop_ids: list[str],
-    feed: Schedule | None,
+    feed: FeedSchedule | None,
     window: tuple[int, int],
 ) -> RouteDiagnosis:
-    log, used = Log(), visits["stop"].drop_nulls().unique().sort()
+    log, used = Remarks(), visits["stop"].drop_nulls().unique().sort()
     stop_ids = [stop_ids[stop] for stop in used]
     first_stop = pl.col("stop").replace_strict(used, range(len(used)), default=None)
     cancelled = cancelled.filter(route=route).with_columns(first_stop)
@@ -166,7 +166,7 @@ def diagnose(
         start: Only departures from this time of day count.
         end: And only those up to this one. After midnight, write 25:00 for 01:00.
     """
-    window, log = (time_of_day("--from", start), time_of_day("--to", end)), Log()
+    window, log = (time_of_day("--from", start), time_of_day("--to", end)), Remarks()
     if window[1] <= window[0]:
         raise BusEnvError("--to must be later than --from; after midnight, write 25:00 for 01:00")
     records = records if isinstance(records, Records) else Records(records)
@@ -177,7 +177,7 @@ def diagnose(
     own, feed, names = trips[visits["run"]], None, {}
     if source:
         records.progress("Reading the timetable", 0)
-        feed = Schedule(source, set(trips["route"]), set(trips["day"]), set(trips["trip"]))
+        feed = FeedSchedule(source, set(trips["route"]), set(trips["day"]), set(trips["trip"]))
         names = {route.id: route.name for route in read_routes(source).values()}
         labels = own.select(id="trip", stop_id=pl.Series(stop_ids).gather(visits["stop"]))
         visits = with_feed_times(visits, labels, feed)

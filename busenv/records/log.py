@@ -15,7 +15,7 @@ class RecordsWarning(UserWarning):
 
 
 @dataclass
-class Log:
+class Remarks:
     """Counts of faults, each under a phrase such as "visits dropped as duplicates"."""
 
     counts: Counter[str] = field(default_factory=Counter)

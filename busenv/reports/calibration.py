@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from busenv.records.fit.calibration import Calibration
-from busenv.records.fit.comparison import HEADER, Comparison, Side
+from busenv.records.fit.comparison import HEADER, FitComparison, Side
 from busenv.reports import page
 from busenv.scenario.summary import assumed
 from busenv.scenario.writing import assumed_and_fitted
@@ -21,7 +21,7 @@ from busenv.version import __version__
 from busenv.viewer.look import captions
 from busenv.viewer.look.style import BLUE, INK
 
-Panel = Callable[[Axes, Comparison, int], None]
+Panel = Callable[[Axes, FitComparison, int], None]
 _DIRECTIONS = 4  # that are drawn
 _LABELS = 9  # stops that an axis names
 _DIAGRAM_SPAN = 3 * 3600
@@ -33,7 +33,7 @@ def _pair(axes: Axes, places: Iterable[float], values: Iterable[pl.Series]) -> N
     axes.plot(list(places), model.to_numpy(), color=BLUE, linewidth=2, label="simulated")
 
 
-def _stop_ticks(comparison: Comparison, direction: int) -> tuple[list[int], list[str]]:
+def _stop_ticks(comparison: FitComparison, direction: int) -> tuple[list[int], list[str]]:
     stops, ids = comparison.network.main_pattern(direction), comparison.network.stop_ids
     scenario = comparison.scenario
     names = {stop.id: captions.stop_name(scenario, n) for n, stop in enumerate(scenario.stops)}
@@ -42,7 +42,7 @@ def _stop_ticks(comparison: Comparison, direction: int) -> tuple[list[int], list
 
 
 def _along(table: str, column: str, label: str) -> Panel:
-    def draw(axes: Axes, comparison: Comparison, direction: int) -> None:
+    def draw(axes: Axes, comparison: FitComparison, direction: int) -> None:
         values = comparison.along(direction, table, column)
         _pair(axes, range(len(values[0])), values)
         ticks = _stop_ticks(comparison, direction)
@@ -52,7 +52,7 @@ def _along(table: str, column: str, label: str) -> Panel:
     return draw
 
 
-def _distribution(axes: Axes, comparison: Comparison, direction: int) -> None:
+def _distribution(axes: Axes, comparison: FitComparison, direction: int) -> None:
     real, model = (
         side.headways.filter(pl.col("direction") == direction)["headway"].to_numpy() / 60
         for side in (comparison.observed, comparison.simulated)
@@ -64,7 +64,7 @@ def _distribution(axes: Axes, comparison: Comparison, direction: int) -> None:
     axes.set(xlabel="headway at any stop (min)", ylabel="headways (%)")
 
 
-def _trip_times(axes: Axes, comparison: Comparison, direction: int) -> None:
+def _trip_times(axes: Axes, comparison: FitComparison, direction: int) -> None:
     hours, zero = comparison.by_hour(direction), comparison.scenario.start_time or 0
     _pair(axes, hours["hour"], (hours["observed"], hours["simulated"]))
     shown = hours["hour"][:: len(hours) // 7 + 1].to_list()
@@ -72,8 +72,8 @@ def _trip_times(axes: Axes, comparison: Comparison, direction: int) -> None:
     axes.set(xlabel="the hour in which a trip starts", ylabel="trip time (min)")
 
 
-def _diagram(pick: Callable[[Comparison], Side], colour: str, label: str) -> Panel:
-    def draw(axes: Axes, comparison: Comparison, direction: int) -> None:
+def _diagram(pick: Callable[[FitComparison], Side], colour: str, label: str) -> Panel:
+    def draw(axes: Axes, comparison: FitComparison, direction: int) -> None:
         stops = comparison.network.main_pattern(direction)[:-1]
         places = {stop: place for place, stop in enumerate(stops)}
         times = comparison.observed.example["time"].to_numpy()
@@ -104,7 +104,7 @@ PICTURES: dict[str, list[Panel]] = {
 }
 
 
-def picture(comparison: Comparison, panels: list[Panel]) -> Figure:
+def picture(comparison: FitComparison, panels: list[Panel]) -> Figure:
     """A row for each panel, and a column for each direction."""
     directions = comparison.directions[:_DIRECTIONS]
     figure = Figure(figsize=(9.5, 0.3 + 2.8 * len(panels)), layout="constrained")
@@ -120,7 +120,7 @@ def picture(comparison: Comparison, panels: list[Panel]) -> Figure:
     return figure
 
 
-def _section(comparison: Comparison) -> str:
+def _section(comparison: FitComparison) -> str:
     parts = [page.table(HEADER, (figure.cells() for figure in comparison.figures))]
     for title, panels in PICTURES.items() if comparison.directions else ():
         parts += [f"<h3>{title}</h3>", page.image(picture(comparison, panels), title)]

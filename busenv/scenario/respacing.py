@@ -22,7 +22,7 @@ _BREAK = 4  # a gap this many times those beside it is a break in service, and g
 
 
 @dataclass(frozen=True)
-class Direction:
+class TripGroup:
     """The trips of one line that share a link, in the order of their `times` there."""
 
     trips: list[Trip]
@@ -68,7 +68,7 @@ class Direction:
                 yield self.trips[number], time - self.times[number]
 
 
-def directions(scenario: ScenarioData, trips: Sequence[Trip]) -> list[Direction]:
+def directions(scenario: ScenarioData, trips: Sequence[Trip]) -> list[TripGroup]:
     """The trips by the link that most of them share, then the rest likewise."""
     links = {
         pattern.name: {
@@ -81,13 +81,13 @@ def directions(scenario: ScenarioData, trips: Sequence[Trip]) -> list[Direction]
         link = Counter(link for trip in left for link in links[trip.pattern]).most_common(1)[0][0]
         own = [(t.times[links[t.pattern][link]], t) for t in left if link in links[t.pattern]]
         own.sort(key=lambda pair: pair[0])
-        found.append(Direction([trip for _, trip in own], np.array([time for time, _ in own])))
+        found.append(TripGroup([trip for _, trip in own], np.array([time for time, _ in own])))
         left = [trip for trip in left if link not in links[trip.pattern]]
     return found
 
 
 def phases(
-    ways: Sequence[Direction], turns: Sequence[tuple[str, str]], longer: float
+    ways: Sequence[TripGroup], turns: Sequence[tuple[str, str]], longer: float
 ) -> list[float]:
     """For each direction, a phase at which buses turn as they do today, but `longer` later.
 

@@ -116,13 +116,13 @@ def test_several_scenarios_train_one_agent_that_resumes_and_plays_elsewhere(comm
 @pytest.mark.slow
 @pytest.mark.parametrize(("start", "scenario"), [("generalist", "campus"), ("ppo", "branches")])
 def test_a_run_starts_as_the_agent_that_it_is_given(command, start, scenario):
-    from busenv.agents.selection import Selection
+    from busenv.agents.selection import AgentSelection
     from busenv.envs.routes import Routes
 
     assert command("train", scenario, "--from", start, "--out", "run", *TINY)[0] == 0
     first = float(Path("run/learning_curve.csv").read_text().splitlines()[1].split(",")[-1])
     agent = shipped(scenario if start == "ppo" else start)
-    assert first == pytest.approx(Selection(Routes.of(scenario))(agent), rel=2e-3)
+    assert first == pytest.approx(AgentSelection(Routes.of(scenario))(agent), rel=2e-3)
     assert f"--from {start}" in SavedAgent.load("run").command
 
 

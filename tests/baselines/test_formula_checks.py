@@ -11,7 +11,7 @@ from PIL import Image
 
 from busenv import Scenario
 from busenv.baselines import figures, formula_checks
-from busenv.baselines.formula_checks import PAPER, SETTINGS, Case, Comparison, compare, judge
+from busenv.baselines.formula_checks import PAPER, SETTINGS, Case, FormulaCheck, compare, judge
 from busenv.baselines.formulas import predict
 from busenv.cli import validate
 from busenv.cli.main import main
@@ -111,7 +111,7 @@ def test_a_locked_case_counts_in_the_median_but_not_against_the_bound_on_single_
         case = Case(PAPER, None, 0.1, "bunched")
         cycles = [(2, 1) if error in locked else None for error in errors]
         pairs = zip(errors, cycles, strict=True)
-        return next(judge([Comparison(case, 1, None, 1 + e, 0, 9, c, False) for e, c in pairs]))
+        return next(judge([FormulaCheck(case, 1, None, 1 + e, 0, 9, c, False) for e, c in pairs]))
 
     spared = verdict(0, 0.01, -0.2, locked=[-0.2])
     assert spared.passed and (spared.worst, spared.worst_unlocked) == pytest.approx((0.2, 0.01))

@@ -25,7 +25,7 @@ def day_start(day: int, zone: zoneinfo.ZoneInfo) -> int:
     return round(noon.timestamp()) - DAY // 2
 
 
-class Schedule:
+class FeedSchedule:
     """The trips with these `ids`, and those that the `routes` run on any of the `days`.
 
     Attributes:

@@ -15,19 +15,19 @@ from busenv.records import limits
 from busenv.records.fit import measures, sources
 from busenv.records.fit.boardings import with_boardings
 from busenv.records.fit.checks import MARGIN, Tally, note_gaps
-from busenv.records.fit.comparison import Comparison, Side
+from busenv.records.fit.comparison import FitComparison, Side
 from busenv.records.fit.drafting import draft_scenario
 from busenv.records.fit.feed import read_feed
 from busenv.records.fit.matching import match
-from busenv.records.fit.stoppages import Incidents, find_incidents
-from busenv.records.log import Log
+from busenv.records.fit.stoppages import SeenIncidents, find_incidents
+from busenv.records.log import Remarks
 from busenv.records.reading.clocks import TIME
 from busenv.records.reading.reader import Records
 from busenv.records.service.cancellations import without_cancelled
 from busenv.records.service.cleaning import clean
 from busenv.records.service.days import Days, lay_out
 from busenv.records.service.patterns import Network
-from busenv.records.service.timetable import Timetable, find_timetable, is_scheduled
+from busenv.records.service.timetable import SeenTimetable, find_timetable, is_scheduled
 from busenv.ridership import Ridership
 from busenv.scenario import Scenario
 from busenv.scenario.summary import FIT
@@ -54,12 +54,12 @@ class Calibration:
 
     scenario: Scenario
     notes: list[str]
-    fit: Comparison
-    check: Comparison | None
-    incidents: Incidents
+    fit: FitComparison
+    check: FitComparison | None
+    incidents: SeenIncidents
 
     @property
-    def comparisons(self) -> list[Comparison]:
+    def comparisons(self) -> list[FitComparison]:
         return [self.fit, self.check] if self.check else [self.fit]
 
     def verdict(self) -> list[str]:
@@ -80,7 +80,7 @@ def _window(start: str | None, end: str | None) -> tuple[int, int]:
 
 
 def _covered(
-    visits: pl.DataFrame, window: tuple[int, int], free: tuple[bool, bool], log: Log
+    visits: pl.DataFrame, window: tuple[int, int], free: tuple[bool, bool], log: Remarks
 ) -> tuple[int, int]:
     """The window, with each `free` end moved in if the records stop well short of it."""
     first, last = visits.select(a=TIME.min(), b=TIME.max()).row(0)
@@ -116,7 +116,7 @@ def _days(dates: Dates, option: str, known: dict[datetime.date, int]) -> list[in
     return days
 
 
-def _weekdays(known: dict[datetime.date, int], checked: list[int], log: Log) -> list[int]:
+def _weekdays(known: dict[datetime.date, int], checked: list[int], log: Remarks) -> list[int]:
     """Monday to Friday, but for holidays and days that were mostly not logged."""
     counts = {day_number("a date", d): n for d, n in known.items() if d.weekday() < 5}
     counts = {day: count for day, count in counts.items() if day not in checked}
@@ -129,7 +129,7 @@ def _weekdays(known: dict[datetime.date, int], checked: list[int], log: Log) -> 
 
 
 def _cleaned(
-    visits: pl.DataFrame, days: list[int], window: tuple[int, int], log: Log
+    visits: pl.DataFrame, days: list[int], window: tuple[int, int], log: Remarks
 ) -> pl.DataFrame:
     own = visits.filter(pl.col("day").is_in(days))
     usable = clean(own, window[0] - MARGIN, window[1] + MARGIN, log) if len(own) else own
@@ -182,7 +182,7 @@ def calibrate(
         incidents: Keep stoppages and late starts out of the everyday noise, and set `disruption`
             so that as many incidents are drawn as the records show.
     """
-    window, log = _window(start, end), Log()
+    window, log = _window(start, end), Remarks()
     capacity = capacity if capacity is None else number("capacity", capacity, positive=True)
     episodes = episodes if episodes is None else whole("episodes", episodes, most=200)
     records = records if isinstance(records, Records) else Records(records)
@@ -216,7 +216,7 @@ def calibrate(
     feed = read_feed(gtfs, route, middle, wider, log) if gtfs else None
     records.progress("Finding the patterns and the timetable", 0)
     tally = Tally(visits.filter(of_the_fit), stop_ids, window)
-    left_out = _cleaned(visits, checked, window, Log()) if checked else None
+    left_out = _cleaned(visits, checked, window, Remarks()) if checked else None
     visits = _cleaned(visits, fitted, window, log)
     network = Network(visits, stop_ids)
     records.progress("Finding the patterns and the timetable", 0.3)
@@ -263,17 +263,17 @@ def calibrate(
     planned = feed.trips_until(horizon) if feed else None
     doubts = tally.doubts(scenario, days, timetable, planned, log)
 
-    def compare(kind: str, real: Days, attended: Timetable) -> Comparison:
+    def compare(kind: str, real: Days, attended: SeenTimetable) -> FitComparison:
         if incidents:  # the simulated days have cancellations of their own
             nothing = np.zeros_like(attended.cancelled)
             attended = replace(attended, cancelled=nothing, unserved=attended.unserved.clear())
         sides = [Side(v, horizon) for v in (real.visits, measures.as_logged(simulated, attended))]
         title = f"the {kind} ({spell_days(map(date_of, real.dates))})"
-        return Comparison(title, scenario, network, sides[0], sides[1], doubts)
+        return FitComparison(title, scenario, network, sides[0], sides[1], doubts)
 
     fit, check = compare("fitted days", days, timetable), None
     if left_out is not None:
-        others = lay_out(network.place(left_out, Log()), trips, network, window[0], Log())
+        others = lay_out(network.place(left_out, Remarks()), trips, network, window[0], Remarks())
         slots = timetable.starts, timetable.patterns
         check = compare("days left out", others, find_timetable(others, network, cancelled, slots))
     verdict = FIT + "{}. {}".format(*(check or fit).grade())

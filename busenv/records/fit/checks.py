@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.reading.clocks import TIME
 from busenv.records.service.days import Days
-from busenv.records.service.timetable import Timetable
+from busenv.records.service.timetable import SeenTimetable
 from busenv.scenario import Scenario
 from busenv.tables.times import clock
 
@@ -46,7 +46,7 @@ class Tally:
         self.stop: str = stop_ids[busiest[-1][0]] if busiest else ""
         self.calls: float = busiest[-1][1] if busiest else 0
 
-    def _used(self, days: Days, timetable: Timetable, horizon: float, log: Log) -> float:
+    def _used(self, days: Days, timetable: SeenTimetable, horizon: float, log: Remarks) -> float:
         used = days.visits.filter(
             pl.col("logged") | pl.col("mended"),
             pl.col("time").is_between(0, horizon),
@@ -55,7 +55,12 @@ class Tally:
         return min(len(used) / max(self.visits, 1), 1) * (1 - log.unread)
 
     def doubts(
-        self, scenario: Scenario, days: Days, timetable: Timetable, planned: int | None, log: Log
+        self,
+        scenario: Scenario,
+        days: Days,
+        timetable: SeenTimetable,
+        planned: int | None,
+        log: Remarks,
     ) -> list[str]:
         """A sentence for each check that fails. `planned` is a feed's number of trips."""
         calls, horizon, doubts = scenario.service.calls, scenario.horizon, []
@@ -94,7 +99,7 @@ class Tally:
 
 
 def note_gaps(
-    days: Days, timetable: Timetable, window: tuple[int, int], table: bool, log: Log
+    days: Days, timetable: SeenTimetable, window: tuple[int, int], table: bool, log: Remarks
 ) -> None:
     """Say what the records lack. With `table`, a table of boardings gives the passengers."""
     during = (timetable.starts >= 0) & (timetable.starts < window[1] - window[0])

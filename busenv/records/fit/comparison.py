@@ -77,7 +77,7 @@ def _own(table: pl.DataFrame, direction: int) -> pl.DataFrame:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class FitComparison:
     """Some real days, and the scenario's days without the trips that those did not log."""
 
     title: str

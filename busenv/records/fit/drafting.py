@@ -21,7 +21,7 @@ from busenv.records.fit.timepoints import Place, find_timepoints
 from busenv.records.service.days import Days
 from busenv.records.service.patterns import Network
 from busenv.records.service.profile import Profile
-from busenv.records.service.timetable import Timetable, is_scheduled
+from busenv.records.service.timetable import SeenTimetable, is_scheduled
 from busenv.scenario import Pattern, Scenario, Stop, Trip
 from busenv.scenario.aiming import NOBODY_AIMS
 from busenv.tables.times import clock
@@ -31,7 +31,9 @@ _FEW = 20  # departures at which a stop's own spread counts as much as its direc
 _EARLIEST = 0.1  # the share of departures that are earlier than the scenario allows
 
 
-def _lateness(days: Days, network: Network, timetable: Timetable, horizon: float) -> pl.DataFrame:
+def _lateness(
+    days: Days, network: Network, timetable: SeenTimetable, horizon: float
+) -> pl.DataFrame:
     """Of the logged departures from the first stop, within the window."""
     day, slot = np.nonzero((timetable.runs >= 0) & (abs(2 * timetable.starts / horizon - 1) <= 1))
     if not len(day):
@@ -56,7 +58,7 @@ def _scatter(lateness: pl.DataFrame) -> dict[int, float]:
     return dict(rows.group_by("stop").agg(scatter).rows())
 
 
-def _planned_as(days: Days, timetable: Timetable, calls: pl.DataFrame) -> Days:
+def _planned_as(days: Days, timetable: SeenTimetable, calls: pl.DataFrame) -> Days:
     """The days, with the times of each slot's `calls` as the planned ones of its trips."""
     plan = calls.select("pattern", "place", slot="run", planned=pl.col("time").cast(pl.Float32))
     plan = plan.join(timetable.slots(), on="slot").drop("slot")
@@ -65,7 +67,7 @@ def _planned_as(days: Days, timetable: Timetable, calls: pl.DataFrame) -> Days:
     return replace(days, visits=visits.join(plan, keys, "left", maintain_order="left"))
 
 
-def _before_most_buses(days: Days, timetable: Timetable, calls: pl.DataFrame) -> pl.DataFrame:
+def _before_most_buses(days: Days, timetable: SeenTimetable, calls: pl.DataFrame) -> pl.DataFrame:
     """Move `calls` from the mean departures to times that few buses leave before.
 
     Passengers who aimed for the mean would miss every other bus.
@@ -79,7 +81,7 @@ def _before_most_buses(days: Days, timetable: Timetable, calls: pl.DataFrame) ->
 
 
 def _planned_times(
-    days: Days, timetable: Timetable, calls: pl.DataFrame
+    days: Days, timetable: SeenTimetable, calls: pl.DataFrame
 ) -> list[tuple[float, ...]]:
     """Each slot's: from the records' own timetable where they have one, or else as in `calls`."""
     if is_scheduled(days):
@@ -103,7 +105,7 @@ def _distinct(names: list[str]) -> list[str]:
     return distinct
 
 
-def _unlogged_visits(days: Days, timetable: Timetable, calls: pl.DataFrame) -> pl.DataFrame:
+def _unlogged_visits(days: Days, timetable: SeenTimetable, calls: pl.DataFrame) -> pl.DataFrame:
     day, slot = np.nonzero(timetable.unlogged)
     trips = pl.DataFrame({"day": np.array(days.dates)[day], "run": slot}).cast(pl.Int32)
     return trips.join(calls, on="run").with_columns(on=pl.lit(None, pl.Float32))
@@ -111,7 +113,7 @@ def _unlogged_visits(days: Days, timetable: Timetable, calls: pl.DataFrame) -> p
 
 def _service(
     network: Network,
-    timetable: Timetable,
+    timetable: SeenTimetable,
     times: list[tuple[float, ...]],
     zero: float,
     timepoints: set[Place],
@@ -146,7 +148,7 @@ def _service(
 def draft_scenario(
     days: Days,
     network: Network,
-    timetable: Timetable,
+    timetable: SeenTimetable,
     known: dict[str, Stop],
     feed_times: list[tuple[float, ...]] | None,
     **settings: Any,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from busenv.errors import BusEnvError
 from busenv.gtfs import import_gtfs
 from busenv.output import PathLike
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.service.days import Days
 from busenv.records.service.patterns import Network, nearest_pattern
 from busenv.records.service.timetable import is_scheduled
@@ -37,7 +37,7 @@ class Published:
     scenario: Scenario
     current: bool
 
-    def stops(self, network: Network, log: Log) -> dict[str, Stop]:
+    def stops(self, network: Network, log: Remarks) -> dict[str, Stop]:
         """The stops of the patterns that the feed knows, by id."""
         wanted = {network.stop_ids[stop] for stops in network.patterns for stop in stops}
         found = {
@@ -69,14 +69,14 @@ class Published:
         starts = (trip.departure for trip in self.scenario.trips)
         return sum(0 <= start <= horizon for start in starts) if self.current else None
 
-    def plan_for(self, days: Days, network: Network, log: Log) -> Plan | None:
+    def plan_for(self, days: Days, network: Network, log: Remarks) -> Plan | None:
         """The feed's timetable, unless the records have another.
 
         Where they have the same, it adds the trips that they missed between their first and last.
         """
         if not is_scheduled(days):
             return self.plan(network, log)
-        if not (plan := self.plan(network, Log(quiet=True))):
+        if not (plan := self.plan(network, Remarks(quiet=True))):
             return None
         trips, ways = days.trips.drop_nulls("planned"), np.array(network.directions)
         own = trips["planned"].to_numpy()
@@ -88,7 +88,7 @@ class Published:
         kept = np.flatnonzero((plan.starts > own.min() - 60) & (plan.starts < own.max() + 60))
         return Plan(plan.starts[kept], plan.patterns[kept], [plan.times[n] for n in kept])
 
-    def plan(self, network: Network, log: Log) -> Plan | None:
+    def plan(self, network: Network, log: Remarks) -> Plan | None:
         """The feed's timetable, if it is for these days and these patterns."""
         scenario, numbers = self.scenario, {label: n for n, label in enumerate(network.stop_ids)}
         placed, trips = {}, []
@@ -119,7 +119,7 @@ class Published:
 
 
 def read_feed(
-    feed: PathLike, route: str, date: datetime.date, window: tuple[int, int], log: Log
+    feed: PathLike, route: str, date: datetime.date, window: tuple[int, int], log: Remarks
 ) -> Published:
     """The route on `date` or, if the feed does not cover that, on a typical day."""
     start, end = clock(window[0]), clock(min(window[1], window[0] + DAY, 2 * DAY))

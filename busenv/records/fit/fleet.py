@@ -9,14 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from busenv.records.service.days import Days
-from busenv.records.service.timetable import Timetable
+from busenv.records.service.timetable import SeenTimetable
 from busenv.scenario import Scenario
 from busenv.scenario.blocks import Span, assign_buses, empty_drive
 
 SPARE_SHARE, LEAST_SPARE = 0.1, 180.0  # the planned rest that is assumed: of a trip, and in seconds
 
 
-def recorded_buses(days: Days, timetable: Timetable) -> list[str]:
+def recorded_buses(days: Days, timetable: SeenTimetable) -> list[str]:
     """Each slot's block or vehicle on the fullest day, and on the days that name them alike."""
     bus_of = dict(days.trips.select("run", "bus").drop_nulls().rows())
     by_day = [[bus_of.get(run, "") for run in runs] for runs in timetable.runs.tolist()]

@@ -22,7 +22,7 @@ from busenv.records.fit.links import fit_steps
 from busenv.records.service.days import UNHELD, Days
 from busenv.records.service.patterns import Network
 from busenv.records.service.profile import Profile
-from busenv.records.service.timetable import Timetable
+from busenv.records.service.timetable import SeenTimetable
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
 
@@ -54,7 +54,7 @@ class Draft:
     scenario: Scenario
     days: Days
     network: Network
-    timetable: Timetable
+    timetable: SeenTimetable
     calls: pl.DataFrame
     driving: Profile
     directions: list[int]

@@ -10,7 +10,7 @@ import polars as pl
 
 from busenv.evaluation.episodes import run_episodes
 from busenv.records.service.days import MEASURED, UNHELD
-from busenv.records.service.timetable import Timetable
+from busenv.records.service.timetable import SeenTimetable
 from busenv.scenario import Scenario
 
 FEWEST_HEADWAYS = 8  # at a stop, for a CV
@@ -44,7 +44,7 @@ def simulate(scenario: Scenario, calls: pl.DataFrame, times: str, seeds: range) 
     return table.filter(columns["departure"].is_not_nan())
 
 
-def as_logged(simulated: pl.DataFrame, timetable: Timetable) -> pl.DataFrame:
+def as_logged(simulated: pl.DataFrame, timetable: SeenTimetable) -> pl.DataFrame:
     """Simulated days without the trips and calls that the real ones lack, taking those in turn.
 
     The riders of the cancelled trips are shared among the others.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from busenv.records.fit.demand import ASSUMED_BOARDINGS
 from busenv.records.fit.fleet import LEAST_SPARE, SPARE_SHARE
-from busenv.records.fit.stoppages import Incidents
+from busenv.records.fit.stoppages import SeenIncidents
 from busenv.scenario import Scenario
 from busenv.scenario.incidents import IN_THE_NOISE
 from busenv.scenario.writing import FITTED, assumed_and_fitted
@@ -73,7 +73,7 @@ def with_table(lines: tuple[str, ...], name: str, offs: bool) -> tuple[str, ...]
     return (*new.values(), *kept)
 
 
-def of_incidents(seen: Incidents, drawn: bool) -> tuple[str, ...]:
+def of_incidents(seen: SeenIncidents, drawn: bool) -> tuple[str, ...]:
     if drawn:
         return (
             f"{FITTED}disruption: as many incidents as the records show. Their kinds and lengths "

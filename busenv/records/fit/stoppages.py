@@ -9,7 +9,7 @@ import polars as pl
 from busenv.records.fit.links import fit_steps
 from busenv.records.service.days import UNHELD, Days
 from busenv.records.service.patterns import Network
-from busenv.records.service.timetable import Timetable
+from busenv.records.service.timetable import SeenTimetable
 from busenv.scenario.incidents import CANCELLATION, LATE_START, LOST_TIME, MOST_DISRUPTION
 
 STOPPAGE, LATE = 60 * LOST_TIME.shortest, 60 * LATE_START.shortest  # the least seconds of each
@@ -17,7 +17,7 @@ _TURNING = 180.0  # seconds at a terminal, within which a late start is only the
 
 
 @dataclass(frozen=True)
-class Incidents:
+class SeenIncidents:
     """How many of each kind the fitted days' planned `trips` had."""
 
     trips: int
@@ -48,8 +48,8 @@ class Incidents:
 
 
 def find_incidents(
-    days: Days, network: Network, timetable: Timetable, cancelled: int, horizon: float
-) -> tuple[Incidents, Days]:
+    days: Days, network: Network, timetable: SeenTimetable, cancelled: int, horizon: float
+) -> tuple[SeenIncidents, Days]:
     """Those of the trips that start in the window, and the days with all lost time given back."""
     visits, first = days.visits, pl.col("place") == 0
     extra = (UNHELD - fit_steps(network, visits, UNHELD).of(visits)).fill_null(0)
@@ -86,6 +86,6 @@ def find_incidents(
     ).select(days.visits.columns)
     starts = days.trips.with_columns(start=calm.filter(first)["time"])
     return (
-        Incidents(size, cancelled, stoppages, late_starts),
+        SeenIncidents(size, cancelled, stoppages, late_starts),
         replace(days, visits=calm, trips=starts),
     )

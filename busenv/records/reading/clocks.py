@@ -8,7 +8,7 @@ import zoneinfo
 import numpy as np
 import polars as pl
 
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.reading.columns import TIMES
 from busenv.tables.dates import date_of
 from busenv.tables.times import DAY
@@ -44,7 +44,7 @@ def _offset(zone: zoneinfo.ZoneInfo, day: int, seconds: int) -> int:
 
 
 def with_offsets_applied(
-    visits: pl.DataFrame, zone: zoneinfo.ZoneInfo | None, utc: bool, log: Log
+    visits: pl.DataFrame, zone: zoneinfo.ZoneInfo | None, utc: bool, log: Remarks
 ) -> pl.DataFrame:
     """Times that have an offset go on their day's usual clock. With `utc`, the others have 0."""
     names = times_in(visits)
@@ -130,7 +130,7 @@ def _second_time_round(day: pl.DataFrame, others: pl.DataFrame, at: int, jump: i
 
 
 def across_clock_changes(
-    visits: pl.DataFrame, zone: zoneinfo.ZoneInfo | None, log: Log
+    visits: pl.DataFrame, zone: zoneinfo.ZoneInfo | None, log: Remarks
 ) -> pl.DataFrame:
     """Make local times with no offset run on evenly through the night on which clocks change."""
     if not visits.select(((TIME % DAY) <= _NIGHT + HOUR).any()).item() and (

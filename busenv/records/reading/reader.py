@@ -14,7 +14,7 @@ import polars as pl
 from busenv.errors import BusEnvError, located, unknown
 from busenv.output import PathLike
 from busenv.records import limits
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.precision import read_precision
 from busenv.records.reading import clocks, listing
 from busenv.records.reading.columns import (
@@ -159,7 +159,7 @@ class Records:
         return wanted if wanted in routes else alike[0]
 
     def visits(
-        self, trips: pl.DataFrame, log: Log, window: tuple[int, int] | None = None
+        self, trips: pl.DataFrame, log: Remarks, window: tuple[int, int] | None = None
     ) -> tuple[pl.DataFrame, list[str]]:
         """The visits of some `trips`, and their stops' ids. `run` is a row number in `trips`.
 
@@ -249,7 +249,11 @@ class Records:
         return visits.with_columns(*times.cast(pl.Float32), **offsets, stop=stop, left_out=left_out)
 
     def _on_one_clock(
-        self, visits: pl.DataFrame, trips: pl.DataFrame, window: tuple[int, int] | None, log: Log
+        self,
+        visits: pl.DataFrame,
+        trips: pl.DataFrame,
+        window: tuple[int, int] | None,
+        log: Remarks,
     ) -> pl.DataFrame:
         for own, door in (("arrival", "opened"), ("departure", "closed"), ("planned", "due")):
             for end in ("", "_offset") if door in visits.columns else ():
@@ -278,7 +282,7 @@ class Records:
         return visits if marked or utc else clocks.across_clock_changes(visits, self.zone, log)
 
 
-def _completed(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+def _completed(visits: pl.DataFrame, log: Remarks) -> pl.DataFrame:
     """Fill the main columns from those that say the same in another way."""
     if not visits["on"].sum() and visits["fares"].sum():
         log.warn("the records count no boardings, so fare transactions stand in for them")

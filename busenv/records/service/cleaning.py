@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from busenv.errors import BusEnvError
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.reading.clocks import TIME, times_in
 from busenv.records.service import identity
 from busenv.tables.times import DAY
@@ -19,7 +19,7 @@ def _as_before(*names: str) -> pl.Expr:
     return pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in names)
 
 
-def _without(visits: pl.DataFrame, which: pl.Expr, why: str, log: Log) -> pl.DataFrame:
+def _without(visits: pl.DataFrame, which: pl.Expr, why: str, log: Remarks) -> pl.DataFrame:
     kept = visits.filter(~which.fill_null(False))
     log.count(f"visits dropped {why}", len(visits) - len(kept), len(visits))
     return kept
@@ -41,7 +41,7 @@ def _in_order(visits: pl.DataFrame) -> pl.DataFrame:
     return visits.with_columns(times - ((times - first) / DAY).round() * DAY)
 
 
-def _merge_repeats(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+def _merge_repeats(visits: pl.DataFrame, log: Remarks) -> pl.DataFrame:
     """Make one visit of a bus that opened its doors twice."""
     visits = visits.with_columns(visit=(~_as_before("run", "stop")).cum_sum())
     repeated = _as_before("run", "stop") | _as_before("run", "stop").shift(-1, fill_value=False)
@@ -64,7 +64,7 @@ def _merge_repeats(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
     return visits.drop("visit", "sequence")
 
 
-def _believable_counts(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+def _believable_counts(visits: pl.DataFrame, log: Remarks) -> pl.DataFrame:
     possible = pl.col(*_COUNTS).is_between(0, MOST_RIDERS)
     wrong = visits.select(pl.sum_horizontal((~possible).sum())).item()
     log.count(f"counts below 0 or above {MOST_RIDERS:,}, taken as missing", wrong)
@@ -78,7 +78,7 @@ def _believable_counts(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
     return visits
 
 
-def clean(visits: pl.DataFrame, start: float, end: float, log: Log) -> pl.DataFrame:
+def clean(visits: pl.DataFrame, start: float, end: float, log: Remarks) -> pl.DataFrame:
     """The usable visits of the trips that ran at some time from `start` to `end`."""
     if not visits.select(TIME.count()).item():
         raise BusEnvError(

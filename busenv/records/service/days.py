@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.reading.clocks import TIME
 from busenv.records.reading.columns import TRIP_TIMES
 from busenv.records.service import terminals
@@ -165,7 +165,7 @@ def _logs_only_open_doors(calls: pl.DataFrame) -> bool:
 
 
 def lay_out(
-    visits: pl.DataFrame, trips: pl.DataFrame, network: Network, zero: int, log: Log
+    visits: pl.DataFrame, trips: pl.DataFrame, network: Network, zero: int, log: Remarks
 ) -> Days:
     """Complete the trips of some placed visits. `zero` is the time of day at time 0."""
     dwell = pl.col("departure") - pl.col("arrival")

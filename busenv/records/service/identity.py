@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.reading.clocks import TIME
 
 _AGAIN = 180.0  # seconds between two visits of one sequence number, beyond which it is used again
@@ -83,7 +83,7 @@ def _chains(rows: pl.DataFrame) -> pl.Series:
     return pl.Series(numbers, dtype=pl.UInt32)
 
 
-def cut_apart(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+def cut_apart(visits: pl.DataFrame, log: Remarks) -> pl.DataFrame:
     """Give each use of an id its own `run`."""
     visits = visits.with_columns(row="run")
     numbered, cyclic = _reused(visits)
@@ -115,7 +115,7 @@ def _pieces(visits: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def joined_up(visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+def joined_up(visits: pl.DataFrame, log: Remarks) -> pl.DataFrame:
     """Make one `run` of pieces that go on from each other. The visits are in order."""
     rows = visits.select("run", "day", "plan", "name", "vehicle", link=_LINK, time=TIME)
     pieces = _pieces(rows)

@@ -20,7 +20,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from busenv.errors import BusEnvError
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.scenario.limits import MAX_MATRIX_STOPS
 
 Stops = tuple[int, ...]
@@ -231,7 +231,7 @@ class Network:
             logged.append(len(whole) - 1)
         return tuple(whole), logged
 
-    def place(self, visits: pl.DataFrame, log: Log) -> pl.DataFrame:
+    def place(self, visits: pl.DataFrame, log: Remarks) -> pl.DataFrame:
         """The visits that fit a pattern, each with that `pattern` and its `place` in it."""
         size, visits = len(visits), visits.filter(pl.col("stop").is_in(self._regular))
         best, row = cache(lambda stops: nearest_pattern(stops, self.patterns)), 0

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.scenario.rates import Floats
 
 _FAR = 120.0  # seconds by which a step at an end must be too long
@@ -22,7 +22,9 @@ def _steps(calls: pl.DataFrame, times: Floats, planned: Floats) -> pl.DataFrame:
     )
 
 
-def without_early_starts(calls: pl.DataFrame, times: Floats, planned: Floats, log: Log) -> Floats:
+def without_early_starts(
+    calls: pl.DataFrame, times: Floats, planned: Floats, log: Remarks
+) -> Floats:
     """A bus that moves to its bay, or signs on, is logged as leaving long before it does."""
     rows = _steps(calls, times, planned).with_row_index()
     rows = rows.with_columns(late=(pl.col("time") - pl.col("planned")).shift())
@@ -66,7 +68,7 @@ def _next_trips(calls: pl.DataFrame) -> pl.DataFrame:
 
 
 def without_layovers(
-    calls: pl.DataFrame, times: Floats, planned: Floats, listed: Floats, log: Log
+    calls: pl.DataFrame, times: Floats, planned: Floats, listed: Floats, log: Remarks
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """With only departures, a trip's last may follow the layover. Also gives the guessed times.
 
@@ -103,7 +105,7 @@ def without_layovers(
     return times, guessed
 
 
-def with_counts_on_their_trips(calls: pl.DataFrame, log: Log) -> pl.DataFrame:
+def with_counts_on_their_trips(calls: pl.DataFrame, log: Remarks) -> pl.DataFrame:
     """A counter changes trips at the wrong moment, so a terminal's riders go to another trip."""
     for name, wrong, right, source, target in (
         ("on", pl.col("last"), _FIRST, "index", "next"),

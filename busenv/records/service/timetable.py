@@ -31,7 +31,7 @@ _SAME = 60.0  # seconds within which two planned departures are the same
 
 
 @dataclass(frozen=True)
-class Timetable:
+class SeenTimetable:
     """The slots, and what each day shows of them.
 
     Attributes:
@@ -207,7 +207,7 @@ class _Origin:
         return self._smoothed(slots)
 
 
-def _marked(timetable: Timetable, dates: list[int], cancelled: pl.DataFrame) -> Timetable:
+def _marked(timetable: SeenTimetable, dates: list[int], cancelled: pl.DataFrame) -> SeenTimetable:
     """Cancel the empty slots that start with a cancelled trip, or all if there are no others."""
     empty = timetable.runs < 0
     marked = np.zeros_like(empty)
@@ -227,7 +227,7 @@ def find_timetable(
     cancelled: pl.DataFrame | None = None,
     given: tuple[Floats, Any] | None = None,
     sure: bool = False,
-) -> Timetable:
+) -> SeenTimetable:
     """The days' timetable, or how they kept to one with `given` starts and patterns.
 
     `cancelled` has the `day` and the planned `start` of the trips that are marked so. With `sure`,
@@ -265,5 +265,5 @@ def find_timetable(
     slots = pl.DataFrame({"run": runs[day, slot], "day": day, "slot": slot}).cast(pl.Int32)
     unserved = days.visits.select("run", "place", "served").filter(~pl.col("served"))
     unserved = unserved.join(slots, "run").select("day", "slot", "place")
-    timetable = Timetable(starts, patterns, runs, unlogged, absent, unserved)
+    timetable = SeenTimetable(starts, patterns, runs, unlogged, absent, unserved)
     return timetable if cancelled is None else _marked(timetable, days.dates, cancelled)

@@ -13,7 +13,7 @@ from busenv.viewer.layout.axis import Axis
 from busenv.viewer.layout.paths import planned_paths
 
 
-class Span(NamedTuple):
+class MarkedSpan(NamedTuple):
     """The time that something has lasted. Only a blockage has any height."""
 
     kind: int
@@ -25,7 +25,7 @@ class Span(NamedTuple):
 
 class Marks(NamedTuple):
     signs: list[tuple[int, float, float]]  # the kind, its time and its height
-    spans: list[Span]  # blockages first, since the others lie over them
+    spans: list[MarkedSpan]  # blockages first, since the others lie over them
     missed: list[Floats]  # the timetable's lines that no bus drives, as [vertex, time or height]
 
 
@@ -47,7 +47,9 @@ def marks(axis: Axis, incidents: Incidents, start: float, now: float) -> Marks:
             if time >= start:
                 found.signs.append((kind, time, (low + high) / 2))
             if still or kind in (BLOCKAGE, SURGE):
-                found.spans.append(Span(kind, max(time, start), float(row["until"]), low, high))
+                found.spans.append(
+                    MarkedSpan(kind, max(time, start), float(row["until"]), low, high)
+                )
     found.spans.sort(key=lambda span: span.kind != BLOCKAGE)
     for calls in incidents.missed_by(now):
         if network.scenario.service.calls["departure"][calls.stop] > start:

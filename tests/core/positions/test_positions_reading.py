@@ -11,7 +11,7 @@ from position_logs import ZONE, read_visits, snapshot, write_feed
 from busenv import BusEnvError
 from busenv.positions import limits
 from busenv.positions.snapshots import read_snapshot
-from busenv.positions.store import Store
+from busenv.positions.store import PositionStore
 from busenv.records import Records, RecordsWarning
 
 TIME = pl.from_epoch("timestamp").dt.replace_time_zone("UTC")
@@ -74,7 +74,7 @@ def test_times_as_people_write_them(log, same, record):
 
 def test_snapshots_in_a_folder_a_zip_or_a_log(polls, same, tmp_path):
     (tmp_path / "polls/07").mkdir(parents=True)
-    store = Store(tmp_path / "log")
+    store = PositionStore(tmp_path / "log")
     with zipfile.ZipFile(tmp_path / "polls.zip", "w") as archive:
         for number, poll in enumerate([*polls, polls[3]]):
             (tmp_path / f"polls/07/{number}").write_bytes(

@@ -7,7 +7,7 @@ import pytest
 
 from busenv import BusEnvError
 from busenv.records import Records, RecordsWarning
-from busenv.records.log import Log
+from busenv.records.log import Remarks
 from busenv.records.service.cleaning import clean
 
 TEXT = """service_date,trip_id_performed,trip_stop_sequence,stop_id,actual_departure_time,boarding_1
@@ -23,8 +23,8 @@ def read(path, data=None, **options):
         path = path / "export.csv"
         path.write_bytes(data.encode() if isinstance(data, str) else data)
     records = Records(path, **options)
-    visits, ids = records.visits(records.trips, Log())
-    rows = clean(visits, 0, 2e5, Log()).select("stop", "departure", "on").rows()
+    visits, ids = records.visits(records.trips, Remarks())
+    rows = clean(visits, 0, 2e5, Remarks()).select("stop", "departure", "on").rows()
     return [(ids[stop], *rest) for stop, *rest in rows]
 
 
