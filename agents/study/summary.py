@@ -12,7 +12,7 @@ from busenv.policies.registry import LETTERS
 from ..behaviour import GATHER, PAPER_B
 from .cell import BEST_RULE, RULE, Row
 from .plan import Cell
-from .store import FORMAT_VERSION
+from .store import Store
 
 Results = Mapping[Cell, list[Row]]
 
@@ -34,7 +34,9 @@ def best_of_paper(rows: list[Row], column: str) -> str | None:
 
 
 def as_csv(results: Results) -> str:
-    rows = [{**row, "format_version": FORMAT_VERSION} for cell in results.values() for row in cell]
+    rows = [
+        {**row, "format_version": Store.format_version} for cell in results.values() for row in cell
+    ]
     header = list({name: None for row in rows for name in row})  # older cells have fewer
     return csv_text(header, ([row.get(name) for name in header] for row in rows))
 

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Collection
+import contextlib
+import shutil
+import sys
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from busenv.cost import CostLike, checked_cost
 from busenv.errors import BusEnvError, unknown, whole
 from busenv.evaluation.cores import count_cores
+from busenv.evaluation.journal import Journal, digest
+from busenv.evaluation.workers import Workers
 from busenv.output import check_free
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.builtin import DEFAULT
 from busenv.tables.dates import DATE_ORDERS
+from busenv.version import __version__
 
 POLICY_HELP = (
     "a name from 'busenv policies' (with parameters: name:key=value,key=value), a run folder, "
@@ -114,6 +120,42 @@ def add_jobs(parser: argparse._ActionsContainer) -> None:
         metavar="N",
         help="how many cores to use; no result depends on it (default: all)",
     )
+
+
+def add_workers(parser: argparse.ArgumentParser, resume: bool = True) -> None:
+    """The flags that say where long work runs, and where it is kept. `workers` applies them."""
+    where = parser.add_mutually_exclusive_group()
+    add_jobs(where)
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run the work on a Dask cluster")
+    if resume:
+        parser.add_argument(
+            "--resume",
+            metavar="DIR",
+            help="keep finished work in this folder, and go on from what is there "
+            "(default: a folder beside --out, until the command has finished)",
+        )
+
+
+@contextlib.contextmanager
+def workers(
+    args: argparse.Namespace, kind: str, inputs: Mapping[str, Any], out: str | None
+) -> Iterator[Workers]:
+    """Workers as the flags of `add_workers` have them. `kind` and `inputs` are their journal's.
+
+    Without --resume the journal lies beside the file `out`, so that the same command resumes.
+    It is removed once the block has finished, so the block should write that file.
+    """
+    beside = out and f"{out}.unfinished-{digest([__version__, inputs])[:8]}"
+    journal = Journal(folder, kind, inputs) if (folder := args.resume or beside) else None
+    if journal is not None and len(journal):
+        print(f"resuming from {len(journal)} finished parts in {journal.path}", file=sys.stderr)
+    finished = False
+    try:
+        yield Workers(args.jobs, args.scheduler, journal)
+        finished = True
+    finally:
+        if journal is not None and not args.resume and (finished or not len(journal)):
+            shutil.rmtree(journal.path, ignore_errors=True)
 
 
 def _column(text: str) -> tuple[str, str]:

@@ -5,14 +5,18 @@ from __future__ import annotations
 import argparse
 import sys
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
-from busenv.agents.study import summary, workers
+from busenv.agents.study import summary
+from busenv.agents.study.cell import run_cell
 from busenv.agents.study.plan import NOISES, PRESETS, TWO_VISITS, Cell, Effort, sweep
 from busenv.agents.study.store import Store
 from busenv.cli import options
 from busenv.cost import checked_cost, weights_of
+from busenv.errors import require
 from busenv.evaluation.score import MAX_EPISODES
+from busenv.evaluation.workers import Workers
 from busenv.output import markdown_table, text_table, write_text
 
 MAX_FLEET = 8  # the planner's
@@ -64,9 +68,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_changes(parser, "waiting")
     options.add_seed(parser, default=None)
-    where = parser.add_mutually_exclusive_group()
-    options.add_jobs(where)
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run the cells on a Dask cluster")
+    options.add_workers(parser, resume=False)
 
 
 def _plan(args: argparse.Namespace) -> tuple[tuple[Cell, ...], Effort]:
@@ -106,21 +108,18 @@ def _report(store: Store, results: summary.Results, cost: str) -> None:
 def run(args: argparse.Namespace) -> int:
     cells, effort = _plan(args)
     store = Store(args.out or f"runs/study-{args.preset}", effort)
-    done = {cell: rows for cell in cells if (rows := store.load(cell))}
-    to_do = [cell for cell in cells if cell not in done]
+    done = {cell: rows for cell in cells if (rows := store.load(cell.name))}
+    to_do = {cell.name: cell for cell in cells if cell not in done}
     print(f"{len(cells)} cells, {len(done)} already finished in {store.path}", file=sys.stderr)
-    finished: workers.Finished = iter(())
-    if to_do and args.scheduler:
-        finished = workers.on_dask(to_do, effort, args.scheduler)
-    elif to_do:
-        finished = workers.locally(to_do, effort, min(args.jobs, len(to_do)))
-    for cell, outcome in finished:
+    if to_do and not args.scheduler:
+        require("train", "stable_baselines3", "torch")
+    jobs = {name: partial(run_cell, cell, effort) for name, cell in to_do.items()}
+    for name, outcome in Workers(args.jobs, args.scheduler, store, spawn=True).outcomes(jobs):
         if isinstance(outcome, Exception):
-            print(f"{cell.name} failed: {type(outcome).__name__}: {outcome}", file=sys.stderr)
+            print(f"{name} failed: {type(outcome).__name__}: {outcome}", file=sys.stderr)
             continue
-        store.save(cell, outcome)
-        done[cell] = outcome
-        print(f"{len(done)}/{len(cells)} {cell.name}", file=sys.stderr)
+        done[to_do[name]] = outcome
+        print(f"{len(done)}/{len(cells)} {name}", file=sys.stderr)
     if done:
         _report(store, {cell: done[cell] for cell in cells if cell in done}, effort.cost)
     if len(done) < len(cells):

@@ -10,7 +10,8 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -62,21 +63,34 @@ def _run_inherited(index: int) -> Any:
 
 
 @contextlib.contextmanager
-def started(jobs: Sequence[Callable[[], T]], workers: int) -> Iterator[list[Callable[[], T]]]:
-    """Start the jobs, and give for each a function that returns its result or raises its error.
+def submitted(
+    jobs: Sequence[Callable[[], T]], workers: int, spawn: bool = False
+) -> Iterator[list[Future[T]]]:
+    """Start the jobs, and give a future for each. With `spawn` the workers are new processes.
 
-    On Linux the workers are forked, so they start at once and the jobs need not be pickled.
+    Otherwise they are forked on Linux, so they start at once and the jobs need not be pickled.
     Elsewhere forking is not safe, and they are threads.
     """
     workers = min(workers, len(jobs))
-    if workers < 2:
-        yield list(jobs)
+    pool: Executor
+    if spawn:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), follow_parent)
     elif sys.platform == "linux" and not multiprocessing.current_process().daemon:
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _inherit, (jobs,))
-        with stopping(pool):
-            with warnings.catch_warnings(action="ignore"):  # of forking beside idle threads
-                futures = [pool.submit(_run_inherited, index) for index in range(len(jobs))]
-            yield [future.result for future in futures]
+        jobs = [partial(_run_inherited, index) for index in range(len(jobs))]
     else:
-        with stopping(threads := ThreadPoolExecutor(workers)):
-            yield [threads.submit(job).result for job in jobs]
+        pool = ThreadPoolExecutor(workers)
+    with stopping(pool):
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            futures = [pool.submit(job) for job in jobs]  # it warns of forking beside idle threads
+        yield futures
+
+
+@contextlib.contextmanager
+def started(jobs: Sequence[Callable[[], T]], workers: int) -> Iterator[list[Callable[[], T]]]:
+    """Start the jobs, and give for each a function that returns its result or raises its error."""
+    if min(workers, len(jobs)) < 2:
+        yield list(jobs)
+    else:
+        with submitted(jobs, workers) as futures:
+            yield [future.result for future in futures]

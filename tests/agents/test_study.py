@@ -116,7 +116,7 @@ def test_local_dask_and_resumed_studies_give_the_same_table(command):
 
 @pytest.mark.slow
 def test_a_scheduler_that_is_not_there_gets_a_message(command, monkeypatch):
-    monkeypatch.setattr("busenv.agents.study.workers.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("busenv.evaluation.workers.CONNECT_SECONDS", 1)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         for port in (closed.getsockname()[1], "no-port"):

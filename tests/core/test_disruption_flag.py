@@ -52,7 +52,11 @@ def test_trace_shows_the_incidents(command):
 
 def test_a_study_has_cells_of_its_own_for_bad_days(command, monkeypatch):
     cells = []
-    monkeypatch.setattr(study.workers, "locally", lambda to_do, *_: cells.extend(to_do) or [])
+    monkeypatch.setattr(
+        study.Workers,
+        "outcomes",
+        lambda _, jobs: cells.extend(j.args[0] for j in jobs.values()) or [],
+    )
     command("study", "--buses", 2, "--disruption", 1.5)
     assert [(cell.scenario().disruption, cell.as_in_paper) for cell in cells] == [(1.5, False)]
     assert cells[0].name != Cell(2, 80, 0.1).name
