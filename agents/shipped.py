@@ -21,6 +21,12 @@ def shipped(name: str) -> SavedAgent:
     return SavedAgent.load(SHIPPED / f"{name}.npz")
 
 
+def specialist_name(scenario: Scenario) -> str | None:
+    """The built-in scenario or named task with the same dynamics, if an agent ships for it."""
+    name = scenario.builtin_name
+    return name if name and (SHIPPED / f"{name}.npz").exists() else None
+
+
 class Generalist:
     """One PPO agent for any route, loop or timetable. It was trained on generated routes alone."""
 
@@ -43,7 +49,7 @@ class Ppo:
 
     @classmethod
     def setup(cls, scenario: Scenario) -> PolicySetup:
-        if name := scenario.builtin_name:
+        if name := specialist_name(scenario):
             return shipped(name).setup("'ppo'")
         setup = Generalist.setup(scenario)
         note = f"no agent was trained for '{scenario.name}', so {GENERALIST} plays"

@@ -15,15 +15,15 @@ from busenv.output import PathLike
 from .agent import SavedAgent
 from .run_folder import Start
 from .settings import Settings
-from .shipped import GENERALIST, shipped
+from .shipped import GENERALIST, shipped, specialist_name
 from .specialist import check_fit
 
 
 def find_start(source: PathLike, routes: Routes) -> Start:
     """A shipped agent by name, or the one in a run folder or an agent's file."""
     name = os.fspath(source)
-    if source == "ppo" and routes.single and routes.first.builtin_name:
-        return Start(name, shipped(routes.first.builtin_name))
+    if source == "ppo" and routes.single and (own := specialist_name(routes.first)):
+        return Start(name, shipped(own))
     if source in ("ppo", GENERALIST):
         if source == "ppo":
             warnings.warn(

@@ -7,7 +7,7 @@ import argparse
 from busenv.cli import options
 from busenv.errors import BusEnvError
 from busenv.output import text_table
-from busenv.scenario import Scenario, builtin
+from busenv.scenario import Scenario, builtin, tasks
 from busenv.scenario.summary import describe
 
 
@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_force(parser)
 
 
-def _listing() -> str:
-    scenarios = [Scenario.load(name) for name in builtin.NAMES]
+def _listing(names: tuple[str, ...]) -> str:
+    scenarios = [Scenario.load(name) for name in names]
     rows = [(s.name, str(len(s.stops)), str(s.n_buses), s.description) for s in scenarios]
     return text_table(("name", "stops", "buses", "description"), rows, left=4)
 
@@ -32,8 +32,10 @@ def run(args: argparse.Namespace) -> int:
     if args.scenario is None:
         if args.out:
             raise BusEnvError(f"--out needs a scenario: busenv scenarios campus --out {args.out}")
-        print(_listing())
-        print("\n'busenv scenarios NAME' describes one, and '--out FILE' writes it for editing.")
+        print(_listing(builtin.NAMES))
+        print(f"\nThe named tasks of suite v3, under the cost 'journey':\n{_listing(tasks.NAMES)}")
+        print("\nRandom routes have a number, as in generated:7 or assorted:7.")
+        print("'busenv scenarios NAME' describes one, and '--out FILE' writes it for editing.")
         return 0
     scenario = Scenario.load(args.scenario)
     if args.out:

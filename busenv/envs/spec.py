@@ -13,16 +13,16 @@ from gymnasium.envs.registration import EnvSpec
 
 from busenv.cost import Cost
 from busenv.envs.routes import scenario_from
-from busenv.scenario import builtin
 from busenv.scenario.files import to_toml
 from busenv.scenario.generator import GENERATED_NAME
+from busenv.scenario.tasks import EVERY_NAME
 
 
 def _stored(given: Any) -> Any:
     """A name that means the same anywhere, or else the whole scenario."""
     if isinstance(given, list | tuple):
         return [_stored(each) for each in given]
-    is_name = isinstance(given, str) and (given in builtin.NAMES or GENERATED_NAME.fullmatch(given))
+    is_name = isinstance(given, str) and (given in EVERY_NAME or GENERATED_NAME.fullmatch(given))
     return given if is_name else {"toml": to_toml(scenario_from(given))}
 
 

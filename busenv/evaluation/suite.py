@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
 from typing import NamedTuple
 
+from busenv.cost import JOURNEY
 from busenv.errors import BusEnvError, unknown
 from busenv.evaluation.score import Protocol
+from busenv.scenario import Scenario
 
 
 class Entry(NamedTuple):
@@ -15,6 +18,14 @@ class Entry(NamedTuple):
     warmup: float
     horizon: float
     best_rule: str = ""  # by its cost on the tuning episodes; the headline is relative to it
+    turn_backs: str | None = None  # their digest, which the fingerprint leaves out; None pins none
+    cost: str | None = None  # None is the scenario's own
+
+
+def _v3(
+    name: str, digest: str, episodes: int, warmup: float, horizon: float, rule: str, turns: str = ""
+) -> Entry:
+    return Entry(name, digest, episodes, warmup, horizon, rule, turns, JOURNEY)
 
 
 SEED = 1_000_000
@@ -52,19 +63,64 @@ _V2 = (
     Entry("generated:18", "fb120fd2a09d", 100, 1800, 7200, "train-aware"),
     Entry("generated:19", "1bab53c0c076", 100, 546, 7200, "load-aware"),
 )
-SUITES = {"v1": tuple(entry._replace(best_rule="") for entry in _V1), "v2": _V2}
-LATEST = "v2"
+_V3 = (
+    _v3("v3-trains", "ae48751c5787", 100, 1640, 10800, ""),
+    _v3("v3-shuttle", "709f97d54773", 100, 567, 14400, ""),
+    _v3("v3-crowding", "793d047ba105", 100, 1800, 7200, ""),
+    _v3("v3-few-controls", "be9cc22e6455", 100, 2700, 10800, ""),
+    _v3("v3-drivers", "e861238b2e94", 100, 1800, 7200, ""),
+    _v3("v3-set-down", "7469a0fa619d", 100, 1800, 7200, ""),
+    _v3("v3-berths", "d491d9210c6f", 100, 715, 7200, ""),
+    _v3("v3-merge", "e1421bfd098a", 100, 900, 7200, ""),
+    _v3("v3-rare", "959f08ae18e3", 100, 1140, 14400, ""),
+    _v3("v3-connections", "1a8d9a322fa6", 100, 619, 14400, ""),
+    _v3("v3-bad-days", "a7d8253ec70a", 100, 859, 10800, ""),
+    _v3("v3-short-turns", "ffce12408ac9", 100, 830, 7200, "", "cecf89c5"),
+    _v3("assorted:0", "23b5029b28ac", 100, 4480, 13440, ""),
+    _v3("assorted:1", "faae45a2512c", 100, 900, 7200, ""),
+    _v3("assorted:2", "887a81175974", 100, 1711, 7200, ""),
+    _v3("assorted:3", "78147ca0ba2e", 100, 1110, 10800, ""),
+    _v3("assorted:4", "3e5691ecb73c", 100, 900, 7200, ""),
+    _v3("assorted:5", "de4defbad1d7", 100, 7610, 22830, ""),
+    _v3("assorted:6", "c7361ecba422", 100, 1198, 14400, ""),
+    _v3("assorted:7", "0a7bb6914d84", 100, 1800, 7200, ""),
+    _v3("assorted:8", "fffd11ee25bb", 100, 900, 7200, ""),
+    _v3("assorted:9", "e4455c23b536", 100, 882, 10800, ""),
+    _v3("assorted:10", "c9e4c62165f5", 100, 673, 11840, ""),
+    _v3("assorted:11", "518bbf011f46", 100, 869, 7200, ""),
+    _v3("assorted:12", "ed7486e7a783", 100, 1800, 7200, ""),
+    _v3("assorted:13", "53c9712231c0", 100, 939, 14400, "", "db70de15"),
+    _v3("assorted:14", "89baacf4ad2f", 100, 900, 7200, "", "ac3f0f99"),
+    _v3("assorted:15", "49f89276f5a9", 100, 15900, 47700, ""),
+    _v3("assorted:16", "4ebd8e533b97", 100, 1350, 10800, "", "197c0634"),
+    _v3("assorted:17", "2633c29d76d3", 100, 1800, 7200, ""),
+    _v3("assorted:18", "5b5d9964f8cf", 100, 691, 7200, "", "0631122d"),
+    _v3("assorted:19", "f08c47f15613", 100, 1800, 7200, ""),
+)
+SUITES = {"v1": tuple(entry._replace(best_rule="") for entry in _V1), "v2": _V2, "v3": _V3}
+LATEST = "v2"  # the one that is played where none is named, which is as it was released
+
+
+def _turns_digest(scenario: Scenario) -> str:
+    turns = scenario.turn_backs
+    return hashlib.sha256(repr(turns).encode()).hexdigest()[:8] if turns else ""
+
+
+def protocol_of(entry: Entry, version: str) -> Protocol:
+    """The episodes of one task of a suite."""
+    found = Protocol.make(
+        entry.scenario, entry.episodes, SEED, entry.warmup, entry.horizon, entry.cost
+    )
+    same_turns = entry.turn_backs in (None, _turns_digest(found.scenario))
+    if found.scenario.fingerprint != entry.fingerprint or not same_turns:
+        raise BusEnvError(
+            f"'{entry.scenario}' is not the scenario that suite {version} fixes, so its results "
+            "could not be compared; install busenv again, and report it if this remains"
+        )
+    return found
 
 
 def protocols(version: str = LATEST) -> list[Protocol]:
     if version not in SUITES:
         raise unknown("suite", version, SUITES)
-    found = []
-    for name, fingerprint, episodes, warmup, horizon, _ in SUITES[version]:
-        found.append(Protocol.make(name, episodes, SEED, warmup, horizon))
-        if found[-1].scenario.fingerprint != fingerprint:
-            raise BusEnvError(
-                f"'{name}' is not the scenario that suite {version} fixes, so its results "
-                "could not be compared; install busenv again, and report it if this remains"
-            )
-    return found
+    return [protocol_of(entry, version) for entry in SUITES[version]]

@@ -18,7 +18,7 @@ from busenv.scenario.turning_places import assumed_turn_backs
 
 MINUTE, HOUR = 60.0, 3600.0
 
-_real_route = partial(
+real_route = partial(
     ScenarioData,
     horizon=3 * HOUR,
     decision_interval=30,
@@ -74,7 +74,7 @@ def _campus(trains: bool) -> ScenarioData:
     )
     stops = [Stop(name=name, link_time=90, rate=0.6 / MINUTE) for name in places.split(",")]
     station = Stop(name="Station", link_time=90, trains=service)
-    return _real_route(stops=(station, *stops), n_buses=4, capacity=70, link_cv=0.15)
+    return real_route(stops=(station, *stops), n_buses=4, capacity=70, link_cv=0.15)
 
 
 def _city() -> ScenarioData:
@@ -98,7 +98,7 @@ def _city() -> ScenarioData:
                 layover=2 * MINUTE if index == 0 else 0,
             )
         )
-    return _real_route(
+    return real_route(
         stops=tuple(stops),
         n_buses=12,
         capacity=80,
@@ -109,8 +109,8 @@ def _city() -> ScenarioData:
     )
 
 
-_timetabled = partial(
-    _real_route,
+timetabled = partial(
+    real_route,
     start_time=7 * HOUR,
     capacity=70,
     link_cv=0.2,
@@ -122,7 +122,7 @@ _timetabled = partial(
 )
 
 
-def _trips(pattern: str, minutes: Iterable[float]) -> list[Trip]:
+def trips_at(pattern: str, minutes: Iterable[float]) -> list[Trip]:
     return [Trip(pattern=pattern, start=MINUTE * minute) for minute in minutes]
 
 
@@ -156,8 +156,8 @@ def _branches() -> ScenarioData:
         links = (120.0,) * (len(route) - 1)
         for way, order, later in (("out", route, 0), ("in", route[::-1], back)):
             patterns.append(Pattern(name=f"{name} {way}", stops=order, link_times=links, line=name))
-            trips += _trips(f"{name} {way}", (start + later for start in starts))
-    return _timetabled(
+            trips += trips_at(f"{name} {way}", (start + later for start in starts))
+    return timetabled(
         stops=tuple(stops),
         patterns=tuple(patterns),
         trips=tuple(trips),
@@ -183,8 +183,8 @@ def _corridor() -> ScenarioData:
         stops.append(Stop(name=after[-1], layover=3 * MINUTE))
         route = (*before, *shared, *after)
         patterns.append(Pattern(name=line, stops=route, link_times=(80.0,) * 13, line=line))
-        trips += _trips(line, (first + minute for minute in range(-36, 126, headway)))
-    return _timetabled(
+        trips += trips_at(line, (first + minute for minute in range(-36, 126, headway)))
+    return timetabled(
         stops=tuple(stops),
         patterns=tuple(patterns),
         trips=tuple(trips),
@@ -220,7 +220,7 @@ def _town() -> ScenarioData:
                 Trip(pattern=f"{line} {way}", times=tuple(MINUTE * (at + 2 * n) for n in range(13)))
                 for at in range(first + later - 90 // headway * headway, 210, headway)
             ]
-    town = _timetabled(
+    town = timetabled(
         stops=tuple(stops),
         patterns=tuple(patterns),
         trips=tuple(trips),
@@ -236,7 +236,8 @@ def _town() -> ScenarioData:
     return replace(town, turn_backs=assumed_turn_backs(town))
 
 
-_BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {
+Recipes = dict[str, tuple[str, Callable[[], ScenarioData]]]  # descriptions and builders, by name
+RECIPES: Recipes = {
     "paper-mixed": ("The paper's loop, with large spikes and steady demand.", paper_loop),
     "paper-spike": (
         "The paper's loop, where nearly everybody comes by train.",
@@ -269,11 +270,5 @@ _BUILT_IN: dict[str, tuple[str, Callable[[], ScenarioData]]] = {
         _town,
     ),
 }
-NAMES = tuple(_BUILT_IN)
+NAMES = tuple(RECIPES)
 DEFAULT = "paper-mixed"
-
-
-def data(name: str) -> ScenarioData:
-    """The fields of the built-in scenario called `name`."""
-    description, build = _BUILT_IN[name]
-    return replace(build(), name=name, description=description)

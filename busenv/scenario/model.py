@@ -10,9 +10,9 @@ from functools import cache, cached_property
 from typing import Any, Union
 
 from busenv import drawing
-from busenv.errors import BusEnvError, whole
+from busenv.errors import BusEnvError, unknown, whole
 from busenv.output import PathLike
-from busenv.scenario import builtin, generator
+from busenv.scenario import builtin, generator, tasks
 from busenv.scenario.aiming import TimedArrivals, timed_arrivals
 from busenv.scenario.data import DerivedCount, ScenarioData
 from busenv.scenario.demand import Demand, loop_demand, timetable_demand
@@ -82,15 +82,21 @@ class Scenario(Planned):
         return cls(**data.as_keywords())
 
     @classmethod
-    def generate(cls, seed: int) -> Scenario:
-        """An illustrative random route: a loop for an even seed, and a timetable for an odd one."""
+    def generate(cls, seed: int, family: str = generator.GENERATED) -> Scenario:
+        """An illustrative random route, which follows from its seed alone.
+
+        In the family "generated", an even seed gives a loop and an odd one a timetable. "assorted"
+        adds small loops with large trains, rare buses, timed arrivals, incidents and both costs.
+        """
         number = whole("seed", seed, least=0, most=2**63)
+        if not isinstance(family, str) or family not in generator.FAMILIES:
+            raise unknown("family of routes", family, generator.FAMILIES)
         labels: dict[str, Any] = {
-            "name": f"{generator.GENERATED}:{number}",
+            "name": f"{family}:{number}",
             "description": "Illustrative: a route that was generated at random.",
         }
-        drafts = (generator.draft(number, attempt) for attempt in itertools.count())
-        routes = (cls(**data.as_keywords() | labels) for data in drafts)
+        drafts = (generator.FAMILIES[family](number, attempt) for attempt in itertools.count())
+        routes = (cls(**keywords | labels) for keywords in drafts)
         return next(route for route in routes if _can_cope(route))
 
     @classmethod
@@ -101,13 +107,14 @@ class Scenario(Planned):
         if not isinstance(source, str | os.PathLike):
             raise BusEnvError(f"scenario must be a Scenario, a name or a path, not {source!r}")
         if isinstance(source, str) and (found := generator.GENERATED_NAME.fullmatch(source)):
-            if not found[1]:
+            family, number = found.groups()
+            if not number:
                 raise BusEnvError(
-                    f"'{source}' stands for all the generated routes, and this needs one route; "
-                    f"give its number, as in {generator.GENERATED}:7"
+                    f"'{source}' stands for all the {family} routes, and this needs one route; "
+                    f"give its number, as in {family}:7"
                 )
-            return cls.generate(int(found[1]))
-        return _built_in(source) if source in builtin.NAMES else read_file(source, Scenario)
+            return cls.generate(int(number), family)
+        return _built_in(source) if source in tasks.EVERY_NAME else read_file(source, Scenario)
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write the scenario as TOML. A file with other contents is replaced only if asked."""
@@ -184,8 +191,8 @@ class Scenario(Planned):
 
     @property
     def builtin_name(self) -> str | None:
-        """The built-in scenario with the same dynamics, if there is one."""
-        same = (name for name in builtin.NAMES if _built_in(name).fingerprint == self.fingerprint)
+        """The built-in scenario or named task with the same dynamics, if there is one."""
+        same = (n for n in tasks.EVERY_NAME if _built_in(n).fingerprint == self.fingerprint)
         return next(same, None)
 
     def _repr_html_(self) -> str:
@@ -206,4 +213,5 @@ def _can_cope(scenario: Scenario) -> bool:
 
 @cache
 def _built_in(name: str) -> Scenario:
-    return Scenario(**builtin.data(name).as_keywords())
+    description, build = (builtin.RECIPES | tasks.RECIPES)[name]
+    return Scenario(**build().as_keywords() | {"name": name, "description": description})

@@ -15,11 +15,12 @@ from typing import Any
 
 from busenv.errors import BusEnvError, located, number, unknown, whole
 from busenv.output import PathLike
-from busenv.scenario import builtin, fields, tables, trip_tables
+from busenv.scenario import fields, tables, trip_tables
 from busenv.scenario.data import AnyScenario, ScenarioData
 from busenv.scenario.incidents import Incident
 from busenv.scenario.limits import MAX_MATRIX_STOPS, MAX_STOPS, MAX_TRIPS
 from busenv.scenario.stops import Stop, Trains
+from busenv.scenario.tasks import EVERY_NAME
 from busenv.scenario.timing import Timing
 from busenv.scenario.trips import Pattern, Trip
 from busenv.scenario.turn_backs import TurnBack
@@ -55,10 +56,10 @@ def read_file(path: PathLike, kind: type[AnyScenario]) -> AnyScenario:
 def _not_found(file: Path) -> BusEnvError:
     beside = [str(other) for other in file.parent.glob("*.toml")]
     if file.suffix or len(file.parts) > 1:
-        nearest = difflib.get_close_matches(str(file), [*beside, *builtin.NAMES], n=1, cutoff=0.7)
+        nearest = difflib.get_close_matches(str(file), [*beside, *EVERY_NAME], n=1, cutoff=0.7)
         hint = f"Did you mean '{nearest[0]}'?" if nearest else "Check the path."
         return BusEnvError(f"the scenario file {file} does not exist. {hint}")
-    error = unknown("scenario", str(file), [*builtin.NAMES, *sorted(beside)[:10]])
+    error = unknown("scenario", str(file), [*EVERY_NAME, *sorted(beside)[:10]])
     return BusEnvError(f"{error} Or give the path of a scenario file.")
 
 

@@ -65,3 +65,15 @@ def next_turn_backs(turn_backs: Sequence[TurnBack], pattern: Pattern) -> list[in
     for place in range(len(pattern.stops) - 1, 0, -1):
         ahead.append(place if place in ends else ahead[-1])
     return ahead[::-1]
+
+
+def turn_backs_between(
+    out: Pattern, back: Pattern, shares: Sequence[float], time: float
+) -> list[TurnBack]:
+    """At these shares of the way along each of two patterns, which mirror each other."""
+    last = len(out.stops) - 1
+    return [
+        TurnBack(stop=own.stops[at], to=other.stops[last - at], time=time, patterns=(own.name,))
+        for own, other in ((out, back), (back, out))
+        for at in sorted({min(round(share * last), last - 1) for share in shares})
+    ]

@@ -44,3 +44,38 @@ def test_one_route_needs_its_number():
         Scenario.load("generated")
     with pytest.raises(BusEnvError, match="at least 0"):
         Scenario.generate(-1)
+    with pytest.raises(BusEnvError, match="assorted:7"):
+        Scenario.load("assorted")
+    with pytest.raises(BusEnvError, match="Did you mean 'assorted'"):
+        Scenario.generate(1, family="asorted")
+
+
+@pytest.fixture(scope="module")
+def assorted():
+    return [Scenario.generate(seed, family="assorted") for seed in range(100, 140)]
+
+
+def test_assorted_routes_hold_every_kind_that_one_agent_must_play(assorted):
+    assert Scenario.load("assorted:101") == assorted[1] != ROUTES[1]
+    assert sum(route.timetabled for route in assorted) == 22
+    assert max(route.n_buses for route in assorted) <= 24
+    assert not any(route.builtin_name for route in assorted)
+    for has in (
+        lambda route: route.deterministic and route.start == "random" and route.stations,
+        lambda route: route.stops[0].boarding_limit,
+        lambda route: route.demand.headway > 1700 and route.timed_arrivals and route.n_buses <= 4,
+        lambda route: route.timetabled and not route.timed_arrivals,
+        lambda route: route.turn_backs,
+        lambda route: route.disruption > 1,
+        lambda route: route.cost == "journey",
+        lambda route: route.compliance < 1,
+        lambda route: route.stops[0].berths,
+        lambda route: any(pattern.timepoints for pattern in route.patterns),
+    ):
+        assert 0 < sum(bool(has(route)) for route in assorted) < len(assorted)
+
+
+def test_an_assorted_route_survives_its_file(assorted, tmp_path):
+    for route in assorted[:7]:
+        route.save(tmp_path / "route.toml", overwrite=True)
+        assert Scenario.load(tmp_path / "route.toml") == route
