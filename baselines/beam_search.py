@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.engine.simulation import Simulation
-from busenv.engine.state import Scene, State
+from busenv.engine.state import State
 from busenv.engine.status import stands
 from busenv.envs.wrappers import holds_from, number_from
 from busenv.task import Task
@@ -22,13 +22,13 @@ class _Beam:
     """A batch of states at one instant, with buses and stops along the first axis."""
 
     def __init__(self, task: Task, state: State, count: int) -> None:
-        scene = Scene(*(part.T for part in state.scene(task.scenario, slice(count))))
+        scene = state.scene(task.scenario, slice(count))
         self.task, self.now = task, float(state.time[0])
-        self.stop, self.arrives_in = map(np.ascontiguousarray, (scene.stop, scene.arrives_in))
-        self.queues, self.loads, self.rooms = scene.queues, scene.loads, scene.rooms
-        self.positions, self.standing = scene.positions, stands(scene.status)
-        self.full = (scene.rooms <= 0) & (self.arrives_in == 0)
-        self.rates, self.trains_in = scene.inflows[:, 0], scene.trains_in[:, 0]
+        self.stop, self.arrives_in = map(np.ascontiguousarray, (scene.stop.T, scene.arrives_in.T))
+        self.queues, self.loads, self.rooms = scene.queues.T, scene.loads.T, scene.rooms.T
+        self.positions, self.standing = scene.positions.T, stands(scene.status.T)
+        self.full = (self.rooms <= 0) & (self.arrives_in == 0)
+        self.rates, self.trains_in = scene.inflows[0], scene.trains_in[0]
 
     def choices(self) -> Array:
         """The buses whose next action can matter, as bits."""

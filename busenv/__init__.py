@@ -12,6 +12,7 @@ import gymnasium
 from busenv.actions import Order
 from busenv.cost import Cost
 from busenv.envs.factories import aec_env, parallel_env, sb3_env
+from busenv.envs.situation import batched
 from busenv.envs.wrappers import DiscreteHolds
 from busenv.errors import BusEnvError, OverloadWarning
 from busenv.features import DispatchFeature, Feature, GeneralFeature
@@ -40,6 +41,7 @@ __all__ = [
     "TurnBack",
     "__version__",
     "aec_env",
+    "batched",
     "make_policy",
     "parallel_env",
     "sb3_env",

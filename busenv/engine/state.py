@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from busenv.engine.kernel import world_of
 from busenv.engine.layout import BUS, ENV, NOBODY, SLOT, STOP, Arrays, Log, Parameters, Records
 from busenv.engine.movement import redraw_bus
 from busenv.engine.passengers import expect_walker, redraw_stop
-from busenv.engine.status import is_away
+from busenv.engine.scene import Scene
 from busenv.engine.trips import layout as trips
 from busenv.errors import BusEnvError
 from busenv.scenario import Scenario
@@ -46,18 +46,17 @@ def raw(array: Records) -> Records:
     return array.view(np.float64)
 
 
-class Scene(NamedTuple):
-    """Some environments at their present times, as [env, stop] and then [env, bus]."""
+def bytes_in(nested: Any) -> int:
+    return sum(array.nbytes for array in leaves(nested))
 
-    queues: Records
-    inflows: Records
-    trains_in: Records  # the time until the next train really comes
-    status: Records
-    stop: Records  # where the bus stands, or drives to
-    arrives_in: Records
-    positions: Records  # the driving time from the first stop of its lap or trip; NaN while away
-    loads: Records
-    rooms: Records  # how many more it can board in this visit
+
+def check_room(size: int, needed: float) -> None:
+    """Refuse a batch that needs too many bytes."""
+    if needed > MAX_BATCH_BYTES:
+        raise BusEnvError(
+            f"{size:,} environments would take {needed / 1e9:,.0f} GB, past the limit of "
+            f"{MAX_BATCH_BYTES / 1e9:.0f} GB; use fewer"
+        )
 
 
 class _Field:
@@ -110,37 +109,23 @@ class State(Arrays):
             progress,
             troubles,
         )
-        needed = size * sum(array.nbytes for array in leaves(one))
-        if needed > MAX_BATCH_BYTES:
-            raise BusEnvError(
-                f"{size:,} environments would take {needed / 1e9:,.0f} GB, past the limit of "
-                f"{MAX_BATCH_BYTES / 1e9:.0f} GB; use fewer"
-            )
+        check_room(size, size * bytes_in(one))
         state: State = mapped(lambda array: np.zeros((size, *array.shape), array.dtype), one)
         state.stops["chosen_first_train"] = state.buses["chosen_position"] = np.nan
         return state
 
+    @classmethod
+    def of_envs(cls, size: int) -> State:
+        """Only the records that are alike on every route, for other states to `share`."""
+        return cls._make([np.zeros(size, ENV), *[None] * (len(cls._fields) - 1)])
+
+    def share(self, whole: State, rows: slice) -> State:
+        """This state, with its environments' records moved into some rows of another."""
+        raw(whole.envs[rows])[...] = raw(self.envs)
+        return self._replace(envs=whole.envs[rows])
+
     def scene(self, scenario: Scenario, which: slice) -> Scene:
-        now, stops, buses = self.time[which, None], self.stops[which], self.buses[which]
-        stale, stop = now - stops["updated"], buses["stop"].astype(np.intp)
-        arrives_in = np.maximum(buses["arrives_at"] - now, 0)
-        taken = buses["intake"] * np.take_along_axis(stale, stop, 1)
-        way_left = arrives_in * buses["speed"] + buses["stuck"]
-        if scenario.timetabled:
-            reached = scenario.service.calls["distance"][buses["call"]]
-        else:
-            reached = np.array(scenario.positions)[stop]
-        return Scene(
-            queues=np.maximum(stops["queue"] + (stops["inflow"] - stops["boarding"]) * stale, 0),
-            inflows=stops["inflow"].copy(),
-            trains_in=stops["next_train"] - now,
-            status=buses["status"].copy(),
-            stop=stop,
-            arrives_in=arrives_in,
-            positions=np.where(is_away(buses["status"]), np.nan, reached - way_left),
-            loads=buses["load"] + taken,
-            rooms=buses["room"] - taken,
-        )
+        return Scene(self, scenario, which)
 
     def incidents_under_way(self, scenario: Scenario, number: int) -> Records:
         """In one environment, as rows of the trace."""

@@ -92,7 +92,7 @@ class BusAECEnv(AECEnv):  # type: ignore[misc]
         self.agent_selection = asked = self.possible_agents[info["bus"]]
         self._seen = asked, seen
         for number, agent in enumerate(self.agents) if everybody else [(info["bus"], asked)]:
-            own = info if agent == asked else self.batch.member(0).look(number)[1]
+            own = info if agent == asked else self.batch.look(number)[1]
             own["elapsed"] = own["time"] - self._acted_at[agent]
             if self.task.actions.choices:
                 own["action_mask"] = self._mask(agent)
@@ -145,7 +145,7 @@ class BusAECEnv(AECEnv):  # type: ignore[misc]
             return self._seen[1].copy()
         if agent not in (fleet := self.possible_agents[: self.scenario.n_buses]):
             raise unknown("agent", agent, fleet)
-        return self.batch.member(0).look(fleet.index(agent))[0]
+        return self.batch.look(fleet.index(agent))[0]
 
     def state(self) -> NDArray[Any]:
         """Every bus's view, end to end, with zeros for the buses that this route lacks."""

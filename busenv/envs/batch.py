@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,9 +18,11 @@ from busenv.engine.simulation import Simulation
 from busenv.engine.state import State
 from busenv.envs.options import Ranges, checked_ranges, draw_task, start_from
 from busenv.envs.situation import (
+    Batched,
     ObservationFunction,
     RewardFunction,
     Situation,
+    Situations,
     checked_observation,
     checked_reward,
     physical_state,
@@ -35,13 +37,8 @@ from busenv.views.general import GeneralViews
 
 Seeds = int | Sequence[int | None] | None
 
-INDICES = ("bus", "stop")
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 30}
-_VIEWS: dict[str, Callable[[Simulation], Callable[[Records], Records] | None]] = {
-    "standard": lambda simulation: None,
-    "general": lambda simulation: GeneralViews(simulation.task),
-    "dispatch": DispatchViews,
-}
+_VIEWS = {"general": GeneralViews, "dispatch": DispatchViews}
 _WIDE = 1e9  # bounds a user's observation when no space is given
 
 
@@ -92,15 +89,14 @@ class Batch:
         self.step_limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps)
         self.task, self.render_mode = task, render_mode
         self.ranges = checked_ranges(scenario_ranges, task)
-        worst = self.ranges.get("disruption")  # the arrays must have room for its incidents
-        roomy = task.on(task.scenario.vary(disruption=worst[1])) if worst else task
-        self.simulation = Simulation(roomy, size, threads)
+        self.varies = bool(self.ranges)  # whether an env's scenario can change at a reset
+        self.reward, self.observation = reward, observation
+        self.actions, self.fleet = task.actions, task.scenario.n_buses
+        self.view: GeneralViews | None = None
+        self.simulation = self._simulation(size, threads)
         self.size = self.simulation.size
         self.scenarios = [task.scenario] * self.size
-        self.reward, self.observation = reward, observation
-        self.action_space, self.fleet = task.action_space(), task.scenario.n_buses
-        self._write = task.actions.write
-        self._view = _VIEWS[task.view](self.simulation)
+        self.action_space, self._write = self.actions.space(), self.actions.write
         self.customised = reward is not None or observation is not None
         self.info_names = self.simulation.info_names
         self.started = False
@@ -112,23 +108,32 @@ class Batch:
         if flag("record", record):
             self.simulation.start_recording()
 
+    def _simulation(self, size: int, threads: int) -> Simulation:
+        task, worst = self.task, self.ranges.get("disruption")
+        self.view = _VIEWS[task.view](task) if task.view in _VIEWS else None
+        roomy = task.on(task.scenario.vary(disruption=worst[1])) if worst else task
+        return Simulation(roomy, size, threads)  # with room for the worst day's incidents
+
     def _observation_space(self) -> spaces.Box:
         if self.observation is None:
             return self.task.observation_space()
         probe = Batch(self.task)
-        situation = probe.situation(probe.reset(0), 0, np.zeros(len(TOTALS)))
-        shape = checked_observation(self.observation(situation)).shape
-        return spaces.Box(-_WIDE, _WIDE, shape, np.float32)
+        outcome, before = probe.reset(0), np.zeros((len(TOTALS), 1))
+        if not isinstance(self.observation, Batched):
+            own = checked_observation(self.observation(probe.situation(outcome, 0, before[:, 0])))
+            return spaces.Box(-_WIDE, _WIDE, own.shape, np.float32)
+        own = checked_observation(self.observation(Situations(probe, outcome, before)))
+        if own.shape[:1] != (1,):
+            raise BusEnvError(
+                f"a batched observation needs a row for each env, and for one env yours has shape "
+                f"{own.shape}"
+            )
+        return spaces.Box(-_WIDE, _WIDE, own.shape[1:], np.float32)
 
     @property
     def seeds(self) -> Records:
         """Each environment's seed."""
         return self.simulation.state.seed
-
-    @property
-    def varies(self) -> bool:
-        """Whether an environment's scenario can change at a reset."""
-        return bool(self.ranges)
 
     def task_of(self, number: int) -> Task:
         """The task of one environment's present episode."""
@@ -165,12 +170,17 @@ class Batch:
         self.started = True
         return self._customise(outcome, which, np.zeros(self.size, bool))
 
-    def _restart(self, outcome: Outcome, which: Records, start: Mapping[str, Any]) -> None:
-        for number in which.tolist() if self.ranges else ():
+    def _draw(self, which: Records) -> None:
+        """Give environments the scenarios of their next episodes."""
+        for number in which.tolist():
             seed, episode = self.seeds[number], self.simulation.state.episode[number]
             task = draw_task(self.task, self.ranges, int(seed), int(episode))
             self.simulation.assign(number, task)
             self.scenarios[number] = task.scenario
+
+    def _restart(self, outcome: Outcome, which: Records, start: Mapping[str, Any]) -> None:
+        if self.varies:
+            self._draw(which)
         self.simulation.restart(outcome, which, **start)
         if self.customised:
             self._totals[:, which] = 0
@@ -193,9 +203,9 @@ class Batch:
         self.check_started()
         simulation, outcome = self.simulation, into or self.simulation.new_outcome()
         self._write(actions, shape, simulation.actions)
-        if not (self.customised or self.ranges or simulation.recording):
+        if not (self.customised or self.varies or simulation.recording):
             simulation.step(outcome, autoreset)
-            outcome = self.in_view(outcome) if self._view else outcome
+            outcome = self.in_view(outcome) if self.view else outcome
             return self._truncate(outcome) if self.step_limit else outcome
         finished = simulation.state.finished.copy()
         simulation.step(outcome)
@@ -212,7 +222,7 @@ class Batch:
 
     def shown(self, observations: Records) -> Records:
         """The engine's present observations, in the task's view."""
-        return self._view(observations) if self._view else observations
+        return self.view(observations, self.simulation) if self.view else observations
 
     def in_view(self, outcome: Outcome) -> Outcome:
         return Outcome(self.shown(outcome.observations), outcome.numbers, outcome.finished)
@@ -228,14 +238,10 @@ class Batch:
         """In a batch of one that asks one bus at a time: another bus's observation and info."""
         with self.simulation.state.showing(bus):
             outcome = self.in_view(self.present())
-        seen = outcome.observations[0]
+        seen = outcome.observations
         if self.observation:
-            own, space = (
-                self.observation(self.situation(outcome, 0, self._totals[:, 0])),
-                self._seen,
-            )
-            seen = checked_observation(own, space.shape[1:]).astype(space.dtype)
-        return seen, self.infos(outcome)[0]
+            seen = self._own(self.observation, outcome, np.arange(1)).astype(self._seen.dtype)
+        return seen[0], self.infos(outcome)[0]
 
     def gather(self, rows: Records) -> Outcome:
         """Make each environment a copy of another, random draws included, and observe them."""
@@ -245,10 +251,11 @@ class Batch:
     def action_masks(self) -> Records:
         """Which choices are open, as [env, bus or the one that is asked, choice]."""
         self.check_started()
-        say = np.ones((self.size, 1), bool)
-        if not self.task.event_driven:
-            say = self.task.has_say(self.task.views(self.shown(self.present().observations)))
-        return self.task.actions.masks(say, self.simulation.state.open_orders)
+        say = np.ones((self.size, 1), bool) if self.task.event_driven else self._say()
+        return self.actions.masks(say, self.simulation.state.open_orders)
+
+    def _say(self) -> Records:
+        return self.task.has_say(self.task.views(self.shown(self.present().observations)))
 
     def _truncate(self, outcome: Outcome) -> Outcome:
         """End the episodes that have had `max_episode_steps`."""
@@ -290,13 +297,29 @@ class Batch:
 
     def situation(self, outcome: Outcome, number: int, before: Records) -> Situation:
         info, scenario = self.infos(outcome, [number])[0], self.scenarios[number]
+        size = self.member(number).task.observation_size
         return Situation(
             scenario=scenario,
-            observation=outcome.observations[number].copy(),
+            observation=outcome.observations[number, :size].copy(),
             reward=float(outcome.numbers[REWARD, number]),
             info=info,
             change={name: info[name] - old for name, old in zip(TOTALS, before, strict=True)},
-            **physical_state(self.simulation.state, number, scenario),
+            **physical_state(self, number),
+        )
+
+    def _own(
+        self, function: Any, outcome: Outcome, which: Records, reward: bool = False
+    ) -> Records:
+        """What one of the user's functions returns for `which` environments."""
+        shape = self._seen.shape[1:]
+        if isinstance(function, Batched):
+            own = function(Situations(self, outcome, self._totals))
+            if reward:
+                return np.asarray(checked_reward(own, self.size)[which])
+            return checked_observation(own, (self.size, *shape))[which]
+        each = (function(self.situation(outcome, n, self._totals[:, n])) for n in which.tolist())
+        return np.array(
+            [checked_reward(v) if reward else checked_observation(v, shape) for v in each]
         )
 
     def _customise(self, outcome: Outcome, which: Records, stepped: Records) -> Outcome:
@@ -304,14 +327,13 @@ class Batch:
         outcome = self.in_view(outcome)
         if not self.customised:
             return outcome
-        for number in which.tolist():
-            situation = self.situation(outcome, number, self._totals[:, number])
-            if self.reward and stepped[number]:
-                outcome.numbers[REWARD, number] = checked_reward(self.reward(situation))
-            if self.observation:
-                shape = self.observation_space.shape
-                self._seen[number] = checked_observation(self.observation(situation), shape)
-        self._totals[:, stepped] = outcome.numbers[1 : 1 + len(TOTALS), stepped]
+        rewards, moved = outcome.numbers[REWARD].copy(), np.flatnonzero(stepped)
+        if self.reward and len(moved):
+            rewards[moved] = self._own(self.reward, outcome, moved, reward=True)
+        if self.observation and len(which):
+            self._seen[which] = self._own(self.observation, outcome, which)
+        outcome.numbers[REWARD] = rewards
+        np.copyto(self._totals, outcome.numbers[1 : 1 + len(TOTALS)], where=stepped)
         return outcome._replace(observations=self._seen.copy()) if self.observation else outcome
 
     def get_state(self) -> Saved:

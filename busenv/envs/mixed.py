@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 import copy
-import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from busenv.actions import HoldOrGo
 from busenv.engine.kernel import Outcome
-from busenv.engine.layout import Records, record_type
-from busenv.engine.simulation import set_seeds
+from busenv.engine.layout import Records
+from busenv.engine.state import State, bytes_in, check_room
 from busenv.envs.batch import Batch, Saved, Seeds
-from busenv.envs.options import Ranges, checked_ranges, draw_task
-from busenv.envs.routes import Routes
+from busenv.envs.mixed_simulation import MixedSimulation
+from busenv.envs.options import checked_ranges, draw_task
+from busenv.envs.routes import TRAINING_ROUTES, Routes
 from busenv.errors import BusEnvError, whole
 from busenv.features import BOUND
+from busenv.scenario.fields import flag
 from busenv.task import Task
 from busenv.trace import Trace
 
-_COUNTER = record_type(seed="u8", episode="u8")
-_MOST_MEMBERS = 100_000
-_MOST_KEPT = 2_500  # members that rest, so that their routes need not be worked out again
+_MOST_KEPT = 2_500  # routes that need not be worked out again
+_MOST_STOPS = 400  # more than any generated route has
+_MEMBER_BYTES = 20_000  # its Python objects and its observations
+_SURELY_FITS, _SAMPLED = 2_000, 16  # envs; and the generated routes that a larger batch is sized by
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,17 @@ class SavedMix:
     """A copy of a mixed batch's state, from `get_state`."""
 
     source: tuple[Any, ...]
-    counters: Records
     members: tuple[Saved, ...]
-    latest: Outcome
+    totals: Records
+    seen: Records
 
     @property
     def finished(self) -> Records:
-        return self.latest.finished
+        return np.concatenate([member.finished for member in self.members])
 
 
 class MixedBatch(Batch):
-    """Each env is a `Batch` of its own, called a member.
+    """Each env also has a `Batch` of its own, called a member, for whatever needs a single route.
 
     In the loop env, the spaces fit the largest fleet. A smaller one has zeros for the views of the
     buses that it lacks, and their actions have no effect.
@@ -53,9 +55,11 @@ class MixedBatch(Batch):
         settings: The arguments of `Task.make` after the scenario.
         size: The number of envs.
         copies: This many envs in a row share a member, and so a route and its random draws.
-        scenario_ranges: Varies each route that is drawn.
-        **options: The other arguments of `Batch`.
+        record: Each member keeps a trace.
+        **options: The other arguments of `Batch`. `scenario_ranges` varies each drawn route.
     """
+
+    simulation: MixedSimulation
 
     def __init__(
         self,
@@ -64,64 +68,44 @@ class MixedBatch(Batch):
         size: int = 1,
         *,
         copies: int = 1,
-        scenario_ranges: Ranges | None = None,
+        record: bool = False,
         **options: Any,
     ) -> None:
         self.routes, self.settings, self.copies = routes, dict(settings), copies
-        self.size = whole("num_envs", size, most=_MOST_MEMBERS * copies)
-        self.task = task = Task.make(routes.first, **settings)
-        self.ranges = checked_ranges(scenario_ranges, task)
-        for scenario in routes.scenarios:
-            checked_ranges(scenario_ranges, own := Task.make(scenario, **settings))
+        self._record, self._known = flag("record", record), dict[int, Batch]()
+        super().__init__(Task.make(routes.first, **settings), size, **options)
+        self.members = [self._blank(Batch(self.task, copies))] * (self.size // copies)
+
+    def _simulation(self, size: int, threads: int) -> MixedSimulation:
+        routes, task, size, self.varies = self.routes, self.task, whole("num_envs", size), True
+        tasks = [Task.make(scenario, **self.settings) for scenario in routes.scenarios]
+        for own in tasks:
+            checked_ranges(self.ranges, own)
             own.warn_if_overloaded()
         if routes.generated and self.ranges.keys() - {"disruption"}:
             raise BusEnvError("generated routes already vary; give a range only for disruption")
         varied = self.ranges.get("n_buses")
-        self.fleet = int(varied[1]) if varied else routes.largest_fleet
-        example = Batch(task, **options)
-        self.render_mode, self.info_names = example.render_mode, example.info_names
-        self.observation, self.reward = example.observation, example.reward
-        self.observation_space, self._actions = example.observation_space, task.actions
+        self.fleet, width = int(varied[1]) if varied else routes.largest_fleet, task.view_size
         if not task.event_driven:
-            self._fit_the_largest_fleet()
-        self.action_space, self._spare = self._actions.space(), None
-        self._options = {**options, "threads": 1}
-        if self.observation:
-            self._options["observation_space"] = self.observation_space
-        self.members: list[Batch] = [example] * (self.size // copies)
-        self.scenarios = [task.scenario] * self.size
-        self.started = False
-        self._keys: list[int | None] = [None] * len(self.members)
-        self._resting: dict[int, Batch] = {}
-        self._renderers: dict[int, Any] = {}
-        self._counters = np.zeros(len(self.members), _COUNTER)
-        self.seed(secrets.randbits(63))
-        shape, dtype = (self.size, *self.observation_space.shape), self.observation_space.dtype
-        numbers = np.zeros((1 + len(self.info_names), self.size))
-        self.latest = Outcome(np.zeros(shape, dtype), numbers, np.zeros(self.size, bool))
-
-    def _fit_the_largest_fleet(self) -> None:
-        self._actions = HoldOrGo(self.fleet)
-        if self.observation is None:
-            if self.task.view == "standard":
+            self.actions, width = HoldOrGo(self.fleet), width * self.fleet
+            if task.view == "standard" and self.observation is None:
                 raise BusEnvError(
                     "these routes or fleets differ, and the loop env's standard observation fits "
                     'only one; pass view="general", or use busenv/BusHolding-v0'
                 )
-            size = self.fleet * self.task.view_size
-            self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
+            if task.view == "standard":  # for the user's function, with the queues
+                stops = [len(each.stops) for each in routes.scenarios]
+                width += max([_MOST_STOPS * bool(routes.generated), *stops])
+        if size > _SURELY_FITS:
+            keys = [*range(len(tasks)), *TRAINING_ROUTES[: _SAMPLED * bool(routes.generated)]]
+            largest = max(bytes_in(self._new(key, 0, 0).simulation.state) for key in keys)
+            check_room(size, size // self.copies * (largest + _MEMBER_BYTES))
+        return MixedSimulation(task, self.actions, width, size, self.copies, threads)
 
-    @property
-    def simulation(self) -> NoReturn:  # type: ignore[override]
-        raise BusEnvError("this needs an env with one route and fleet; give it a single scenario")
-
-    @property
-    def seeds(self) -> Records:
-        return self._counters["seed"].repeat(self.copies)
-
-    @property
-    def varies(self) -> bool:
-        return True
+    def _observation_space(self) -> spaces.Box:
+        if self.observation or self.task.event_driven:
+            return super()._observation_space()
+        return spaces.Box(-BOUND, BOUND, (self.fleet * self.task.view_size,), np.float32)
 
     def member(self, number: int) -> Batch:
         return self.members[number // self.copies]
@@ -129,51 +113,39 @@ class MixedBatch(Batch):
     def task_of(self, number: int) -> Task:
         return self.member(number).task
 
-    def seed(self, seeds: Seeds, which: Records | None = None) -> None:
-        if self.copies > 1 and isinstance(seeds, Sequence):
-            seeds = seeds[:: self.copies]
-        set_seeds(self._counters, seeds, which)
+    def _new(self, key: int, seed: int, episode: int) -> Batch:
+        """A batch of an episode's route, of which members are copies."""
+        if (found := self._known.get(key)) is None:
+            task = Task.make(self.routes[key], **self.settings)
+            task = draw_task(task, self.ranges, seed, episode) if self.ranges else task
+            found = Batch(task, self.copies)
+            if len(self._known) < _MOST_KEPT and not self.ranges:
+                self._known[key] = found
+        return found
 
-    def _take(self, index: int, key: int | None, member: Batch) -> None:
-        """Put a member in a place, and keep the one that was there for when its route comes up."""
-        old, old_key = self.members[index], self._keys[index]
-        if old_key is not None and len(self._resting) < _MOST_KEPT:
-            self._resting[old_key] = old
-        self.members[index], self._keys[index] = member, key
-        self.scenarios[self._rows(index)] = [member.task.scenario] * self.copies
+    def _blank(self, model: Batch) -> Batch:
+        """A member that shares everything but its state with a model."""
+        member = copy.copy(model)
+        member.simulation = own = copy.copy(model.simulation)
+        own.state = State.empty(own.parameters, model.fleet, own.size)
+        own.actions, member.started, own.seeded = own.actions.copy(), True, True
+        member.observation = self.observation  # so that policies know what the user sees
+        if self._record:
+            own.start_recording()
+        return member
 
-    def _rows(self, index: int) -> slice:
-        return slice(index * self.copies, (index + 1) * self.copies)
+    def _seat(self, index: int, member: Batch) -> None:
+        self.members[index], first = member, index * self.copies
+        self.scenarios[first : first + self.copies] = [member.task.scenario] * self.copies
+        self.simulation.seat(index, member.simulation, member.view)
 
-    def _draw(self, index: int, seed: int, episode: int) -> Batch:
-        key = self.routes.draw(seed, episode)
-        if key != self._keys[index]:
-            member = self._resting.pop(key, None)
-            if member is None:
-                task = Task.make(self.routes[key], **self.settings)
-                task = draw_task(task, self.ranges, seed, episode) if self.ranges else task
-                member = Batch(task, self.copies, **self._options)
-            self._take(index, None if self.ranges else key, member)
-        return self.members[index]
-
-    def _begin(self, index: int) -> None:
-        seed, episode = self._counters[index].item()
-        self._counters["episode"][index] += 1
-        member = self._draw(index, seed, episode)
-        member.seed(0)
-        state = member.simulation.state
-        state.seed[:], state.episode[:] = seed, episode
-        self.latest.observations[self._rows(index)] = 0
-        self._keep(index, member.reset_to(None, {}))
-
-    def _keep(self, index: int, outcome: Outcome) -> None:
-        rows, (observations, numbers, finished) = self._rows(index), self.latest
-        if self.observation is None:
-            observations = observations[:, : outcome.observations.shape[1]]
-        observations[rows], numbers[:, rows], finished[rows] = outcome
-
-    def _report(self) -> Outcome:
-        return Outcome(*(array.copy() for array in self.latest))
+    def _draw(self, which: Records) -> None:
+        state = self.simulation.state
+        for first in which[:: self.copies].tolist():
+            seed, episode = int(state.seed[first]), int(state.episode[first])
+            member = self._blank(self._new(self.routes.draw(seed, episode), seed, episode))
+            member.simulation.state.seed[:], member.simulation.state.episode[:] = seed, episode
+            self._seat(first // self.copies, member)
 
     def reset_to(
         self, seed: Seeds, start: Mapping[str, Any], mask: Records | None = None
@@ -182,61 +154,32 @@ class MixedBatch(Batch):
             raise BusEnvError(
                 f"the reset option {next(iter(start))} is for one route and fleet; leave it out"
             )
-        which = np.arange(len(self.members))
-        if mask is not None:
-            self.check_started()
-            which = np.flatnonzero(mask[:: self.copies])
-        self.seed(seed, which)
-        for index in which.tolist():
-            self._begin(index)
-        self.started = True
-        return self._report()
-
-    def _checked(self, actions: object, shape: tuple[int, ...]) -> Records:
-        """The actions by env. A bad one is refused before any member has moved."""
-        checked = np.empty((self.size, self._actions.width))
-        self._actions.write(actions, shape, checked)
-        self._actions.check(checked)
-        return checked
-
-    def step(
-        self,
-        actions: object,
-        shape: tuple[int, ...],
-        autoreset: bool = False,
-        into: Outcome | None = None,
-    ) -> Outcome:
-        self.check_started()
-        rows, ended = self._checked(actions, shape), self.latest.finished[:: self.copies].tolist()
-        for index, member in enumerate(self.members):
-            if autoreset and ended[index]:
-                self._begin(index)
-            else:
-                own = rows[self._rows(index), : member.fleet]
-                self._keep(index, member.step(own, (self.copies,)))
-        return self._report()
+        if not self.simulation.seeded:
+            self.seed(None)
+        return super().reset_to(seed, start, mask)
 
     def gather(self, rows: Records) -> Outcome:
-        for index, member in enumerate(self.members):
-            self._keep(index, member.gather(rows[self._rows(index)] % self.copies))
-        return self._report()
+        for member, own in zip(self.members, rows.reshape(-1, self.copies), strict=True):
+            member.simulation.state.gather(member.simulation.state.copy(), own % self.copies)
+        return self.present()
 
-    def action_masks(self) -> Records:
-        self.check_started()
-        padded = self._actions.masks(np.zeros((self.size, self._actions.width), bool))
-        for index, member in enumerate(self.members):
-            own = member.action_masks()
-            padded[self._rows(index), : own.shape[1]] = own
-        return padded
+    def _say(self) -> Records:
+        if self.task.view != "standard":
+            views = self.present().observations.reshape(self.size, self.fleet, -1)
+            return self.task.has_say(views)
+        return np.vstack(
+            [np.pad(each._say(), ((0, 0), (0, self.fleet - each.fleet))) for each in self.members]
+        )
 
     @property
     def _source(self) -> tuple[Any, ...]:
-        return self.routes, self.settings, self.ranges, self.size, self.copies
+        shapes = self._totals.shape, self._seen.shape
+        return self.routes, self.settings, self.ranges, self.size, self.copies, shapes
 
     def get_state(self) -> SavedMix:  # type: ignore[override]
         self.check_started()
         members = tuple(member.get_state() for member in self.members)
-        return SavedMix(self._source, self._counters.copy(), members, self._report())
+        return SavedMix(self._source, members, self._totals.copy(), self._seen.copy())
 
     def set_state(self, saved: Any) -> None:
         if not isinstance(saved, SavedMix) or saved.source != self._source:
@@ -245,17 +188,23 @@ class MixedBatch(Batch):
             )
         for index, own in enumerate(saved.members):
             if not self.started or own.task is not self.members[index].task:
-                self._take(index, None, Batch(own.task, self.copies, **self._options))
+                self._seat(index, self._blank(Batch(own.task, self.copies)))
             self.members[index].set_state(own)
-        self._counters, self.latest = saved.counters.copy(), copy.deepcopy(saved.latest)
-        self.started = True
+            self._seat(index, self.members[index])
+        self._totals, self._seen[...] = saved.totals.copy(), saved.seen
+        self.started = self.simulation.seeded = True
 
     def traces(self) -> list[Trace]:
         self.check_started()
         return [trace for member in self.members for trace in member.traces()]
 
     def recording_of(self, number: int) -> tuple[Batch, int]:
+        self.simulation.recorded_members.add(number // self.copies)
         return self.member(number).recording_of(number % self.copies)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_resting": {}}
+        return {**super().__getstate__(), "_known": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.simulation.reseat()

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+import pkgutil
+import sys
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from busenv.engine.kernel import REWARD, TOTALS, Outcome
 from busenv.engine.state import State
+from busenv.engine.status import AWAY
 from busenv.errors import BusEnvError
 from busenv.scenario import Scenario
+
+INDICES = ("bus", "stop")  # the whole numbers in an info
 
 
 @dataclass(frozen=True)
@@ -45,15 +51,103 @@ class Situation:
     status: NDArray[np.int32]
 
 
-RewardFunction = Callable[[Situation], float]
-ObservationFunction = Callable[[Situation], Any]
+RewardFunction = Callable[[Any], Any]
+ObservationFunction = Callable[[Any], Any]
+_PHYSICAL = {"queues": 0.0, "loads": 0.0, "positions": np.nan, "status": AWAY}  # and their padding
 
 
-def checked_reward(value: Any) -> float:
+class Situations:
+    """A whole batch after a step or a reset, for a function that is marked `batched`.
+
+    It has the fields of a `Situation`, with a first axis for the env in every array, also inside
+    `info` and `change`. Each is worked out when you read it, so read it during the call. Where the
+    routes differ, the last four are padded with empty stops and with buses that are away.
+    """
+
+    def __init__(self, batch: Any, outcome: Outcome, before: NDArray[np.float64]) -> None:
+        self._batch, self._outcome, self._before = batch, outcome, before
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """Each env's scenario."""
+        return tuple(self._batch.scenarios)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario that all the envs share."""
+        if self._batch.varies:
+            raise BusEnvError("these envs each have a scenario of their own; read scenarios")
+        return self.scenarios[0]
+
+    @cached_property
+    def observation(self) -> NDArray[np.float32]:
+        return self._outcome.observations.copy()
+
+    @cached_property
+    def reward(self) -> NDArray[np.float64]:
+        return self._outcome.numbers[REWARD].copy()
+
+    @cached_property
+    def info(self) -> dict[str, NDArray[Any]]:
+        info = dict(zip(self._batch.info_names, self._outcome.numbers[1:].copy(), strict=True))
+        return info | {name: info[name].astype(np.int64) for name in info.keys() & INDICES}
+
+    @cached_property
+    def change(self) -> dict[str, NDArray[np.float64]]:
+        grown = self._outcome.numbers[1 : 1 + len(TOTALS)] - self._before
+        return dict(zip(TOTALS, grown, strict=True))
+
+    def __getattr__(self, name: str) -> NDArray[Any]:
+        if name not in _PHYSICAL:
+            raise AttributeError(f"Situations has no '{name}'")
+        batch = self._batch
+        if not batch.varies:
+            return _physical(batch.simulation.state, batch.task.scenario, slice(None), name)
+        rows = [physical_state(batch, number, [name])[name] for number in range(batch.size)]
+        padded = np.full((len(rows), max(map(len, rows))), _PHYSICAL[name], rows[0].dtype)
+        for row, own in zip(padded, rows, strict=True):
+            row[: len(own)] = own
+        return padded
+
+
+@dataclass(frozen=True)
+class Batched:
+    """What `batched` returns."""
+
+    function: Callable[[Situations], Any]
+
+    def __call__(self, now: Situations) -> Any:
+        return self.function(now)
+
+    def __reduce__(self) -> Any:  # as a decorator, it has taken its function's name
+        own: Any = self.function
+        named = getattr(sys.modules.get(own.__module__), getattr(own, "__qualname__", ""), None)
+        if named is self:
+            return pkgutil.resolve_name, (f"{own.__module__}:{own.__qualname__}",)
+        return Batched, (own,)
+
+
+def batched(function: Callable[[Situations], Any]) -> Batched:
+    """Mark your own reward or observation as one that takes `Situations`, and returns an array.
+
+    The array has a reward, or an observation, for each env. It is called once a step for the whole
+    batch, and in a single env as if that were a batch of one.
+    """
+    if not callable(function):
+        raise BusEnvError(f"batched takes a function of Situations, not {function!r}")
+    return function if isinstance(function, Batched) else Batched(function)
+
+
+def checked_reward(value: Any, count: int | None = None) -> Any:
+    """One reward or, from a batched function, `count` of them."""
     reward = np.asarray(value)
-    if reward.size != 1 or reward.dtype.kind not in "biuf" or not math.isfinite(reward.item()):
-        raise BusEnvError(f"your reward function must return one finite number, not {value!r}")
-    return float(reward.item())
+    fits = reward.size == 1 if count is None else reward.shape == (count,)
+    if not fits or reward.dtype.kind not in "biuf" or not np.isfinite(reward).all():
+        each = "" if count is None else f" for each env, with the shape ({count},)"
+        raise BusEnvError(
+            f"your reward function must return one finite number{each}, not {value!r}"
+        )
+    return reward.item() if count is None else reward
 
 
 def checked_observation(value: Any, shape: tuple[int, ...] | None = None) -> NDArray[Any]:
@@ -70,9 +164,15 @@ def checked_observation(value: Any, shape: tuple[int, ...] | None = None) -> NDA
     return observation
 
 
-def physical_state(state: State, number: int, scenario: Scenario) -> dict[str, Any]:
+def _physical(state: State, scenario: Scenario, which: slice, name: str) -> NDArray[Any]:
+    values: NDArray[Any] = getattr(state.scene(scenario, which), name)
+    on_a_loop = name == "positions" and not scenario.timetabled
+    return values % scenario.loop_time if on_a_loop else values
+
+
+def physical_state(batch: Any, number: int, names: Iterable[str] = _PHYSICAL) -> dict[str, Any]:
     """The last four fields of a `Situation`, for one environment of a batch."""
-    scene = state.scene(scenario, slice(number, number + 1))
-    positions = scene.positions if scenario.timetabled else scene.positions % scenario.loop_time
-    queues, loads, status = scene.queues[0], scene.loads[0], scene.status[0]
-    return {"queues": queues, "loads": loads, "positions": positions[0], "status": status}
+    member, scenario = batch.member(number), batch.scenarios[number]
+    row = number % member.size
+    state, which = member.simulation.state, slice(row, row + 1)
+    return {name: _physical(state, scenario, which, name)[0] for name in names}

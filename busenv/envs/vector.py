@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from busenv.engine.kernel import REWARD, Outcome
 from busenv.envs.arguments import Dispatch, Holding, Loop, takes
-from busenv.envs.batch import INDICES, METADATA, Batch, Saved
+from busenv.envs.batch import METADATA, Batch, Saved
 from busenv.envs.making import make_batch
 from busenv.envs.options import as_dict, implied_seed
 from busenv.envs.routes import ScenarioArgument
+from busenv.envs.situation import INDICES
 from busenv.envs.spec import PlainSpec
 from busenv.errors import BusEnvError, unknown
 from busenv.scenario.builtin import DEFAULT

@@ -39,7 +39,8 @@ class EachRoute:
         batch = self._batch
         if isinstance(observation, Mapping):
             return self._policy(0).predict(observation, state)
-        if not np.array_equal(np.atleast_2d(observation), batch.latest.observations):
+        present = batch.present().observations
+        if not np.array_equal(np.atleast_2d(observation), present):
             raise BusEnvError(
                 "each env has a route of its own, so this policy needs all the env's present "
                 "observations at once, unchanged; pass those"
@@ -47,7 +48,7 @@ class EachRoute:
         actions = np.zeros(
             (batch.size, *(batch.action_space.shape or ())), batch.action_space.dtype
         )
-        for number, row in enumerate(batch.latest.observations):
+        for number, row in enumerate(present):
             own = self._policy(number).predict(row[: batch.task_of(number).observation_size])[0]
             index: Any = (number, *map(slice, np.shape(own)))
             actions[index] = own

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,7 @@ from busenv.engine.surroundings import AROUND, survey
 from busenv.features import GENERAL_BOUND, N_DISPATCH, N_GENERAL
 from busenv.features import DispatchFeature as D
 from busenv.scenario import Scenario
+from busenv.task import Task
 from busenv.views.general import GeneralViews
 
 UNIT = record_type(per_headway="f8", per_crowd="f8", per_place="f8", per_late="f8", aiming="f8")
@@ -72,22 +75,21 @@ def aiming_shares(scenario: Scenario) -> Records:
     return np.array(scenario.aiming.aiming if scenario.timed_arrivals else (), float)
 
 
-class DispatchViews:
-    """Call it on the present standard observations of a simulation's environments."""
+class DispatchViews(GeneralViews):
+    """Call it on the present standard observations of a simulation, and that simulation."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        scenario = simulation.task.scenario
-        self._simulation, self._general = simulation, GeneralViews(simulation.task, N_DISPATCH)
-        places = self._general.places
-        self._units, self._around = np.zeros(len(places), UNIT), np.zeros(1, AROUND)
-        self._units["per_headway"] = 1 / places["headway"]
-        self._units["per_crowd"] = places["per_crowd"]
-        self._units["per_place"] = 1 / places["places"]
-        self._units["per_late"] = 0.1 / minute_of(scenario)
-        self._units["aiming"] = scenario.aiming.aiming if scenario.timed_arrivals else 0.0
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, N_DISPATCH)
+        scenario, places = task.scenario, self.tables.places
+        self.units = np.zeros(len(places), UNIT)
+        self.units["per_headway"] = 1 / places["headway"]
+        self.units["per_crowd"] = places["per_crowd"]
+        self.units["per_place"] = 1 / places["places"]
+        self.units["per_late"] = 0.1 / minute_of(scenario)
+        self.units["aiming"] = scenario.aiming.aiming if scenario.timed_arrivals else 0.0
 
-    def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        views = self._general(observations)
-        arguments = *self._simulation.arrays[:3], self._units, self._around, views
-        self._simulation.compiled(extend, *arguments)(*arguments)
+    def __call__(self, observations: NDArray[Any], simulation: Any = None) -> NDArray[np.float32]:
+        views = super().__call__(observations)
+        arguments = *simulation.arrays[:3], self.units, np.empty(1, AROUND), views
+        simulation.compiled(extend, *arguments)(*arguments)
         return views

@@ -170,12 +170,11 @@ class GeneralViews:
 
     def __init__(self, task: Task, size: int = N_GENERAL) -> None:
         """A larger `size` leaves room after a single bus's view."""
-        self._tables, self._buses, self._size = _tables(task), task.scenario.n_buses, size
-        self.places = self._tables.places
+        self.tables, self._buses, self._size = _tables(task), task.scenario.n_buses, size
 
-    def __call__(self, observations: NDArray[Any]) -> NDArray[np.float32]:
+    def __call__(self, observations: NDArray[Any], simulation: Any = None) -> NDArray[np.float32]:
         count = min(observations.shape[1] // N_FEATURES, self._buses)
         out = np.empty((len(observations), count * self._size), np.float32)
         rows = np.ascontiguousarray(observations, np.float32)
-        _compiled()(rows, self._tables, np.empty(2, SEEN), out)
+        _compiled()(rows, self.tables, np.empty(2, SEEN), out)
         return out

@@ -138,3 +138,43 @@ def test_no_training_sees_the_routes_of_the_suite():
     numbers = {int(name.partition(":")[2]) for name in names}
     assert len(numbers) == 20
     assert numbers.isdisjoint({*TRAINING_ROUTES, *SELECTION_ROUTES})
+
+
+@pytest.mark.parametrize("env_id", [HOLDING, "busenv/BusDispatch-v0"])
+def test_no_result_depends_on_the_size_the_mix_or_the_threads(env_id):
+    settings = {"scenario": "generated", "view": "dispatch", "horizon": 1500, "hold_levels": 3}
+    large, small = (gym.make_vec(env_id, n, threads=t, **settings) for n, t in ((6, 2), (2, 1)))
+    seen = large.reset(seed=0)[0]
+    assert np.array_equal(seen[4:], small.reset(seed=4)[0])
+    routes = list(large.batch.scenarios)
+    assert {route.timetabled for route in routes} == {True, False}
+    plain = [gym.make(env_id, **settings | {"scenario": route}) for route in routes]
+    assert np.array_equal(seen, [env.reset(seed=n)[0] for n, env in enumerate(plain)])
+    large.action_space.seed(0)
+    over = np.zeros(6, bool)
+    for _ in range(150):
+        action = large.action_space.sample()
+        seen, rewards, _, ended, _ = large.step(action)
+        assert np.array_equal(rewards[4:], small.step(action[4:])[1])
+        for n in np.flatnonzero(~over):
+            own, reward, *_ = plain[n].step(action[n])
+            assert np.array_equal(own, seen[n])
+            assert reward == rewards[n]
+            assert np.array_equal(plain[n].unwrapped.action_masks(), large.action_masks()[n])
+        over |= ended
+    assert over.any()
+
+
+def test_a_mixed_batch_that_would_not_fit_is_refused_as_a_plain_one_is():
+    with pytest.raises(busenv.BusEnvError, match="past the limit of 8 GB"):
+        gym.make_vec(HOLDING, 1_000_000, scenario="generated", view="general")
+
+
+def test_one_env_of_a_mixed_batch_can_be_drawn_without_changing_any():
+    drawn, plain = (gym.make_vec(LOOP, 3, render_mode=mode, **MIX) for mode in ("rgb_array", None))
+    drawn.reset(seed=1), plain.reset(seed=1)
+    for _ in range(4):
+        assert drawn.batch.render(1).std() > 0
+        action = drawn.action_space.sample()
+        assert np.array_equal(drawn.step(action)[0], plain.step(action)[0])
+    assert drawn.batch.member(1).traces()[0].end == 4 * drawn.batch.task_of(1).decision_interval
