@@ -9,27 +9,19 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from busenv.cli import options
+from busenv.cli.bench_tuning import with_tuned_rules
 from busenv.cli.terminal import show_progress, tell
-from busenv.cli.tuned import BEST, CARD, TunedFile
-from busenv.errors import BusEnvError
-from busenv.evaluation import suite, tables
-from busenv.evaluation.bench import (
-    FORMAT_VERSION,
-    LOOKAHEAD,
-    Bench,
-    applies,
-    bench,
-    default_policies,
-    numbered,
-)
-from busenv.evaluation.headline import headlines
+from busenv.errors import BusEnvError, unknown
+from busenv.evaluation import exports, suite, tables
+from busenv.evaluation.bench import Bench, Lineup, bench_all, default_policies
+from busenv.evaluation.entrants import entrants
+from busenv.evaluation.headline import ALL, EACH, SuiteBench
 from busenv.evaluation.score import DEFAULT_EPISODES, MAX_EPISODES, Protocol
-from busenv.output import write_text
-from busenv.policies.lookup import PolicyLike
-from busenv.policies.parameters import BASE, Parameters, parse_parameters
-from busenv.policies.registry import builtin_name, builtin_setup, policy_class
+from busenv.evaluation.suite_bench import plan_suite
+from busenv.output import check_free, write_text
 from busenv.scenario.builtin import DEFAULT
 from busenv.task import ENV_IDS, Task
 
@@ -42,8 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--policy",
         action="append",
         metavar="P",
-        help=f"{options.POLICY_HELP}; repeatable (default: every built-in one that applies, "
-        "except the planner and lookahead)",
+        help=f"{options.POLICY_HELP}. A quoted pattern pools its runs, as in 'mine=runs/seed*', "
+        "and {task} in it gives each task its own. Repeatable (default: every built-in one that "
+        "applies, except the planner and lookahead)",
     )
     parser.add_argument(
         "--episodes",
@@ -87,6 +80,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="VERSION",
         help=f"run the fixed leaderboard suite in place of one scenario (latest: {suite.LATEST})",
     )
+    parser.add_argument(
+        "--track",
+        choices=(EACH, ALL),
+        help="play only the suite's track of an agent for each task, or of one agent for all",
+    )
+    parser.add_argument(
+        "--tasks",
+        nargs="+",
+        action="extend",
+        metavar="TASK",
+        help="play only these of the suite's tasks; a track that is cut short has no headline",
+    )
     printed = parser.add_mutually_exclusive_group()
     printed.add_argument("--json", action="store_true", help="print JSON in place of the table")
     printed.add_argument("--csv", action="store_true", help="print CSV in place of the table")
@@ -95,10 +100,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="also write a .html report, or a .json, .csv, .md or .txt file; repeatable",
+        help="also write a .html report, or a .json, .csv, .md, .tex or .txt file; repeatable",
+    )
+    parser.add_argument(
+        "--scores", metavar="FILE.csv", help="write the score of every run in every episode"
     )
     options.add_force(parser)
-    options.add_jobs(parser)
+    options.add_workers(parser)
 
 
 def _as_html(benches: Sequence[Bench]) -> str:
@@ -107,106 +115,62 @@ def _as_html(benches: Sequence[Bench]) -> str:
     return as_html(benches)
 
 
-def _formats(version: str | None) -> dict[str, Callable[[Sequence[Bench]], str]]:
-    def as_json(benches: Sequence[Bench]) -> str:
-        parts = [result.as_dict() for result in benches]
-        whole = {"format_version": FORMAT_VERSION, "suite": version, "scenarios": parts}
-        if overall := headlines(benches):
-            whole["headline"] = [row.as_dict() for row in overall]
-        return json.dumps(whole if version else parts[0], indent=1, allow_nan=False) + "\n"
-
-    return {
-        ".html": _as_html,
-        ".json": as_json,
-        ".csv": tables.as_csv,
-        ".md": tables.as_markdown,
-        ".txt": tables.as_text,
-    }
+def _as_json(benches: Sequence[Bench]) -> str:
+    whole = benches if isinstance(benches, SuiteBench) else benches[0]
+    return json.dumps(whole.as_dict(), indent=1, allow_nan=False) + "\n"
 
 
-def _protocols(args: argparse.Namespace) -> list[Protocol]:
+_FORMATS: dict[str, Callable[[Sequence[Bench]], str]] = {
+    ".html": _as_html,
+    ".json": _as_json,
+    ".csv": tables.as_csv,
+    ".md": tables.as_markdown,
+    ".tex": exports.as_latex,
+    ".txt": tables.as_text,
+}
+
+
+def _planned(args: argparse.Namespace) -> tuple[dict[str, Lineup], SuiteBench | None]:
     if args.suite is None:
-        episodes, scenario = (
-            args.episodes or DEFAULT_EPISODES,
-            options.changed(args.scenario or DEFAULT, args),
-        )
-        return [Protocol.make(scenario, episodes, args.seed or 0, args.warmup, args.horizon)]
+        if args.track or args.tasks:
+            raise BusEnvError("--track and --tasks choose a part of a suite; add --suite")
+        scenario = options.changed(args.scenario or DEFAULT, args)
+        episodes = args.episodes or DEFAULT_EPISODES
+        protocol = Protocol.make(scenario, episodes, args.seed or 0, args.warmup, args.horizon)
+        return {"": Lineup.of(entrants(args.policy or default_policies(scenario)), protocol)}, None
     for name in _OWN_TO_A_SUITE:
         if getattr(args, name) is not None:
             raise BusEnvError(
                 f"a suite fixes the {name.replace('_', ' ')}; leave it or --suite out"
             )
-    return [
-        replace(p, scenario=options.changed(p.scenario, args)) for p in suite.protocols(args.suite)
-    ]
+    tasks = args.tasks and [task for words in args.tasks for task in words.split(",") if task]
+    changes = {"cost": args.cost, "disruption": args.disruption, "env": args.env}
+    changes["tuning"] = args.tuned or args.tune or None
+    return plan_suite(args.policy, args.suite, args.track, tasks, changes)
 
 
-def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> dict[str, Parameters]:
-    from busenv.baselines.parameter_search import Tuner, tunable_rules
-    from busenv.cli.tune import tune_each
-
-    rules = [name for name in tunable_rules() if applies(name, protocol.scenario)]
-    specs = [spec for spec in dict.fromkeys(specs) if builtin_name(spec) in rules]
-    for spec in specs:  # a slip in the last one must not cost the time of the others
-        builtin_setup(spec, protocol.scenario, {})
-    found = list(tune_each(Tuner(protocol, seed=seed, threads=jobs), specs))
-    return {
-        spec: {k: v for k, v in result.parameters.items() if k not in parse_parameters(spec)}
-        for spec, result in zip(specs, found, strict=True)
-    }
+def _settings(args: argparse.Namespace, protocol: Protocol) -> dict[str, Any]:
+    if args.decision_interval is None:
+        return {"env": args.env}
+    if args.env not in (None, "loop"):
+        raise BusEnvError(f"the {args.env} env has no clock; leave out --decision-interval")
+    Task.make(protocol.scenario, decision_interval=args.decision_interval)
+    return {"env": "loop", "decision_interval": args.decision_interval}
 
 
-def _base_of(spec: str) -> str | None:
-    """The policy that `lookahead` improves."""
-    if builtin_name(spec) != LOOKAHEAD:
-        return None
-    return str((policy_class(LOOKAHEAD).defaults | parse_parameters(spec))[BASE])
+def _outputs(args: argparse.Namespace) -> dict[str, Callable[[Sequence[Bench]], str]]:
+    options.check_outputs(args, _FORMATS)
+    files = {path: _FORMATS[Path(path).suffix.lower()] for path in args.out}
+    if args.scores:
+        if (kind := check_free(args.scores, args.force).suffix.lower()) != ".csv":
+            raise unknown("kind of file for --scores", kind, [".csv"])
+        if Path(args.scores).resolve() in (Path(path).resolve() for path in files):
+            raise BusEnvError("--scores and --out name the same file; choose two")
+        files[args.scores] = exports.raw_scores
+    return files
 
 
-def _policies(
-    args: argparse.Namespace, protocol: Protocol, yardstick: str
-) -> dict[str, PolicyLike]:
-    scenario = protocol.scenario
-    specs = list(args.policy or default_policies(scenario, bool(args.suite)))
-    specs += [yardstick] if yardstick and yardstick not in specs else []
-    with_bases = [*specs, *filter(None, map(_base_of, specs))]
-    file = TunedFile(args.tuned, scenario)
-    stored = file.rules(scenario)
-    tuned: dict[str, Parameters] = {
-        s: stored[n] for s in with_bases if (n := builtin_name(s)) in stored
-    }
-    if args.tune:
-        tuned = _tuned_now(with_bases, protocol, args.seed or 0, args.jobs)
-
-    def with_tuning(spec: str) -> PolicyLike:
-        if spec in (BEST, CARD) and (stored or not Path(spec).exists()):
-            return file.find(spec, scenario)
-        if (base := _base_of(spec)) and base in tuned:
-            return builtin_setup(spec, scenario, {BASE: with_tuning(base)})
-        return builtin_setup(spec, scenario, {}, tuned[spec]) if spec in tuned else spec
-
-    return dict(zip(numbered(specs), map(with_tuning, specs), strict=True))
-
-
-def run(args: argparse.Namespace) -> int:
-    formats, protocols = _formats(args.suite), _protocols(args)
-    options.check_outputs(args, formats)
-    if args.decision_interval is not None:
-        if args.env not in (None, "loop"):
-            raise BusEnvError(f"the {args.env} env has no clock; leave out --decision-interval")
-        Task.make(protocols[0].scenario, decision_interval=args.decision_interval)
-    settings = {
-        "env": args.env if args.decision_interval is None else "loop",
-        "decision_interval": args.decision_interval,
-    }
-    benches = []
-    with contextlib.redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
-        yardsticks = [entry.best_rule for entry in suite.SUITES[args.suite]] if args.suite else [""]
-        for protocol, yardstick in zip(protocols, yardsticks, strict=True):
-            policies = _policies(args, protocol, yardstick)
-            done = bench(policies, protocol, args.reference, show_progress, args.jobs, **settings)
-            benches.append(replace(done, yardstick=yardstick))
-    show_progress("")
+def _report(benches: Sequence[Bench], args: argparse.Namespace) -> int:
     failed = [result for each in benches for result in each.scores if result.error]
     alone = len(failed) == 1 and sum(len(each.scores) for each in benches) == 1 and not args.json
     for result in failed:
@@ -214,7 +178,24 @@ def run(args: argparse.Namespace) -> int:
             tell("error", f"{result.policy}: {result.error}", result.traceback)
     if alone:
         return 2
-    print(formats[".json" if args.json else ".csv" if args.csv else ".txt"](benches), end="")
-    for path in args.out:
-        write_text(path, formats[Path(path).suffix.lower()](benches), args.force)
+    print(_FORMATS[".json" if args.json else ".csv" if args.csv else ".txt"](benches), end="")
     return 1 if failed else 0
+
+
+def run(args: argparse.Namespace) -> int:
+    (lineups, whole), files = _planned(args), _outputs(args)
+    settings = _settings(args, next(iter(lineups.values())).protocol)
+    beside = None if whole is None else next(iter(files), None)
+    with options.workers(args, "bench", {}, beside) as workers:
+        with contextlib.redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
+            tuned = [with_tuned_rules(lineup, args) for lineup in lineups.values()]
+            benches: Sequence[Bench] = bench_all(
+                tuned, args.reference, show_progress, workers, settings
+            )
+        show_progress("")
+        if whole is not None:
+            benches = replace(whole, benches=dict(zip(lineups, benches, strict=True)))
+        if (status := _report(benches, args)) < 2:
+            for path, as_text in files.items():
+                write_text(path, as_text(benches), args.force)
+    return status

@@ -5,30 +5,34 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from busenv import drawing
 from busenv.cost import NAMED, WAITING
 from busenv.envs.batch import Batch
-from busenv.errors import BusEnvError, OverloadWarning, ReportedWarning, UnknownName, whole
-from busenv.evaluation.cores import started
-from busenv.evaluation.episodes import SelfRunning, task_for
-from busenv.evaluation.score import Measured, Protocol, Score, measuring, summed_up
+from busenv.errors import BusEnvError, ReportedWarning, whole
+from busenv.evaluation.cluster import play_on_cluster
+from busenv.evaluation.entrants import Entrant, Policies, Run, entrants
+from busenv.evaluation.episodes import task_for
+from busenv.evaluation.known_scores import KnownScores
+from busenv.evaluation.playing import play_runs
+from busenv.evaluation.pooling import pooled, same_costs
+from busenv.evaluation.score import Protocol, Score
+from busenv.evaluation.workers import Workers
 from busenv.policies.base import PolicySetup
-from busenv.policies.building import warn_if_unsuited
-from busenv.policies.lookup import PolicyLike, find_policy
+from busenv.policies.lookup import find_policy
 from busenv.policies.registry import LETTERS, POLICIES
-from busenv.policies.tracebacks import user_traceback
 from busenv.scenario import Scenario
 from busenv.version import __version__
 
 FORMAT_VERSION = 1
 PLANNER, LOOKAHEAD, TODAY = "planner", "lookahead", "usual"
 NO_CONTROL, TODAYS_SERVICE = "no control", "today's service"
-Job = Callable[[], Measured]
+
+
+def _rank(result: Score) -> tuple[bool, float]:
+    return result.foresight, result["cost"]
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,8 @@ class Bench:
 
     @property
     def ranked(self) -> list[Score]:
-        """The policies that have a result, cheapest first."""
-        return sorted((s for s in self.scores if not s.error), key=lambda result: result["cost"])
+        """The policies that have a result, cheapest first. One that sees the future comes last."""
+        return sorted((s for s in self.scores if not s.error), key=_rank)
 
     def title(self, result: Score) -> str:
         """What readers are shown for a policy."""
@@ -64,7 +68,8 @@ class Bench:
         scenario, (winner, *others) = self.protocol.scenario, self.ranked or [Score("")]
         if scenario.weights != NAMED[WAITING]:
             return []
-        longer = [(*winner.less(other, "journey"), self.title(other)) for other in others]
+        rivals = (other for other in others if not other.foresight)
+        longer = [(*winner.less(other, "journey"), self.title(other)) for other in rivals]
         clear = [each for each in longer if each[0] - each[1] > 1e-6 * winner["journey"]]
         if not clear:
             return []
@@ -111,6 +116,11 @@ class Bench:
                 for line, own in result.by_line.items()
             ],
             "episode_costs": result.costs,
+            "runs": [
+                {"source": run.policy, "cost": known(run["cost"]), "episode_costs": run.costs}
+                for run in result.runs
+            ],
+            "foresight": result.foresight,
             "parameters": dict(result.parameters),
             "tuned": None if result.tuned is None else set(result.tuned) == set(result.parameters),
             "tuned_parameters": list(result.tuned or ()),
@@ -174,68 +184,76 @@ def default_policies(scenario: Scenario, in_suite: bool = False) -> list[str]:
     return [name for name in POLICIES if wanted.get(name, True) and applies(name, scenario)]
 
 
-def numbered(labels: Sequence[str]) -> list[str]:
-    """Labels that differ, even for a policy that is given twice."""
-    repeats = [labels[:index].count(label) for index, label in enumerate(labels)]
-    return [f"{a} #{n + 1}" if n else a for a, n in zip(labels, repeats, strict=True)]
-
-
 def _note_twins(scores: Sequence[Score], scenario: Scenario) -> None:
     """Say where a policy has collapsed into another, so that two rows are one result."""
     for index, result in enumerate(scores):
         for other in scores[:index]:
-            if np.allclose(result.costs, other.costs, rtol=1e-6, atol=0):
+            if same_costs(result, other):
                 twin = title(other.policy, scenario)
                 result.notes.append(f"it has the same cost as {twin} in every episode")
                 break
 
 
-def _failed(label: str, error: BaseException) -> Score:
-    cause = str(error) if isinstance(error, BusEnvError) else f"{type(error).__name__}: {error}"
-    return Score(label, error=cause, traceback=user_traceback(error))
+class Lineup(NamedTuple):
+    """The runs of each row of one table. Those of the `groups` are pooled."""
+
+    protocol: Protocol
+    rows: Mapping[str, Sequence[Run]]
+    groups: frozenset[str]
+    yardstick: str = ""
+
+    @classmethod
+    def of(cls, playing: Sequence[Entrant], protocol: Protocol, task: str = "") -> Lineup:
+        task = task or protocol.scenario.name
+        rows = {entrant.label: entrant.runs(task) for entrant in playing}
+        for entrant in (entrant for entrant in playing if not rows[entrant.label]):
+            raise entrant.nothing_found(task)
+        return cls(protocol, rows, frozenset(each.label for each in playing if each.is_group))
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for runs in self.rows.values() for run in runs]
+
+    def bench(self, played: Sequence[Score], reference: str | None) -> Bench:
+        """From a score for each of its runs."""
+        scenario, left, scores = self.protocol.scenario, iter(played), []
+        for label, runs in self.rows.items():
+            own = [next(left) for _ in runs]
+            scores.append(pooled(label, own) if label in self.groups else own[0])
+        finished = [result for result in scores if not result.error]
+        _note_twins(finished, scenario)
+        reference = reference or (TODAY if has_today(scenario) else None)
+        chosen = [result for result in finished if result.policy == reference] or finished
+        return Bench(self.protocol, scores, min(chosen, key=_rank, default=None), self.yardstick)
 
 
-def _prepared(setup: PolicySetup, protocol: Protocol, settings: Any) -> list[Job]:
-    """A policy's jobs. Its warnings are given and its code is compiled here, before any fork."""
-    if setup.share:
-        task = task_for(setup, protocol.scenario, **settings)
-        batch = Batch(replace(task, horizon=min(task.decision_interval, task.horizon)))
-        policy, outcome = setup.build(batch), batch.reset(0)
-        if isinstance(policy, SelfRunning):
-            policy.run_to_end(batch, outcome)
-    return measuring(setup, protocol, **settings)
-
-
-def _scores(
-    setups: Mapping[str, PolicySetup | Score],
-    protocol: Protocol,
+def bench_all(
+    lineups: Sequence[Lineup],
+    reference: str | None,
     starting: Callable[[str], object],
-    cores: int,
-    settings: Any,
-) -> list[Score]:
-    scores = {label: setup for label, setup in setups.items() if isinstance(setup, Score)}
-    ready = {label: setup for label, setup in setups.items() if isinstance(setup, PolicySetup)}
-    jobs: dict[str, list[Job]] = {}
-    for label, setup in ready.items():
-        try:
-            jobs[label] = _prepared(setup, protocol, settings)
-        except Exception as error:
-            scores[label] = _failed(label, error)
-    shared = [job for label in jobs if ready[label].share for job in jobs[label]]
-    with started(shared, cores) as results:
-        waiting = dict(zip(shared, results, strict=True))
-        for label, own in jobs.items():
-            starting(label)
-            try:
-                parts = [waiting.pop(job, job)() for job in own]
-                scores[label] = summed_up(ready[label], protocol, label, parts, **settings)
-            except (Exception, SystemExit) as error:  # a user's policy can raise anything
-                scores[label] = _failed(label, error)
-    return [scores[label] for label in setups]
+    workers: Workers,
+    settings: Mapping[str, Any],
+) -> list[Bench]:
+    """A benchmark for each lineup. It does not depend on where, or when, its runs were played."""
+    labels = list(dict.fromkeys(label for lineup in lineups for label in lineup.rows))
+    if reference is not None and reference not in labels:
+        raise BusEnvError(f"the reference '{reference}' is not among the policies: {labels}")
+    finished, benches = KnownScores(workers, settings), []
+    if workers.scheduler:
+        runs = ((run, lineup.protocol) for lineup in lineups for run in lineup.runs)
+        play_on_cluster(runs, settings, workers, finished, starting)
+    for lineup in lineups:
+        played = play_runs(
+            lineup.runs, lineup.protocol, settings, finished, starting, workers.count
+        )
+        benches.append(lineup.bench(played, reference))
+        for doubt in benches[-1].warnings:
+            warnings.warn(doubt, ReportedWarning, stacklevel=3)
+    return benches
 
 
 def bench(
-    policies: Sequence[PolicyLike] | Mapping[str, PolicyLike] | None,
+    policies: Policies | None,
     protocol: Protocol,
     reference: str | None = None,
     starting: Callable[[str], object] = str,
@@ -246,39 +264,16 @@ def bench(
 
     Args:
         policies: What `make_policy` takes, in a list or by label. None is the built-in ones.
+            A list of runs, or a pattern such as "runs/seed*", is a group with one pooled score.
         protocol: The episodes.
         reference: The label that differences are measured from. The default is `usual`, if it is
             among them on an imported or fitted line, and otherwise the cheapest.
-        starting: Called with each label before its policy plays.
+        starting: Called with each run's name before it plays.
         jobs: The cores that built-in policies and trained agents share. No result depends on it.
         **settings: Arguments of `Task.make` that overrule each policy's own env. `cost`
             replaces the protocol's.
     """
     protocol = protocol.with_cost(settings.pop("cost", None))
-    if not isinstance(policies, Mapping):
-        specs = default_policies(protocol.scenario) if policies is None else list(policies)
-        policies = dict(zip(numbered([str(spec) for spec in specs]), specs, strict=True))
-    named = policies
-    if reference is not None and reference not in named:
-        raise BusEnvError(f"the reference '{reference}' is not among the policies: {list(named)}")
-    setups: dict[str, PolicySetup | Score] = {}
-    for label, spec in named.items():  # before any plays, so that a slip costs no waiting
-        try:
-            setups[label] = find_policy(spec, protocol.scenario)
-        except BusEnvError as error:
-            if len(named) == 1 or isinstance(error, UnknownName):
-                raise
-            setups[label] = _failed(label, error)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", OverloadWarning)  # the protocol has said it
-        scores = _scores(setups, protocol, starting, whole("jobs", jobs), settings)
-    finished = [result for result in scores if not result.error]
-    _note_twins(finished, protocol.scenario)
-    reference = reference or (TODAY if has_today(protocol.scenario) else None)
-    chosen = [result for result in finished if result.policy == reference] or finished
-    done = Bench(protocol, scores, min(chosen, key=lambda result: result["cost"], default=None))
-    played = {s.policy: own for s in finished if isinstance(own := setups[s.policy], PolicySetup)}
-    warn_if_unsuited(played, protocol.scenario)
-    for doubt in done.warnings:
-        warnings.warn(doubt, ReportedWarning, stacklevel=2)
-    return done
+    playing = entrants(default_policies(protocol.scenario) if policies is None else policies)
+    workers = Workers(whole("jobs", jobs))
+    return bench_all([Lineup.of(playing, protocol)], reference, starting, workers, settings)[0]

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from busenv.errors import BusEnvError, OverloadWarning, ReportedWarning
-from busenv.evaluation.bench import TODAY, TODAYS_SERVICE, Bench, bench, numbered, title
+from busenv.evaluation.bench import TODAY, TODAYS_SERVICE, Bench, bench, title
 from busenv.evaluation.changes import Change, ChangeLike
+from busenv.evaluation.entrants import numbered
 from busenv.evaluation.ledger import Arm, Ledger
 from busenv.evaluation.score import Protocol
 from busenv.policies.base import PolicySetup

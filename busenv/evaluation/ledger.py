@@ -60,7 +60,8 @@ class Ledger:
     @classmethod
     def of(cls, bench: Bench) -> Ledger:
         """A benchmark's policies. The first is today's service, no control or the reference."""
-        arms = [Arm(s.policy, bench.title(s), s, bench.protocol.scenario) for s in bench.ranked]
+        ranked = [result for result in bench.ranked if not result.foresight] or bench.ranked
+        arms = [Arm(s.policy, bench.title(s), s, bench.protocol.scenario) for s in ranked]
         chosen = bench.reference is not arms[0].score  # and not merely the cheapest
 
         def order(arm: Arm) -> tuple[bool, ...]:

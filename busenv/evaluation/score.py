@@ -13,7 +13,7 @@ import numpy as np
 from busenv.cost import PARTS, CostLike, Part
 from busenv.errors import BusEnvError, number, whole
 from busenv.evaluation.episodes import batch_size, run_episodes, starts_together, task_for
-from busenv.evaluation.intervals import mean_and_ci95
+from busenv.evaluation.intervals import mean_and_ci95, with_runs
 from busenv.evaluation.measures import Measures, measure
 from busenv.policies.base import PolicySetup
 from busenv.policies.building import warn_if_unsuited
@@ -125,6 +125,8 @@ class Score:
         made_for: The cost that it was tuned or trained for, if any.
         does: What a rule does with its parameters, in words.
         episodes: Each episode's value of every figure.
+        runs: A group's runs. Its figures are their means, and its intervals cover their spread.
+        foresight: It sees the future, so it is a yardstick and no contestant.
     """
 
     policy: str
@@ -143,6 +145,12 @@ class Score:
     made_for: CostLike | None = None
     does: str = ""
     episodes: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    runs: list[Score] = field(default_factory=list, repr=False)
+    foresight: bool = False
+
+    @property
+    def each_run(self) -> list[Score]:
+        return self.runs or [self]
 
     def __getitem__(self, name: str) -> float:
         return self.figures.get(name, math.nan)
@@ -150,7 +158,9 @@ class Score:
     def less(self, other: Score, figure: str = "cost") -> tuple[float, float]:
         """The mean of a figure less another's in the same episodes, and its 95% half-width."""
         mine, theirs = ({**s.episodes, "cost": s.costs}.get(figure, []) for s in (self, other))
-        return mean_and_ci95(np.subtract(mine, theirs).tolist())
+        mean, half_width = mean_and_ci95(np.subtract(mine, theirs).tolist())
+        groups = ([run[figure] for run in s.runs] for s in (self, other) if self is not other)
+        return mean, with_runs(half_width, *groups)
 
     def cost_parts(self, scenario: Scenario) -> dict[Part, float]:
         """What each part adds to the cost. They sum to it."""

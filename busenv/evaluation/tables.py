@@ -7,10 +7,10 @@ import textwrap
 from collections.abc import Sequence
 
 from busenv.cost import NAMED, PARTS, WAITING
-from busenv.evaluation import headline
 from busenv.evaluation.bench import TODAY, Bench
 from busenv.evaluation.ledger import Ledger
 from busenv.evaluation.score import Score
+from busenv.evaluation.suite_tables import sections
 from busenv.output import csv_text, markdown_table, markdown_text, printable, text_table
 from busenv.policies.parameters import described, parameters_text, tuning_text
 from busenv.scenario import Scenario
@@ -173,9 +173,11 @@ def legend(benches: Sequence[Bench]) -> str:
     shown = set().union(*(grid(bench)[0] for bench in benches))
     formulas = " or ".join(dict.fromkeys(formula(b.protocol.scenario) for b in benches))
     meanings = (meaning for name, meaning in _MEANINGS.items() if name in shown)
-    return (
-        "; ".join([f"cost = {formulas}, for each passenger; ± is a 95% interval", *meanings]) + "."
+    pooled = any(result.runs for bench in benches for result in bench.scores)
+    interval = (
+        "± is a 95% interval" + ", which covers a group's runs as well as the episodes" * pooled
     )
+    return "; ".join([f"cost = {formulas}, for each passenger", interval, *meanings]) + "."
 
 
 def as_text(benches: Sequence[Bench]) -> str:
@@ -188,17 +190,21 @@ def as_text(benches: Sequence[Bench]) -> str:
         parts = title, text_table(*grid(bench, MAIN)), doubts, *others, notes
         blocks.append("\n\n".join(part for part in parts if part))
     blocks.append(textwrap.fill(legend(benches), 100))
-    for title, about, header, rows in reversed(headline.sections(benches)):
-        blocks += [title, text_table(header, rows), textwrap.fill(about, 100)]
+    for title, about, header, rows, lines in reversed(sections(benches)):
+        table = text_table(header, rows) * bool(rows)
+        doubts = "\n".join(textwrap.fill(printable(line), 100) for line in lines)
+        blocks += filter(None, [title, table, doubts, textwrap.fill(printable(about), 100)])
     return "\n\n".join(blocks) + "\n"
 
 
 def as_markdown(benches: Sequence[Bench]) -> str:
     columns = (*MAIN, "sync", "p95", "CV", "excess", "on time", "missed", "berth")
-    blocks = [
-        f"## {title}\n\n{textwrap.fill(about, 100)}\n\n{markdown_table(header, rows)}"
-        for title, about, header, rows in headline.sections(benches)
-    ]
+    blocks = []
+    for title, about, header, rows, lines in sections(benches):
+        doubts = "".join(f"- {markdown_text(line)}\n" for line in lines)
+        about = about and f"{textwrap.fill(markdown_text(about), 100)}\n"
+        table = markdown_table(header, rows) * bool(rows)
+        blocks += filter(None, [f"## {title}\n", about, table, doubts])
     for bench in benches:
         scenario, parts = bench.protocol.scenario, part_grid(bench)
         name = markdown_text(scenario.name)
@@ -217,6 +223,7 @@ def as_csv(benches: Sequence[Bench]) -> str:
         | {"tuned": tuning_text(result), "cost_name": str(bench.protocol.scenario.cost)}
         | {"cost_formula": bench.protocol.scenario.weights.formula}
         | {f"cost_of_{p.name}": own["cost_parts"].get(p.name, 0) for p in PARTS}
+        | {"runs": len(result.each_run) * (not result.error)}
         | {"warnings": " ".join(cautions(bench))}
         for bench in benches
         for result, own in zip(bench.scores, map(bench.row, bench.scores), strict=True)

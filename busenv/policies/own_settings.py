@@ -26,7 +26,7 @@ NAMES = ("env", "view", *OF_THE_ENV, "stats", "frames", "padding")
 _MOST_FRAMES = 1000
 
 
-def _names_a_file(target: str) -> bool:
+def names_a_file(target: str) -> bool:
     module, _, attribute = target.rpartition(":")
     is_code = os.path.isfile(f"{module.removesuffix('.py')}.py") and "=" not in attribute
     return is_code or os.path.exists(target)
@@ -51,7 +51,7 @@ def _value(name: str, text: str) -> Any:
 def split_settings(spec: str) -> tuple[str, str]:
     """A policy and the text of its settings. A path that exists may itself hold ':' and '='."""
     ends = [*(match.start() for match in re.finditer(r":\s*\w+\s*=", spec)), len(spec)]
-    end = next((end for end in reversed(ends) if _names_a_file(spec[:end])), ends[0])
+    end = next((end for end in reversed(ends) if names_a_file(spec[:end])), ends[0])
     return spec[:end], spec[end + 1 :]
 
 

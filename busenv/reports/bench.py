@@ -10,10 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from busenv.evaluation import conclusions, headline, tables
+from busenv.evaluation import conclusions, tables
 from busenv.evaluation.bench import Bench
 from busenv.evaluation.ledger import Ledger
 from busenv.evaluation.score import Score
+from busenv.evaluation.suite_tables import sections
 from busenv.reports import columns, page
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats
@@ -95,6 +96,8 @@ def _diagrams(bench: Bench, colours: Mapping[str, str]) -> str:
     scenario, start = bench.protocol.scenario, bench.protocol.warmup
     arms = [arm for arm in Ledger.of(bench).arms[:_DIAGRAMS] if arm.score.example]
     examples = {arm.title: trace for arm in arms if (trace := arm.score.example)}
+    if not examples:  # a score from a cluster or from a stopped run has none
+        return ""
     span = 2 * memory(scenario) if scenario.timetabled else 7 * scenario.lap_time
     end, inks = min(start + span, bench.protocol.horizon), [colours[arm.change] for arm in arms]
     figure = diagram.plot(examples, start=start, end=end, colours=inks)
@@ -150,10 +153,17 @@ def _section(bench: Bench, colours: Mapping[str, str]) -> str:
     return "\n".join(parts)
 
 
+def summary(benches: Sequence[Bench]) -> str:
+    """What a suite comes to."""
+    parts = []
+    for title, about, header, rows, doubts in sections(benches):
+        parts += [f"<h2>{escape(title)}</h2>", page.table(header, rows) * bool(rows)]
+        parts += [*page.opening([], doubts), page.note(escape(about))]
+    return "".join(parts)
+
+
 def as_html(benches: Sequence[Bench]) -> str:
-    opening, colours = "<h1>busenv benchmark</h1>", _colours(benches)
-    for title, about, header, rows in headline.sections(benches):
-        opening += f"<h2>{title}</h2>{page.table(header, rows)}{page.note(about)}"
+    opening, colours = f"<h1>busenv benchmark</h1>{summary(benches)}", _colours(benches)
     closing = f"<h2>What the columns mean</h2>{columns.meanings(benches)}" + page.note(
         f"busenv {__version__}. Every policy met the same passengers. The cheapest comes first."
     )

@@ -85,5 +85,5 @@ def meanings(benches: Sequence[Bench]) -> str:
     shown = {name for header, rows in grids if rows for name in header}
     formula = " or ".join(dict.fromkeys(tables.formula(b.protocol.scenario) for b in benches))
     entries = [(k, text.format(formula=formula)) for k, (_, text) in _COLUMNS.items() if k in shown]
-    entries.append(("±", "The 95% confidence interval of a mean over the episodes."))
+    entries.append(("±", "The 95% confidence interval of a mean over episodes and a group's runs."))
     return "<dl>" + "".join(f"<dt>{a}</dt><dd>{escape(b)}</dd>" for a, b in entries) + "</dl>"

@@ -9,9 +9,10 @@ import pytest
 from busenv import Scenario
 from busenv.agents.run_folder import RunFolder
 from busenv.agents.study.plan import Cell
-from busenv.cli import bench, study
+from busenv.cli import study
 from busenv.evaluation import suite
 from busenv.evaluation.score import Protocol, score
+from busenv.evaluation.suite_bench import plan_suite
 
 TINY = ("--steps", 1024, "--envs", 4, "--copies", 1, "--rollout", 128, "--quiet")
 
@@ -36,11 +37,10 @@ def test_bench_scores_the_bad_day_and_says_so(command):
     assert f"{score('bunched', protocol)['cost']:.2f}" in command(*words)[1]
 
 
-def test_a_suite_keeps_its_episodes_on_a_bad_day(command, monkeypatch):
-    seen = []
-    monkeypatch.setattr(bench, "_policies", lambda args, protocol, _: seen.append(protocol) or {})
+def test_a_suite_keeps_its_episodes_on_a_bad_day(monkeypatch):
     monkeypatch.setitem(suite.SUITES, "v1", suite.SUITES["v1"][4:5])
-    command("bench", "--suite", "v1", "--disruption", 2)
+    lineups, _ = plan_suite(["bunched"], "v1", None, None, {"disruption": 2})
+    seen = [lineup.protocol for lineup in lineups.values()]
     assert [(p.scenario.disruption, p.seed, p.episodes) for p in seen] == [(2, suite.SEED, 200)]
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from busenv.evaluation.bench import NO_CONTROL, numbered, title
+from busenv.evaluation.bench import NO_CONTROL, title
+from busenv.evaluation.entrants import numbered
 from busenv.policies.registry import LETTERS
 from busenv.scenario import Scenario
 from busenv.tables.times import clock

@@ -116,7 +116,7 @@ def test_each_best_rule_is_the_one_that_did_best_in_tuning():
         assert rules[entry.best_rule]["cost"] == min(rule["cost"] for rule in rules.values())
 
 
-def test_the_headline_is_the_mean_ratio_to_each_best_rule(command, monkeypatch):
+def test_the_headline_keeps_the_mean_ratio_to_each_best_rule(command, monkeypatch):
     short = tuple(entry._replace(episodes=3) for entry in suite.SUITES["v2"][9:12])
     monkeypatch.setitem(suite.SUITES, "v2", short)
     files = ("--out", "s.md", "--out", "s.html", "--out", "s.txt")
@@ -131,7 +131,7 @@ def test_the_headline_is_the_mean_ratio_to_each_best_rule(command, monkeypatch):
             4.30265 * statistics.stdev(ratios) / 3**0.5, rel=1e-4
         )
     for file in files[1::2]:
-        assert f"{headline['cost']:+.1%}" in Path(file).read_text("utf-8")
+        assert f"{headline['iqm']:+.1%}" in Path(file).read_text("utf-8")
 
 
 def test_a_suite_runs_every_entry(command, monkeypatch):

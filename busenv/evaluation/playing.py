@@ -1,0 +1,85 @@
+"""Playing runs on one protocol, on this machine's cores."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from busenv.envs.batch import Batch
+from busenv.errors import BusEnvError, OverloadWarning, UnknownName
+from busenv.evaluation.cores import started
+from busenv.evaluation.entrants import Run
+from busenv.evaluation.episodes import SelfRunning, task_for
+from busenv.evaluation.known_scores import KnownScores, as_plain
+from busenv.evaluation.score import Measured, Protocol, Score, measuring, summed_up
+from busenv.policies.base import PolicySetup
+from busenv.policies.building import warn_if_unsuited
+from busenv.policies.lookup import find_policy
+from busenv.policies.tracebacks import user_traceback
+
+Job = Callable[[], Measured]
+
+
+def _failed(label: str, error: BaseException) -> Score:
+    cause = str(error) if isinstance(error, BusEnvError) else f"{type(error).__name__}: {error}"
+    return Score(label, error=cause, traceback=user_traceback(error))
+
+
+def _prepared(setup: PolicySetup, protocol: Protocol, settings: Any) -> list[Job]:
+    """A policy's jobs. Its warnings are given and its code is compiled here, before any fork."""
+    if setup.share:
+        task = task_for(setup, protocol.scenario, **settings)
+        batch = Batch(replace(task, horizon=min(task.decision_interval, task.horizon)))
+        policy, outcome = setup.build(batch), batch.reset(0)
+        if isinstance(policy, SelfRunning):
+            policy.run_to_end(batch, outcome)
+    return measuring(setup, protocol, **settings)
+
+
+def play_runs(
+    runs: Sequence[Run],
+    protocol: Protocol,
+    settings: Mapping[str, Any],
+    known: KnownScores,
+    starting: Callable[[str], object],
+    cores: int,
+) -> list[Score]:
+    """A score for each run. One that raises gets an `error`, and the others keep their results."""
+    scores = {n: found for n, run in enumerate(runs) if (found := known.get(run, protocol))}
+    setups: dict[int, PolicySetup] = {}
+    for n, run in enumerate(runs):  # before any plays, so that a slip costs no waiting
+        try:
+            if n not in scores:
+                with known.watching(run):
+                    setups[n] = find_policy(run.policy, protocol.scenario)
+        except BusEnvError as error:
+            if len(runs) == 1 or isinstance(error, UnknownName):
+                raise
+            scores[n] = _failed(run.name, error)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OverloadWarning)  # the protocol has said it
+        jobs: dict[int, list[Job]] = {}
+        for n, setup in setups.items():
+            try:
+                with known.watching(runs[n]):
+                    jobs[n] = _prepared(setup, protocol, settings)
+            except Exception as error:
+                scores[n] = _failed(runs[n].name, error)
+        shared = [job for n in jobs if setups[n].share for job in jobs[n]]
+        with started(shared, cores) as results:
+            waiting = dict(zip(shared, results, strict=True))
+            for n, own in jobs.items():
+                starting(runs[n].name)
+                try:
+                    with known.watching(runs[n]):
+                        parts = [waiting.pop(job, job)() for job in own]
+                    scores[n] = summed_up(setups[n], protocol, runs[n].name, parts, **settings)
+                except (Exception, SystemExit) as error:  # a user's policy can raise anything
+                    scores[n] = _failed(runs[n].name, error)
+                if known.name(runs[n]) and not scores[n].error:
+                    known.keep(runs[n], protocol, as_plain(scores[n]), {})
+    played = {runs[n].name: setup for n, setup in setups.items() if not scores[n].error}
+    warn_if_unsuited(played, protocol.scenario)
+    return [scores[n] for n in range(len(runs))]
