@@ -7,7 +7,7 @@ from pathlib import Path
 
 from busenv.cli.tuned import BEST, CARD, TunedFile
 from busenv.evaluation.bench import LOOKAHEAD, Lineup, applies
-from busenv.evaluation.entrants import Run
+from busenv.evaluation.entrants import Player
 from busenv.evaluation.score import Protocol
 from busenv.policies.lookup import PolicyLike
 from busenv.policies.parameters import BASE, Parameters, parse_parameters
@@ -56,10 +56,10 @@ def with_tuned_rules(lineup: Lineup, args: argparse.Namespace) -> Lineup:
             return builtin_setup(spec, scenario, {BASE: with_tuning(base)})
         return builtin_setup(spec, scenario, {}, tuned[spec]) if spec in tuned else spec
 
-    def changed(run: Run) -> Run:
+    def changed(run: Player) -> Player:
         if (policy := with_tuning(run.policy)) is run.policy:
             return run
         values = [tuned, {name: (own, vars(own)) for name, own in stored.items()}]
-        return Run(run.name, policy, f"{run.policy} {values}")
+        return Player(run.name, policy, f"{run.policy} {values}")
 
     return lineup._replace(rows={k: [*map(changed, runs)] for k, runs in lineup.rows.items()})

@@ -13,7 +13,7 @@ from busenv.cost import NAMED, WAITING
 from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError, ReportedWarning, whole
 from busenv.evaluation.cluster import play_on_cluster
-from busenv.evaluation.entrants import Entrant, Policies, Run, entrants
+from busenv.evaluation.entrants import Entrant, Player, Policies, entrants
 from busenv.evaluation.episodes import task_for
 from busenv.evaluation.known_scores import KnownScores
 from busenv.evaluation.playing import play_runs
@@ -198,7 +198,7 @@ class Lineup(NamedTuple):
     """The runs of each row of one table. Those of the `groups` are pooled."""
 
     protocol: Protocol
-    rows: Mapping[str, Sequence[Run]]
+    rows: Mapping[str, Sequence[Player]]
     groups: frozenset[str]
     yardstick: str = ""
 
@@ -211,7 +211,7 @@ class Lineup(NamedTuple):
         return cls(protocol, rows, frozenset(each.label for each in playing if each.is_group))
 
     @property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[Player]:
         return [run for runs in self.rows.values() for run in runs]
 
     def bench(self, played: Sequence[Score], reference: str | None) -> Bench:

@@ -13,7 +13,7 @@ from typing import Any
 
 from busenv.errors import BusEnvError, UnknownName
 from busenv.evaluation import provenance
-from busenv.evaluation.entrants import Run, text_of
+from busenv.evaluation.entrants import Player, text_of
 from busenv.evaluation.known_scores import KnownScores, as_plain
 from busenv.evaluation.score import Protocol, score
 from busenv.evaluation.workers import Workers
@@ -43,7 +43,7 @@ def _scored(
 
 
 def play_on_cluster(
-    runs: Iterable[tuple[Run, Protocol]],
+    runs: Iterable[tuple[Player, Protocol]],
     settings: Mapping[str, Any],
     workers: Workers,
     known: KnownScores,

@@ -21,7 +21,7 @@ SPECIALISTS, GENERALIST = "ppo", "generalist"
 MOST_RUNS = 1000
 
 
-class Run(NamedTuple):
+class Player(NamedTuple):
     """One policy to play. `key` says all that a setup was made from, so that it can be stored."""
 
     name: str
@@ -87,19 +87,19 @@ class Entrant:
         listed = isinstance(self.source, list | tuple)
         return listed or self.by_task or patterns.has_wildcard(text_of(self.source))
 
-    def runs(self, task: str) -> list[Run]:
-        """Its runs on a task. Only one that goes `by_task` can have none."""
+    def runs(self, task: str) -> list[Player]:
+        """Its runs on a task. One that goes `by_task` may have none."""
         if not self.is_group:
-            return [Run(self.label, self.source)]
+            return [Player(self.label, self.source)]
         found = [_expanded(part, task) for part in self._parts]
-        for part, own in zip(self._parts or [[]], found or [[]], strict=True):
+        for part, own in zip(self._parts, found, strict=True):
             if not own and not Entrant("", part).by_task:
-                raise self.nothing_found(task, part)
+                raise Entrant(self.label, part).nothing_found(task)
         policies = [policy for own in found for policy in own]
         if len(policies) > MOST_RUNS:
             raise BusEnvError(f"'{self.label}' has over {MOST_RUNS} runs; narrow its pattern")
-        runs = [Run(text_of(p) or f"run {n + 1}", p) for n, p in enumerate(policies)]
-        seen: dict[Hashable, Run] = {}
+        runs = [Player(text_of(p) or f"run {n + 1}", p) for n, p in enumerate(policies)]
+        seen: dict[Hashable, Player] = {}
         for run in runs:
             if (first := seen.setdefault(_identity(run.policy), run)) is not run:
                 raise BusEnvError(
@@ -108,8 +108,8 @@ class Entrant:
                 )
         return runs
 
-    def nothing_found(self, task: str, part: PolicyLike = None) -> BusEnvError:
-        spec = text_of(part or self._parts[0] if self._parts else None)
+    def nothing_found(self, task: str) -> BusEnvError:
+        spec = text_of(next(iter(self._parts), None))
         if not spec:
             return BusEnvError(f"'{self.label}' has no run for {task}; give it at least one")
         return BusEnvError(

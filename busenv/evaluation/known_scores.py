@@ -10,10 +10,11 @@ from typing import Any
 
 from busenv.cost import checked_cost
 from busenv.evaluation import provenance
-from busenv.evaluation.entrants import Run, text_of
+from busenv.evaluation.entrants import Player, text_of
 from busenv.evaluation.journal import digest
 from busenv.evaluation.score import Protocol, Score
 from busenv.evaluation.workers import Workers
+from busenv.policies.parameters import STOPS
 
 
 def as_plain(score: Score) -> dict[str, Any]:
@@ -26,6 +27,8 @@ def _score_from(plain: Mapping[str, Any], name: str) -> Score:
     result.policy, result.notes = name, list(result.notes)
     result.tuned = None if result.tuned is None else tuple(result.tuned)
     result.made_for = cost and checked_cost("cost", cost)
+    if isinstance(stops := result.parameters.get(STOPS), list):
+        result.parameters = {**result.parameters, STOPS: tuple(stops)}
     return result
 
 
@@ -42,27 +45,27 @@ class KnownScores:
         self._stored: dict[str, Any] = {}
         self._stamps: dict[str, provenance.Stamps] = {}
 
-    def name(self, run: Run) -> str:
+    def name(self, run: Player) -> str:
         """Empty for a run that cannot be filed."""
         return (run.key or text_of(run.policy)) * self._active
 
-    def key(self, run: Run, protocol: Protocol) -> str:
+    def key(self, run: Player, protocol: Protocol) -> str:
         places = protocol.scenario.turn_backs  # the fingerprint leaves them out
         asked = os.getcwd(), protocol.as_dict(), places, sorted(self._settings.items())
         about = digest([provenance.busenv_digest(), repr(asked)])
         return f"{protocol.scenario.name} {self.name(run)} {about}"
 
-    def _stamps_of(self, run: Run) -> provenance.Stamps:
+    def _stamps_of(self, run: Player) -> provenance.Stamps:
         """They gather over the tasks, because a module may read its weights only once."""
         return self._stamps.setdefault(self.name(run), {})
 
-    def watching(self, run: Run) -> contextlib.AbstractContextManager[None]:
+    def watching(self, run: Player) -> contextlib.AbstractContextManager[None]:
         """Files that are read in the block count as the run's."""
         if not self.name(run):
             return contextlib.nullcontext()
         return provenance.watching(text_of(run.policy), self._stamps_of(run))
 
-    def get(self, run: Run, protocol: Protocol) -> Score | None:
+    def get(self, run: Player, protocol: Protocol) -> Score | None:
         if not self.name(run):
             return None
         if (key := self.key(run, protocol)) not in self._stored and self._journal is not None:
@@ -74,7 +77,7 @@ class KnownScores:
         return None
 
     def keep(
-        self, run: Run, protocol: Protocol, score: Mapping[str, Any], files: provenance.Stamps
+        self, run: Player, protocol: Protocol, score: Mapping[str, Any], files: provenance.Stamps
     ) -> None:
         """`score` is from `as_plain`, and `files` are those that another process read for it."""
         key = self.key(run, protocol)

@@ -10,7 +10,7 @@ from typing import Any
 from busenv.envs.batch import Batch
 from busenv.errors import BusEnvError, OverloadWarning, UnknownName
 from busenv.evaluation.cores import started
-from busenv.evaluation.entrants import Run
+from busenv.evaluation.entrants import Player
 from busenv.evaluation.episodes import SelfRunning, task_for
 from busenv.evaluation.known_scores import KnownScores, as_plain
 from busenv.evaluation.score import Measured, Protocol, Score, measuring, summed_up
@@ -39,7 +39,7 @@ def _prepared(setup: PolicySetup, protocol: Protocol, settings: Any) -> list[Job
 
 
 def play_runs(
-    runs: Sequence[Run],
+    runs: Sequence[Player],
     protocol: Protocol,
     settings: Mapping[str, Any],
     known: KnownScores,

@@ -7,6 +7,7 @@ import functools
 import hashlib
 import importlib.util
 import os
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator
@@ -49,7 +50,8 @@ def busenv_digest() -> str:
 @functools.cache
 def _libraries() -> tuple[str, ...]:
     installed = [place for place in sys.path if place.endswith(("site-packages", "dist-packages"))]
-    places = sysconfig.get_path("stdlib"), *installed, *_our_folders(), "/proc", "/sys", "/dev"
+    ours = map(str, _our_folders())
+    places = sysconfig.get_path("stdlib"), *installed, *ours, "/proc", "/sys", "/dev"
     return tuple(os.path.join(place, "") for place in places)
 
 
@@ -72,20 +74,16 @@ def _listen() -> None:
 
 
 def _named_by(spec: str) -> Iterator[str]:
-    """A run's own path, or else the modules that may have been imported before its turn."""
-    target = split_settings(spec)[0]
-    if os.path.exists(target):
+    """A run's own path, and the modules that its code may have imported before its turn."""
+    if os.path.exists(target := split_settings(spec)[0]):
         yield os.path.abspath(target)
-        return
-    package = target.partition(":")[0].partition(".")[0]
-    for name, module in list(sys.modules.items()) if ":" in target else ():
+    code = re.findall(r"([\w.]+):[\w.]+(?:[:,+]|$)", spec)
+    packages = {module.partition(".")[0] for module in code}
+    for name, module in list(sys.modules.items()) if code else ():
         file = getattr(module, "__dict__", {}).get("__file__")
-        named = name.partition(".")[0] == package
-        if (
-            isinstance(file, str)
-            and "main__" not in name
-            and (named or not file.startswith(_libraries()))
-        ):
+        if not isinstance(file, str) or name.endswith("main__"):
+            continue
+        if name.partition(".")[0] in packages or not file.startswith(_libraries()):
             yield file
 
 

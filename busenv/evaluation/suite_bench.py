@@ -94,10 +94,8 @@ def plan_suite(
         _check_runs(entrant, tasks_of(entrant))
     lineups, changed = {}, {name for name, value in changes.items() if value is not None}
     changed -= {"cost", "disruption"}  # those may be the suite's own
-    for entry, protocol in zip(suite.SUITES[version], suite.protocols(version), strict=True):
-        task, rule = entry.scenario, entry.best_rule
-        if task not in chosen:
-            continue
+    for entry in (entry for entry in suite.SUITES[version] if entry.scenario in chosen):
+        task, rule, protocol = entry.scenario, entry.best_rule, suite.protocol_of(entry, version)
         scenario = protocol.scenario.with_cost(changes.get("cost"))
         scenario = scenario.with_disruption(changes.get("disruption"))
         changed |= {"cost"} if scenario.weights != protocol.scenario.weights else set()

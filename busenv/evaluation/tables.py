@@ -199,7 +199,7 @@ def as_text(benches: Sequence[Bench]) -> str:
 
 def as_markdown(benches: Sequence[Bench]) -> str:
     columns = (*MAIN, "sync", "p95", "CV", "excess", "on time", "missed", "berth")
-    blocks = []
+    blocks: list[str] = []
     for title, about, header, rows, lines in sections(benches):
         doubts = "".join(f"- {markdown_text(line)}\n" for line in lines)
         about = about and f"{textwrap.fill(markdown_text(about), 100)}\n"

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from busenv.agents.shipped import shipped
+from busenv.agents.agent import SavedAgent
 from busenv.evaluation import suite
 
 
@@ -21,11 +21,12 @@ def small_suite(monkeypatch):
 @pytest.fixture
 def train(command):
     """Make run folders, each with an agent of its own."""
-    agent, random = shipped("generalist"), np.random.default_rng(0)
+    agent = SavedAgent.load(Path(__file__).parents[2] / "data" / "run_version2")
+    random = np.random.default_rng(0)
 
     def make(*folders):
         for folder in folders:
-            layers = (each * random.normal(1, 0.3, each.shape) for each in agent.weights)
+            layers = (each + random.normal(0, 0.1, each.shape) for each in agent.weights)
             other = replace(agent, weights=type(agent.weights)(*layers))
             other.save(Path(folder, "agent.npz"), overwrite=True)
 
