@@ -79,7 +79,8 @@ class RuleMix:
         if not suits or task.view != "standard":
             return False
         simulation, first = batch.simulation, 0
+        given = outcome, self.table, simulation.address
         with simulation.controls_kept():
-            while (first := follow(*simulation.arrays, outcome, self.table, first)) != DONE:
+            while (first := follow(*simulation.arrays, *given, first)) != DONE:
                 simulation.resume(first, outcome)
         return True

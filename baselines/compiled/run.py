@@ -8,8 +8,9 @@ import numpy as np
 
 from busenv.actions import Order
 from busenv.engine import kernel
+from busenv.engine.addresses import call_at
 from busenv.engine.control import signal_for
-from busenv.engine.jit import either, entry, part
+from busenv.engine.jit import either, entry_for, part
 from busenv.engine.kernel import DONE, STEP, Outcome
 from busenv.engine.layout import Arrays, Log, Parameters, Records
 from busenv.engine.surroundings import survey
@@ -38,7 +39,7 @@ class Rules(NamedTuple):
     levels: Records  # the dispatch env's holds, shortest first; empty in the holding env
 
 
-@entry
+@entry_for("the rules' formulas")
 def departures(
     buses: Records, rule: Records, points: Records, timed: Records, out: Records
 ) -> None:
@@ -46,7 +47,7 @@ def departures(
         out[index] = leave_in(buses[index], rule[0], points[buses[index].stop], timed)
 
 
-@entry
+@entry_for("the dispatcher's formulas")
 def dispatches(
     buses: Records, lines: Records, arounds: Records, table: Rules, waits: Records, orders: Records
 ) -> None:
@@ -109,7 +110,7 @@ _prepare = either(_nothing, _look_further, "disruption")
 _action = either(_signal, _signal_or_choice, "disruption")
 
 
-@entry
+@entry_for("the built-in rules")
 def follow(
     parameters: Parameters,
     state: Arrays,
@@ -117,11 +118,13 @@ def follow(
     actions: Records,
     outcome: Outcome,
     table: Rules,
+    engine: Any,
     first: int,
 ) -> int:
     """Run holding or dispatch envs to their ends, one by one. It returns what `kernel.run` does.
 
     It switches control off at the stops where a rule has nothing to say, so that no bus asks there.
+    `engine` is `Simulation.address`.
     """
     bus = table.seen[0]
     for number in range(first, len(actions)):
@@ -134,10 +137,7 @@ def follow(
             _prepare(parameters, state, log, number, view, table)
             wait = leave_in(bus, rule, points[bus.stop], table.timed)
             actions[number, 0] = _action(parameters, table, which, wait)
-            job: Any = np.int64(STEP)  # as a literal, it would compile the engine once more
-            if (
-                kernel.run(parameters, state, log, actions, outcome, job, number, number + 1)
-                != DONE
-            ):
+            step = parameters, state, log, actions, outcome, np.int64(STEP), number, number + 1
+            if call_at(engine, step) != DONE:
                 return number
     return DONE

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import hashlib
-import sys
 from collections.abc import Callable
 from inspect import getfile
 from pathlib import Path
@@ -13,12 +11,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
 from busenv import actions, cost, features
-from busenv.engine.deferring import PART_COMPILER, SEPARATE_COMPILER
+from busenv.engine.caching import Entry
+from busenv.engine.deferring import ENTRY_COMPILER, PART_COMPILER, SEPARATE_COMPILER, Part
 from busenv.scenario import incidents, streams
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,54 +23,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels never allocate, so they can do without reference counting, which would otherwise put
 # two atomic operations around every array that a function receives.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PART = {
-    "forceinline": True,
-    "no_cpython_wrapper": True,
-    "pipeline_class": PART_COMPILER,
-    **_OPTIONS,
-}
-
-
-class _RepairingCache(FunctionCache):  # type: ignore[misc]
-    """Numba's disk cache, in which a file that cannot be read or written only costs a compile."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise nearly anything
-            try:
-                self.flush()
-            except OSError:
-                self.disable()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says that an entry is being compiled, once in a process."""
-
-    def __init__(self) -> None:
-        self.entries: set[Any] = set()
-        self.given = False
-
-    def on_start(self, compiling: Any) -> None:
-        dispatcher = compiling.data["dispatcher"]
-        if dispatcher in self.entries and not self.given:
-            self.given, advice = True, "later runs reuse the result"
-            if dispatcher.stats.cache_path is None:
-                advice = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-            with contextlib.suppress(OSError, ValueError):  # stderr may be closed
-                print(f"busenv: compiling, which takes a while; {advice}", file=sys.stderr)
-
-    def on_end(self, compiling: Any) -> None:
-        """Numba requires this method."""
-
-
-_NOTICE = _Notice()
-event.register("numba:compile", _NOTICE)
+_INLINED = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+_PART = {"pipeline_class": PART_COMPILER, **_INLINED}
 
 
 def _with_attributes(value: Any) -> Any:
@@ -96,14 +47,16 @@ def _interpreted(function: F) -> F:
     return cast(F, call)
 
 
-def part(function: F) -> F:
+def part(function: F, compiler: Any = PART_COMPILER) -> F:
     """Compile a piece of the kernel, to be inlined where it is called."""
-    return cast(F, numba.njit(**_PART)(function))
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(F, Part(function, {}, {"nopython": True, **_INLINED}, pipeline_class=compiler))
 
 
 def separate(function: F) -> F:
     """A part whose arguments share no memory, so that writing to one changes no other."""
-    return cast(F, numba.njit(**_PART | {"pipeline_class": SEPARATE_COMPILER})(function))
+    return part(function, SEPARATE_COMPILER)
 
 
 def anywhere(function: F) -> F:
@@ -140,7 +93,7 @@ def optional(otherwise: Any = None) -> Callable[[F], F]:
     return lambda function: either(cast(Any, skipped), function, "disruption")
 
 
-def entry(function: F) -> F:
+def entry(function: F, title: str = "") -> F:
     """Compile a function that Python calls, cached on disk wherever a folder is writable."""
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
@@ -153,11 +106,15 @@ def entry(function: F) -> F:
         files.add(engine.parent / "views" / "standard.py")
     sources = b"".join(path.read_bytes() for path in sorted(files))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
-        dispatcher._cache = _RepairingCache(function)
-    _NOTICE.entries.add(dispatcher)
+    options = {"nopython": True, "nogil": True, **_OPTIONS}
+    dispatcher = Entry(function, {}, options, pipeline_class=ENTRY_COMPILER)
+    dispatcher.keep_as(title or f"{function.__module__}.{function.__name__}")
     return cast(F, dispatcher)
+
+
+def entry_for(title: str) -> Callable[[F], F]:
+    """An `entry`, with the words by which people are told that it is being compiled."""
+    return lambda function: entry(function, title)
 
 
 def direct(function: F, *example: Any) -> F:

@@ -9,7 +9,7 @@ from busenv.engine import loop_or_trips as service
 from busenv.engine.control import act, are_valid
 from busenv.engine.disruption.layout import disruption_of
 from busenv.engine.dynamics import advance
-from busenv.engine.jit import entry, part, pasted
+from busenv.engine.jit import entry_for, part, pasted
 from busenv.engine.layout import NEVER, Arrays, Log, Parameters, Records, World
 from busenv.engine.observe import observe
 from busenv.engine.pointers import by_pointer
@@ -99,7 +99,7 @@ def world_of(parameters: Parameters, state: Arrays, log: Log, number: int) -> Wo
     return by_pointer(world)  # type: ignore[no-any-return]
 
 
-@entry
+@entry_for("the engine")
 def run(
     parameters: Parameters,
     state: Arrays,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from busenv.engine import kernel
+from busenv.engine.addresses import address_of
 from busenv.engine.disruption.layout import INCIDENT_ROW
 from busenv.engine.jit import direct
 from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, RESUME, STEP, Outcome
@@ -58,6 +59,7 @@ def set_seeds(
 
 
 _ENTRIES: dict[tuple[Any, ...], Callable[..., int]] = {}  # compiled for each form of the arrays
+_ADDRESSES: dict[tuple[bool, bool], Any] = {}
 
 
 class Simulation:
@@ -97,6 +99,14 @@ class Simulation:
     @cached_property
     def _kernel(self) -> Callable[..., int]:
         return self.compiled(kernel.run, *self.arrays, self.new_outcome(), 0, 0, 0)
+
+    @property
+    def address(self) -> Any:
+        """Of `kernel.run` for these arrays, for other compiled code to call."""
+        if self.form not in _ADDRESSES:
+            example = *self.arrays, self.new_outcome(), 0, 0, 0
+            _ADDRESSES[self.form] = address_of(kernel.run, *example)
+        return _ADDRESSES[self.form]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_kernel"}

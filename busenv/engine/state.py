@@ -13,7 +13,7 @@ from busenv.engine.agenda import schedule, slots_for
 from busenv.engine.disruption import clock
 from busenv.engine.disruption.layout import GOALS, TROUBLE, Troubles
 from busenv.engine.disruption.present import under_way
-from busenv.engine.jit import entry
+from busenv.engine.jit import entry_for
 from busenv.engine.kernel import world_of
 from busenv.engine.layout import BUS, ENV, NOBODY, SLOT, STOP, Arrays, Log, Parameters, Records
 from busenv.engine.movement import redraw_bus
@@ -157,7 +157,7 @@ class State(Arrays):
                 flat.take(rows, 0, raw(mine).reshape(len(mine), -1)[: len(rows)], "clip")
 
 
-@entry
+@entry_for("the drawing of futures")
 def redraw(parameters: Parameters, state: Arrays, log: Log, keys: Records) -> None:
     """Give each environment the future of its key. What has happened, and where all are, stays.
 

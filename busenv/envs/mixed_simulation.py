@@ -11,7 +11,7 @@ import numpy as np
 from busenv.actions import Actions
 from busenv.engine import kernel
 from busenv.engine.addresses import address_of, call_at, new_pins, pin, recall
-from busenv.engine.jit import entry
+from busenv.engine.jit import entry_for
 from busenv.engine.kernel import DONE, RESTART, STEP, Outcome
 from busenv.engine.layout import Log, Parameters, Records
 from busenv.engine.simulation import Simulation
@@ -50,7 +50,7 @@ class _Form(NamedTuple):
     code: tuple[int, int, int]
 
 
-@entry
+@entry_for("the mixed batch")
 def run_seats(
     example: Seat,
     pins: Records,

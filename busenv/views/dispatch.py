@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.engine.disruption.tables import minute_of
-from busenv.engine.jit import entry, part
+from busenv.engine.jit import entry_for, part
 from busenv.engine.kernel import world_of
 from busenv.engine.layout import Arrays, Log, Parameters, Record, Records, record_type
 from busenv.engine.simulation import Simulation
@@ -48,7 +48,7 @@ def _scale(around: Record, unit: Record, out: Records) -> None:
         out[feature] = max(min(out[feature], GENERAL_BOUND), -GENERAL_BOUND)
 
 
-@entry
+@entry_for("the dispatch view")
 def extend(
     parameters: Parameters, state: Arrays, log: Log, units: Records, around: Records, out: Records
 ) -> None:
@@ -57,7 +57,7 @@ def extend(
         _scale(around[0], units[around[0].place], out[number])
 
 
-@entry
+@entry_for("the dispatcher's view")
 def _survey_all(parameters: Parameters, state: Arrays, log: Log, out: Records) -> None:
     for number in range(len(out)):
         survey(world_of(parameters, state, log, number), out[number])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from busenv.engine.jit import direct, entry, part
+from busenv.engine.jit import direct, entry_for, part
 from busenv.engine.layout import Record, Records
 from busenv.features import GENERAL_BOUND, N_FEATURES, N_GENERAL, Feature
 from busenv.features import GeneralFeature as G
@@ -144,7 +144,7 @@ def _see(view: Records, tables: Tables, seen: Records, out: Records) -> None:
     _see_trains(place, bus, then, out)
 
 
-@entry
+@entry_for("the general view")
 def generalise(observations: Records, tables: Tables, seen: Records, out: Records) -> None:
     for row in range(len(out)):
         for bus in range(out.shape[1] // N_GENERAL):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busenv.engine.jit import entry, part
+from busenv.engine.jit import entry_for, part
 from busenv.engine.layout import Record, Records, record_type
 from busenv.features import BOUND, Feature
 from busenv.scenario.streams import ANY_LINE, GAPS, KNOWN, OWN_LINE
@@ -126,7 +126,7 @@ def read_view(view: Records, scales: Scales, by_line: bool, bus: Record) -> None
         _read_loop_spacing(view, scales, bus)
 
 
-@entry
+@entry_for("the rules' view")
 def read_views(views: Records, scales: Scales, by_line: bool, buses: Records) -> None:
     for index in range(len(buses)):
         read_view(views[index], scales, by_line, buses[index])
