@@ -59,8 +59,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--reference",
         metavar="P",
-        help="the policy to pair differences with (default: usual on an imported or fitted line, "
-        "and otherwise the best)",
+        help="the policy to pair differences with (default: the best rule in suite v3, usual on "
+        "an imported or fitted line, and otherwise the best single policy)",
     )
     tuning = parser.add_mutually_exclusive_group()
     tuning.add_argument(

@@ -47,9 +47,9 @@ def _figures(ratios: Floats) -> Floats:
     return np.stack([trim_mean(flat, 0.25, axis=-1), wins.mean(axis=-1)], axis=-1)
 
 
-def _other_episodes(task: Played, random: np.random.Generator) -> Floats:
-    """[resample, run]. The runs and the rule get the same episodes, as they did."""
-    count = len(task.rule)
+def _other_episodes(task: Played) -> Floats:
+    """[resample, run]. All runs, rules and tasks get the same seeds, as they did in playing."""
+    count, random = len(task.rule), np.random.default_rng(1)
     weights = random.multinomial(count, np.full(count, 1 / count), RESAMPLES).astype(float)
     return np.asarray(weights @ task.runs.T / (weights @ task.rule)[:, None])
 
@@ -84,7 +84,7 @@ def estimates(tasks: Sequence[Played], by_task: bool) -> tuple[Estimate, Estimat
     # would be if every cost moved as far as the runs leave the interquartile mean in doubt.
     moved = _figures(np.stack([ratios + of_runs[1, 0], ratios - of_runs[0, 0]]))
     of_runs[:, 1] = np.maximum(of_runs[:, 1], np.abs(moved[:, 1] - values[1]))
-    of_episodes = reach(np.stack([_other_episodes(task, random) for task in tasks], axis=-1))
+    of_episodes = reach(np.stack([*map(_other_episodes, tasks)], axis=-1))
     others = random.integers(count, size=(RESAMPLES, count))
     of_tasks = reach(ratios[:, others].swapaxes(0, 1)) * _widening(count)
     here = np.hypot(of_runs, of_episodes)

@@ -201,6 +201,7 @@ class Lineup(NamedTuple):
     rows: Mapping[str, Sequence[Player]]
     groups: frozenset[str]
     yardstick: str = ""
+    reference: str = ""  # unless the user names one
 
     @classmethod
     def of(cls, playing: Sequence[Entrant], protocol: Protocol, task: str = "") -> Lineup:
@@ -222,8 +223,9 @@ class Lineup(NamedTuple):
             scores.append(pooled(label, own) if label in self.groups else own[0])
         finished = [result for result in scores if not result.error]
         _note_twins(finished, scenario)
-        reference = reference or (TODAY if has_today(scenario) else None)
-        chosen = [result for result in finished if result.policy == reference] or finished
+        reference = reference or self.reference or (TODAY if has_today(scenario) else None)
+        chosen = [result for result in finished if result.policy == reference]
+        chosen = chosen or [s for s in finished if not (s.runs or s.foresight)] or finished
         return Bench(self.protocol, scores, min(chosen, key=_rank, default=None), self.yardstick)
 
 
@@ -267,7 +269,7 @@ def bench(
             A list of runs, or a pattern such as "runs/seed*", is a group with one pooled score.
         protocol: The episodes.
         reference: The label that differences are measured from. The default is `usual`, if it is
-            among them on an imported or fitted line, and otherwise the cheapest.
+            among them on an imported or fitted line, and otherwise the cheapest that is no group.
         starting: Called with each run's name before it plays.
         jobs: The cores that built-in policies and trained agents share. No result depends on it.
         **settings: Arguments of `Task.make` that overrule each policy's own env. `cost`

@@ -34,10 +34,21 @@ def latex_text(text: str) -> str:
     return _MINUS.sub("$-$", escaped).replace("--", "-{}-")
 
 
+def _cell(text: str) -> str:
+    """What a figure has in brackets goes under it, so that the table fits a page."""
+    lines = [*map(latex_text, re.split(r" (?=[(\[]|/ trails)", text, maxsplit=1))]
+    stacked = r"\begin{tabular}[t]{@{}r@{}}" + r"\\".join(lines) + r"\end{tabular}"
+    return stacked if len(lines) > 1 else lines[0]
+
+
 def _table(section: Section) -> str:
     title, method, header, rows, cautions = section
-    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in (header, *rows))
+    head, *body = (
+        " & ".join([latex_text(name), *map(_cell, cells)]) + r" \\"
+        for name, *cells in (header, *rows)
+    )
     grid = [
+        r"\smallskip\setlength{\tabcolsep}{4pt}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
         *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),

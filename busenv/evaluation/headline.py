@@ -19,6 +19,11 @@ from busenv.scenario.rates import Floats
 ALL, EACH = "all", "each"  # the tracks: one agent for all tasks, and an agent for each
 
 
+def has_tracks(version: str) -> bool:
+    """The first two suites have only one, which is open to every entry."""
+    return version not in ("v1", "v2")
+
+
 class Difference(NamedTuple):
     """An entry's cost above the best rule's on one task, as a share of it."""
 
@@ -89,7 +94,7 @@ def difference(result: Score, rule: Score) -> Difference:
     return Difference(mean / (rule["cost"] or math.nan), half_width / (rule["cost"] or math.nan))
 
 
-def _some(tasks: Sequence[str]) -> str:
+def some(tasks: Sequence[str]) -> str:
     return ", ".join(tasks[:3]) + f" and {len(tasks) - 3} more" * (len(tasks) > 3)
 
 
@@ -146,12 +151,12 @@ class SuiteBench(Sequence[Bench]):
                 for own in self.benches[task].scores
                 if own.error and own.policy in (policy, self.benches[task].yardstick)
             ]
-            cause = f"a run failed on {_some(failed)}" if failed else f"{_some(missing)} missing"
+            cause = f"a run failed on {some(failed)}" if failed else f"{some(missing)} missing"
             return f"it has results on {len(pairs)} of the {len(tasks)} tasks ({cause})"
         if short := [task for task, count in counts.items() if count < max(counts.values())]:
-            return f"it has {max(counts.values())} runs on some tasks, and fewer on {_some(short)}"
+            return f"it has {max(counts.values())} runs on some tasks, and fewer on {some(short)}"
         if free := [task for task, (_, rule) in pairs.items() if not rule["cost"] > 0]:
-            return f"the best rule costs nothing on {_some(free)}"
+            return f"the best rule costs nothing on {some(free)}"
         return ""
 
     def _headline(self, policy: str, track: str) -> Headline:

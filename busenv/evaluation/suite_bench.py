@@ -10,24 +10,25 @@ from typing import Any
 
 from busenv.errors import BusEnvError, unknown, whole
 from busenv.evaluation import suite
-from busenv.evaluation.bench import Lineup, bench_all, default_policies
+from busenv.evaluation.bench import Lineup, applies, bench_all, default_policies
 from busenv.evaluation.entrants import GENERALIST, SPECIALISTS, Entrant, Policies, entrants
-from busenv.evaluation.headline import ALL, EACH, SuiteBench
+from busenv.evaluation.headline import ALL, EACH, SuiteBench, has_tracks
 from busenv.evaluation.journal import Journal
 from busenv.evaluation.workers import Workers
 from busenv.output import PathLike
 from busenv.policies.registry import builtin_name
+from busenv.scenario import Scenario
 
 Tracks = Mapping[str, Sequence[str]]
 
 
 def tracks_of(version: str) -> dict[str, list[str]]:
-    """The tasks of each track. The first two suites have one, which is open to every entry."""
+    """The tasks of each track."""
     if version not in suite.SUITES:
         raise unknown("suite", version, suite.SUITES)
     tasks = [entry.scenario for entry in suite.SUITES[version]]
     named = [task for task in tasks if ":" not in task]
-    return {ALL: tasks} if version in ("v1", "v2") else {ALL: tasks, EACH: named}
+    return {ALL: tasks, EACH: named} if has_tracks(version) else {ALL: tasks}
 
 
 def _entered(entrant: Entrant, tracks: Tracks) -> list[str]:
@@ -36,6 +37,12 @@ def _entered(entrant: Entrant, tracks: Tracks) -> list[str]:
     if len(tracks) == 1 or name not in (None, SPECIALISTS, GENERALIST):
         return list(tracks)
     return [EACH if entrant.by_task or name == SPECIALISTS else ALL]
+
+
+def _built_in(scenario: Scenario, tracks: Tracks) -> list[Entrant]:
+    """From `v3` on, `dispatcher` plays the calm tasks too, so that it has a headline."""
+    extra = ["dispatcher"] * (EACH in tracks and applies("dispatcher", scenario))
+    return entrants(list(dict.fromkeys([*default_policies(scenario, True), *extra])))
 
 
 def _chosen(tasks: Sequence[str], wanted: Sequence[str] | str | None) -> list[str]:
@@ -100,7 +107,7 @@ def plan_suite(
         scenario = scenario.with_disruption(changes.get("disruption"))
         changed |= {"cost"} if scenario.weights != protocol.scenario.weights else set()
         changed |= {"disruption"} if scenario.disruption != protocol.scenario.disruption else set()
-        everyone = entrants(default_policies(scenario, True)) if given is None else given
+        everyone = _built_in(scenario, tracks) if given is None else given
         playing = [each for each in everyone if task in tasks_of(each) and each.runs(task)]
         if any(e.label == rule and builtin_name(e.source) != rule for e in playing):
             raise BusEnvError(f"'{rule}' is the best rule of {task}; choose another label")
@@ -109,7 +116,7 @@ def plan_suite(
                 bool(rule) and all(e.label != rule for e in playing)
             )
             lineup = Lineup.of(playing, replace(protocol, scenario=scenario), task)
-            lineups[task] = lineup._replace(yardstick=rule)
+            lineups[task] = lineup._replace(yardstick=rule, reference=rule * (EACH in tracks))
     return lineups, SuiteBench(
         version,
         {},

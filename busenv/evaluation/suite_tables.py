@@ -6,14 +6,23 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from busenv.evaluation.bench import Bench
-from busenv.evaluation.headline import ALL, EACH, Headline, SuiteBench, difference, score_of, shown
+from busenv.evaluation.headline import (
+    ALL,
+    EACH,
+    Headline,
+    SuiteBench,
+    difference,
+    has_tracks,
+    score_of,
+    shown,
+    some,
+)
 from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.pooling import twins
 from busenv.policies.registry import builtin_name
 
 _TRACKS = {ALL: "one agent for all tasks", EACH: "an agent for each task"}
 _BUILT_IN = 5  # the entries that are shown task by task, unless the user has more of their own
-_LEAD = {-1: " *", 0: "", 1: ""}
 
 
 class Section(NamedTuple):
@@ -47,11 +56,15 @@ def _cautions(done: SuiteBench, track: str) -> Iterator[str]:
             "best rules were chosen without that. These figures cannot be set beside the "
             "leaderboard's."
         )
+    benches = {task: own for task, own in done.benches.items() if task in done.tracks[track]}
+    rules = {task: score_of(bench.yardstick, bench) for task, bench in benches.items()}
+    if untuned := [task for task, rule in rules.items() if rule and rule.tuned == ()]:
+        yield f"The best rule is not tuned for {some(untuned)}, which flatters every other policy."
     for policy in done.entries(track):
         if reason := done.objection(policy, track):
             yield f"{policy} has no headline: {reason}."
         if growing := [t for t, (own, _) in done.pairs(policy, track).items() if own.unbounded]:
-            yield f"Queues keep growing under {policy} on {', '.join(growing)}."
+            yield f"Queues keep growing under {policy} on {some(growing)}."
         if (pairs := done.pairs(policy, track)) and all(
             twins(own.runs) for own, _ in pairs.values()
         ):
@@ -86,7 +99,7 @@ def _by_task(done: SuiteBench, track: str, title: str) -> Section:
         if result is None or rule is None or result is rule:
             return "best rule" if result else "-"
         found = difference(result, rule)
-        return shown(*found) + _LEAD[found.side]
+        return "* " * (found.side < 0) + shown(*found)
 
     rows = [
         [task, rule.policy, f"{rule['cost']:.1f}", *(cell(policy, task) for policy in columns)]
@@ -111,7 +124,6 @@ def sections(done: Sequence[Bench]) -> list[Section]:
         return []
     found = []
     for track in filter(done.entries, done.tracks):
-        whole = done.version in ("v1", "v2")
-        name = f"Suite {done.version}" + f", {_TRACKS[track]}" * (not whole)
+        name = f"Suite {done.version}" + f", {_TRACKS[track]}" * has_tracks(done.version)
         found += [_overall(done, track, name), _by_task(done, track, f"{name}, task by task")]
     return found

@@ -55,7 +55,7 @@ ul { font-size: 14px; padding-left: 1.2rem }
 h1 { font-size: 1.7rem; line-height: 1.2 }
 .lead { font-size: 17px }
 .cautions { border-left: 4px solid #e69f00; background: #fff8e6; padding: .1rem .8rem;
-  margin-bottom: .8rem }
+  margin: .8rem 0 }
 .cautions p { margin: .4rem 0 }
 .block { break-inside: avoid }
 .key { display: inline-block; width: .7em; height: .7em; border-radius: 50%; margin-right: .4em }
