@@ -35,13 +35,14 @@ def _score_from(plain: Mapping[str, Any], name: str) -> Score:
 class KnownScores:
     """A score is filed under what was asked for, with a stamp of each file that its policy read.
 
-    A policy that is an object in memory has no name to be filed under, so it always plays here.
+    An object in memory, as a policy or a setting, has no name to be filed under. It plays here.
     """
 
     def __init__(self, workers: Workers, settings: Mapping[str, Any]) -> None:
         self._journal = workers.journal
-        self._active = workers.journal is not None or bool(workers.scheduler)
         self._settings = {name: value for name, value in settings.items() if value is not None}
+        plain = all(isinstance(value, str | int | float) for value in self._settings.values())
+        self._active = plain and (workers.journal is not None or bool(workers.scheduler))
         self._stored: dict[str, Any] = {}
         self._stamps: dict[str, provenance.Stamps] = {}
 
