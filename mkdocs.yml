@@ -10,6 +10,7 @@ nav:
   - Tutorials:
       - tutorials/train-an-agent.md
       - tutorials/score-a-policy.md
+      - tutorials/publish-a-result.md
       - tutorials/a-bad-day.md
       - tutorials/try-your-line.md
       - tutorials/weigh-the-remedies.md
