@@ -223,8 +223,8 @@ class Lineup(NamedTuple):
             scores.append(pooled(label, own) if label in self.groups else own[0])
         finished = [result for result in scores if not result.error]
         _note_twins(finished, scenario)
-        reference = reference or self.reference or (TODAY if has_today(scenario) else None)
-        chosen = [result for result in finished if result.policy == reference]
+        wanted = reference, self.reference, TODAY if has_today(scenario) and not reference else None
+        chosen = [result for name in wanted for result in finished if result.policy == name][:1]
         chosen = chosen or [s for s in finished if not (s.runs or s.foresight)] or finished
         return Bench(self.protocol, scores, min(chosen, key=_rank, default=None), self.yardstick)
 

@@ -135,8 +135,9 @@ def entrants(policies: Policies) -> list[Entrant]:
     """Policies that are given the same name, as in "mine=a" and "mine=b", are one group."""
     if isinstance(policies, Mapping):
         return [Entrant(label, source) for label, source in policies.items()]
+    specs = [policies] if isinstance(policies, str) else policies
     rows: dict[str | int, list[PolicyLike]] = {}
-    for place, (name, source) in enumerate(map(_named, policies)):
+    for place, (name, source) in enumerate(map(_named, specs)):
         rows.setdefault(name or place, []).append(source)
     labels = numbered([key if isinstance(key, str) else str(own[0]) for key, own in rows.items()])
     return [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -111,8 +111,8 @@ class SuiteBench(Sequence[Bench]):
     """
 
     version: str
-    benches: Mapping[str, Bench]
-    tracks: Mapping[str, Sequence[str]]
+    benches: Mapping[str, Bench] = field(repr=False)
+    tracks: Mapping[str, Sequence[str]] = field(repr=False)
     entered: Mapping[str, Sequence[str]]
     by_task: Collection[str] = ()
     changed: Sequence[str] = ()
@@ -200,7 +200,7 @@ class SuiteBench(Sequence[Bench]):
         }
         entries = [(policy, track) for track in self.tracks for policy in self.entries(track)]
         differences = {
-            (policy, task): difference(*pair)
+            (policy, task): (difference(*pair), pair[0].foresight)
             for policy, track in entries
             for task, pair in self.pairs(policy, track).items()
         }
@@ -214,8 +214,8 @@ class SuiteBench(Sequence[Bench]):
             "by_task": [
                 {"policy": policy, "task": task, "best_rule": self.benches[task].yardstick}
                 | {"difference": known(own.mean), "difference_ci95": known(own.half_width)}
-                | {"leads": own.side < 0, "trails": own.side > 0}
-                for (policy, task), own in differences.items()
+                | {"leads": own.side < 0, "trails": own.side > 0, "foresight": foresight}
+                for (policy, task), (own, foresight) in differences.items()
             ],
         }
         return whole | relative if entries else whole

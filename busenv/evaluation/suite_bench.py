@@ -143,6 +143,8 @@ def bench_suite(
 ) -> SuiteBench:
     """Score policies on a suite, beside each task's best tuned rule.
 
+    `tables.as_text` and `exports.as_latex` take the result as it is.
+
     Args:
         policies: As for `bench`. A path with `{task}` in it, or a dict by task, gives each task
             runs of its own.
