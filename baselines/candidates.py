@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -152,12 +153,17 @@ class Candidates:
             changes.append({name: max(best[name] + step * reach * (high - low), low)})
         return [best, *(self.make(best | change) for change in changes)]
 
-    def simpler(self, best: Parameters) -> Iterator[Parameters]:
-        """`best` as each rule that it includes, without one term, and without one control point."""
-        for values, _ in self.rule.includes.values():
-            yield self.make(best | values)
-        for name, (low, _) in self.ranges.items():
-            yield self.make(best | {name: low})
-        points = best.get(STOPS, ())
-        for stop in points if 1 < len(points) <= 12 else ():
-            yield self.make(best | {STOPS: tuple(other for other in points if other != stop)})
+    def simplifications(self, best: Parameters) -> Iterator[Callable[[Parameters], Parameters]]:
+        """Changes that make it a rule that it includes, or take out a term or a control point."""
+
+        def changed(values: Parameters, candidate: Parameters) -> Parameters:
+            return self.make(candidate | values)
+
+        def without(stop: int, candidate: Parameters) -> Parameters:
+            others = tuple(other for other in candidate[STOPS] if other != stop)
+            return changed({STOPS: others}, candidate) if others else candidate
+
+        yield from (partial(changed, values) for values, _ in self.rule.includes.values())
+        yield from (partial(changed, {name: low}) for name, (low, _) in self.ranges.items())
+        if len(points := best.get(STOPS, ())) <= 12:
+            yield from (partial(without, stop) for stop in points)

@@ -21,7 +21,6 @@ import numpy as np
 from busenv.errors import BusEnvError, whole
 from busenv.evaluation.bench import applies
 from busenv.evaluation.cores import count_cores
-from busenv.evaluation.intervals import mean_and_ci95
 from busenv.evaluation.score import TUNING_SEEDS, Protocol
 from busenv.policies.parameters import BASE, STOPS, Parameters, with_parameters
 from busenv.policies.registry import POLICIES, builtin_setup, policy_class
@@ -30,7 +29,7 @@ from busenv.scenario import Scenario
 from .candidates import Candidates
 from .dispatch_search import DispatchSearch
 from .dispatcher import Dispatcher
-from .race import Race
+from .race import Race, margin
 from .tunable import Tunable
 
 DEFAULT_EPISODES = 96
@@ -50,6 +49,10 @@ class Found:
     cost: float
 
 
+def _found(parameters: Parameters, race: Race) -> Found:
+    return Found(parameters, float(race.costs([parameters]).mean()))
+
+
 def _parents(ranked: Sequence[Parameters]) -> list[Parameters]:
     """The best two, and then the best with other control points, so that the search stays wide."""
     leaders = {candidate.get(STOPS): candidate for candidate in reversed(ranked)}
@@ -57,17 +60,22 @@ def _parents(ranked: Sequence[Parameters]) -> list[Parameters]:
     return list({id(candidate): candidate for candidate in chosen}.values())[:PARENTS]
 
 
-def _simplified(best: Parameters, candidates: Candidates, race: Race) -> Parameters:
-    """Leave out what makes no difference that the episodes can show."""
-    target = race.costs([best])[0]
-    while options := [option for option in candidates.simpler(best) if option != best]:
-        for option in options:
-            loss, half_width = mean_and_ci95((race.costs([option])[0] - target).tolist())
-            if loss <= min(np.fmax(half_width, 0), _NO_LOSS * target.mean()) + 1e-9:
-                best = option
-                break
-        else:
+def _no_worse(option: Parameters, target: Parameters, race: Race) -> bool:
+    """Whether its loss is small, and too small for the episodes to show."""
+    for episodes in race.rounds():
+        mine, theirs = race.costs([option, target], episodes)
+        loss, allowed = (mine - theirs).mean(), _NO_LOSS * theirs.mean()
+        if abs(loss - allowed) > margin(mine - theirs, 0.95):
             break
+    return bool(loss <= min(margin(mine - theirs, 0.975), allowed) + 1e-9)
+
+
+def _simplified(target: Parameters, candidates: Candidates, race: Race) -> Parameters:
+    """Leave out what makes no difference. Each simplification is tried once."""
+    best = target
+    for simplify in candidates.simplifications(target):
+        if (option := simplify(best)) != best and _no_worse(option, target, race):
+            best = option
     return best
 
 
@@ -105,7 +113,8 @@ class Tuner:
         scenario = protocol.scenario
         events = scenario.demand.events * protocol.horizon / scenario.horizon
         self.effort = effort * float(np.clip((_USUAL_EVENTS / events) ** 0.5, 0.15, 2))
-        self.samples, self.first_round = SAMPLES, 2
+        self.samples = SAMPLES  # a long episode tells as much as several short ones
+        self.first_round = float(np.clip(2 * (_USUAL_EVENTS / events) ** (1 / 3), 0.5, 2))
         if scenario.deterministic:  # its optima are narrow, but one episode tells much
             self.effort, self.samples, self.first_round = 2 * self.effort, 4 * SAMPLES, 1
         self._found: dict[type[Tunable], Found] = {}
@@ -141,7 +150,7 @@ class Tuner:
         found = DispatchSearch(race, fixed, self.effort).run(
             ["bunched", *bases], lambda: [done() for _ in range(STAGES // 3)]
         )
-        return Found(found, float(race.costs([found]).mean()))
+        return _found(found, race)
 
     def _search(self, rule: type[Tunable], fixed: Parameters, done: Callable[[], object]) -> Found:
         if rule is Dispatcher:
@@ -152,16 +161,19 @@ class Tuner:
                 f"{rule.name} is given {len(given)} stops, which is more than {self.points} "
                 "points; leave its stops out, or allow more points"
             )
-        race, first = Race(rule, self.protocol, self.threads), self.first_round
+        race = Race(rule, self.protocol, self.threads)
+        first, double, longer = (max(round(n * self.first_round), 1) for n in (1, 2, 3))
         effort = self.effort * max(len(candidates.ranges), 1)
-        best = [candidates.make({})]
-        for simpler, (values, names) in rule.includes.items():  # so it is never worse than those
-            theirs = self.tune(simpler).parameters
-            best.append(candidates.make({names.get(k, k): v for k, v in theirs.items()} | values))
+        best, included = [candidates.make({})], []
+        for simpler, (values, names) in rule.includes.items():
+            theirs = self.tune(simpler)
+            renamed = {names.get(k, k): v for k, v in theirs.parameters.items()}
+            best.append(candidates.make(renamed | values))
+            included.append(Found(best[-1], theirs.cost))
 
         field = list(candidates.spread(max(round(self.samples * effort), 32)))
         best += race.run(field, first, keep=3)
-        best += race.run(list(candidates.single_points()), 4 * first, keep=2, fresh=True)
+        best += race.run(list(candidates.single_points()), longer, keep=2, fresh=True)
         done()
 
         costs, size = (
@@ -170,23 +182,26 @@ class Tuner:
         )
         for left in reversed(range(DRIFTS)):
             field = candidates.like([field[at] for at in np.argsort(costs)[: size // 4]], size)
-            costs = race.fresh_costs(field, 2 * first)
+            costs = race.fresh_costs(field, double)
             best += field[:1] if left in (0, 2) else []
             done()
 
         for turn, reach in enumerate(np.geomspace(0.2, 0.02, VARIATIONS)):
             best = race.rank(best)
             if turn % 2 == 0:
-                best.insert(0, _exchanged(best[0], candidates, race, first))
+                best.insert(0, _exchanged(best[0], candidates, race, double))
                 best = race.rank(best)
             parents, count = _parents(best), max(round(CHILDREN * effort), PARENTS)
             field = [candidates.near(parents[at % len(parents)], reach) for at in range(count)]
             best += race.run(field, first, keep=2, fresh=True)
-            best += race.run(candidates.neighbours(best[0], reach), 4 * first, keep=1, fresh=True)
+            best += race.run(candidates.neighbours(best[0], reach), longer, keep=1, fresh=True)
             done()
 
         chosen = _simplified(race.rank(best)[0], candidates, race)
-        return Found(chosen, float(race.costs([chosen]).mean()))
+        found = _found(chosen, race)
+        # On all the episodes it is never worse than the rules that it includes.
+        cheaper = [_found(other.parameters, race) for other in included if other.cost < found.cost]
+        return min([*cheaper, found], key=lambda each: each.cost)
 
 
 def tunable_rules(scenario: Scenario | None = None) -> dict[str, type[Tunable]]:

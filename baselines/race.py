@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from busenv.evaluation.costs import batch_costs, episode_costs, largest_batch
 from busenv.evaluation.episodes import task_for
@@ -18,7 +20,10 @@ from busenv.scenario.rates import Floats
 from .compiled_rule import CompiledRule, RuleMix
 from .tunable import Tunable
 
-SURVIVORS = 4  # one in this many goes on to the next round, which has this many times the episodes
+SURVIVORS = 3  # at most one in this many goes on to the next round, which has twice the episodes
+CONFIDENCE = 0.9  # that a candidate cannot win, at which it drops out
+NEGLIGIBLE = 0.01  # a gain under this share of the cost, over the root of the episodes, is no win
+_FIRST_LOOK = 60_000  # events before two good candidates are compared; rare troubles need them
 Key = tuple[tuple[str, Any], ...]  # a candidate's parameters
 Job = tuple[Key, int]  # and a seed
 
@@ -27,8 +32,12 @@ def _key(parameters: Parameters) -> Key:
     return tuple(sorted(parameters.items()))
 
 
-def _in_order(field: Sequence[Parameters], costs: Floats) -> list[Parameters]:
-    return [field[index] for index in np.unique(costs, return_index=True)[1]]
+def margin(differences: Floats, confidence: float = CONFIDENCE) -> Floats:
+    """How far to one side of each row's mean its true mean may lie."""
+    if (episodes := differences.shape[-1]) < 2:
+        return np.full(differences.shape[:-1], np.inf)
+    error = differences.std(axis=-1, ddof=1) / episodes**0.5
+    return np.asarray(stdtrit(episodes - 1, confidence) * error)
 
 
 class Race:
@@ -38,30 +47,32 @@ class Race:
         self.rule, self.protocol, self.threads = rule, protocol, threads
         self._setup = rule.setup(protocol.scenario, {})
         self._task = task_for(self._setup, protocol.scenario, horizon=protocol.horizon)
-        self._costs: dict[Key, list[float]] = {}
+        self._costs: dict[Job, float] = {}
         self._unused_seed = protocol.seeds.stop
 
-    def costs(self, candidates: Sequence[Parameters], episodes: int | None = None) -> Floats:
-        """As [candidate, episode], for the first `episodes`. Nothing is simulated twice."""
+    def costs(
+        self, candidates: Sequence[Parameters], episodes: int | None = None, first: int | None = None
+    ) -> Floats:
+        """As [candidate, episode], for the first `episodes`, or as many from the seed `first`.
+
+        Nothing is simulated twice.
+        """
         seeds = self.protocol.seeds[:episodes]
-        distinct = {_key(candidate): candidate for candidate in candidates}
-        jobs = [
-            (key, seed)
-            for key in distinct
-            for seed in seeds[len(self._costs.setdefault(key, [])) :]
-        ]
-        for (key, _), cost in zip(jobs, self._run_all(jobs).tolist(), strict=True):
-            self._costs[key].append(cost)
-        return np.array([self._costs[_key(candidate)][: len(seeds)] for candidate in candidates])
+        if first is not None:
+            seeds = range(first, first + (episodes or len(seeds)))
+        wanted = [(key, seed) for key in map(_key, candidates) for seed in seeds]
+        jobs = [job for job in dict.fromkeys(wanted) if job not in self._costs]
+        self._costs.update(zip(jobs, self._run_all(jobs).tolist(), strict=True))
+        return np.reshape([self._costs[job] for job in wanted], (-1, len(seeds)))
+
+    def _fresh(self, episodes: int) -> int:
+        """The first of so many seeds that no earlier call has used."""
+        self._unused_seed += episodes
+        return self._unused_seed - episodes
 
     def fresh_costs(self, candidates: Sequence[Parameters], episodes: int) -> Floats:
         """Each candidate's mean cost on episodes that no earlier call has used."""
-        seeds = range(self._unused_seed, self._unused_seed + episodes)
-        self._unused_seed += episodes
-        keys = list(dict.fromkeys(map(_key, candidates)))
-        costs = self._run_all([(key, seed) for key in keys for seed in seeds])
-        means = dict(zip(keys, costs.reshape(-1, episodes).mean(axis=1), strict=True))
-        return np.array([means[_key(candidate)] for candidate in candidates])
+        return np.asarray(self.costs(candidates, episodes, self._fresh(episodes)).mean(axis=1))
 
     def _run_all(self, jobs: list[Job]) -> Floats:
         size = min(largest_batch(self._task), -(-len(jobs) // self.threads)) or 1
@@ -94,24 +105,48 @@ class Race:
         setup = replace(self._setup, build=build)
         return batch_costs(setup, self._task, [seed for _, seed in jobs], protocol.warmup)
 
-    def rank(self, field: Sequence[Parameters], episodes: int | None = None) -> list[Parameters]:
-        """Cheapest first. Of those with equal costs, which behave alike, only the first stays."""
-        return _in_order(field, self.costs(field, episodes).mean(axis=1))
+    def rounds(self, first: int | None = None) -> Iterator[int]:
+        """The episodes of each round, which double from `first` until they are all that it has."""
+        first = first or max(round(_FIRST_LOOK / self._task.demand.events), 4)
+        for doublings in count():
+            if 1.5 * (episodes := first << doublings) > self.protocol.episodes:
+                break
+            yield episodes
+        yield self.protocol.episodes
+
+    def _standings(self, costs: Floats) -> tuple[list[int], list[int]]:
+        """The rows that may still win, and the others, each cheapest first.
+
+        Of rows with equal costs, which behave alike, only the first is in either.
+        """
+        means, order = np.unique(costs.mean(axis=1), return_index=True)
+        losses = costs[order] - costs[order[0]]
+        least = means - means[0] - margin(losses)
+        alive = least < -NEGLIGIBLE / self.protocol.episodes**0.5 * abs(means[0])
+        alive[0] = True
+        return order[alive].tolist(), order[~alive].tolist()
+
+    def rank(self, field: Sequence[Parameters]) -> list[Parameters]:
+        """The best first. A candidate meets more episodes for as long as it may beat the leader."""
+        out: list[Parameters] = []
+        for episodes in self.rounds():
+            if len(field) > 1:
+                alive, beaten = self._standings(self.costs(field, episodes))
+                field, out = [field[at] for at in alive], [*(field[at] for at in beaten), *out]
+        return [*field, *out]
 
     def run(
         self, field: Sequence[Parameters], episodes: int, keep: int, fresh: bool = False
     ) -> list[Parameters]:
-        """Race from a first round of `episodes`, until about `keep` candidates are left.
+        """Race from a first round of `episodes`, until `keep` candidates are left.
 
-        With `fresh`, that round has new episodes. Otherwise a few unlucky ones would put out the
-        same good candidates in every race.
+        With `fresh`, it has new episodes. Otherwise a few unlucky ones would put out the same good
+        candidates in every race.
         """
-        while len(field) > keep:
-            last = episodes >= self.protocol.episodes
-            if fresh and not last:
-                ranked, fresh = _in_order(field, self.fresh_costs(field, episodes)), False
-            else:
-                ranked = self.rank(field, episodes)
-            field = ranked[: keep if last else max(keep, len(field) // SURVIVORS)]
-            episodes *= SURVIVORS
-        return list(field)
+        first = self._fresh(self.protocol.episodes) if fresh else None
+        for number in self.rounds(episodes):
+            if len(field) > keep:
+                alive, beaten = self._standings(self.costs(field, number, first))
+                going_on = max(keep, min(len(alive), len(field) // SURVIVORS))
+                field = [field[at] for at in (*alive, *beaten)[:going_on]]
+        return list(field[:keep])
