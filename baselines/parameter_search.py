@@ -117,7 +117,7 @@ class Tuner:
         self.first_round = float(np.clip(2 * (_USUAL_EVENTS / events) ** (1 / 3), 0.5, 2))
         if scenario.deterministic:  # its optima are narrow, but one episode tells much
             self.effort, self.samples, self.first_round = 2 * self.effort, 4 * SAMPLES, 1
-        self._found: dict[type[Tunable], Found] = {}
+        self.found: dict[type[Tunable], Found] = {}
 
     def tune(
         self,
@@ -128,21 +128,24 @@ class Tuner:
         """Search all but the `fixed` parameters. `progress` is called `STAGES` times."""
         if fixed:
             return self._search(rule, fixed, progress)
-        if rule in self._found:
+        if rule in self.found:
             for _ in range(STAGES):
                 progress()
         else:
-            self._found[rule] = self._search(rule, {}, progress)
-        return self._found[rule]
+            self.found[rule] = self._search(rule, {}, progress)
+        return self.found[rule]
+
+    def needs(self, rule: type[Tunable], fixed: Parameters) -> list[type[Tunable]]:
+        """The rules that a search starts from, which it first tunes unless they are in `found`."""
+        if rule is not Dispatcher:
+            return list(rule.includes)
+        rules = {} if BASE in fixed else tunable_rules(self.protocol.scenario)
+        return [other for other in rules.values() if other is not Dispatcher]
 
     def _dispatch(self, fixed: Parameters, done: Callable[[], object]) -> Found:
         """It starts from the best holding rule, so it is never worse than that."""
-        rules = {} if BASE in fixed else tunable_rules(self.protocol.scenario)
-        bases = [
-            with_parameters(n, self.tune(r).parameters)
-            for n, r in rules.items()
-            if r is not Dispatcher
-        ]
+        rules = self.needs(Dispatcher, fixed)
+        bases = [with_parameters(rule.name, self.tune(rule).parameters) for rule in rules]
         # It would warn of its notes, and may wait at more timepoints than there are points.
         if not (self.points or builtin_setup("usual", self.protocol.scenario, {}).notes):
             bases.append("usual")

@@ -51,7 +51,10 @@ class Race:
         self._unused_seed = protocol.seeds.stop
 
     def costs(
-        self, candidates: Sequence[Parameters], episodes: int | None = None, first: int | None = None
+        self,
+        candidates: Sequence[Parameters],
+        episodes: int | None = None,
+        first: int | None = None,
     ) -> Floats:
         """As [candidate, episode], for the first `episodes`, or as many from the seed `first`.
 

@@ -5,13 +5,15 @@ from __future__ import annotations
 import argparse
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from busenv.baselines.card import card_setup
 from busenv.baselines.card_making import check_card, make_card
 from busenv.baselines.parameter_search import DEFAULT_EPISODES, STAGES, Found, Tuner, tunable_rules
+from busenv.baselines.tuning_jobs import Tuning, tune_all, with_needs
 from busenv.cli import options
 from busenv.cli.terminal import paragraphs, progress_bar
 from busenv.errors import BusEnvError, unknown
@@ -19,6 +21,7 @@ from busenv.evaluation import conclusions
 from busenv.evaluation.bench import TODAY, bench, check_applies, has_today
 from busenv.evaluation.ledger import Arm, Ledger
 from busenv.evaluation.score import MAX_EPISODES, Protocol
+from busenv.evaluation.workers import Workers
 from busenv.output import check_free, printable, text_table, write_text
 from busenv.policies.parameters import STOPS, parse_parameters, with_parameters, write_tuned
 from busenv.policies.registry import builtin_name, builtin_setup, policy_class
@@ -69,22 +72,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_changes(parser)
     options.add_seed(parser)
-    options.add_jobs(parser)
+    options.add_workers(parser)
     parser.add_argument(
         "--out", metavar="FILE", help="save the result for --tuned in bench and compare"
     )
     options.add_force(parser)
 
 
-def tune_each(tuner: Tuner, specs: Sequence[str]) -> Iterator[Found]:
-    """Tune the rules in turn, with a progress bar. Parameters that a spec gives stay fixed."""
-    with progress_bar("tuning", STAGES * len(specs)) as bar:
-        for spec in specs:
-            name = spec.partition(":")[0]
-            bar.set_description(f"tuning {name}", refresh=False)
-            found = tuner.tune(policy_class(name), parse_parameters(spec), bar.update)
-            with bar.external_write_mode():
+def _found(
+    plans: Sequence[tuple[Tuner, Sequence[str]]], workers: Workers
+) -> Generator[Found, None, None]:
+    """Tune each tuner's rules, with a progress bar. Parameters that a spec gives stay fixed."""
+    tunings = [
+        Tuning(tuner, policy_class(spec.partition(":")[0]), parse_parameters(spec))
+        for tuner, specs in plans
+        for spec in specs
+    ]
+    with progress_bar("tuning", STAGES * len(with_needs(tunings))) as bar:
+        for found in tune_all(tunings, workers, bar.update):
+            with bar.external_write_mode(nolock=True):
                 yield found
+
+
+def tune_each(tuner: Tuner, specs: Sequence[str]) -> Iterator[Found]:
+    return _found([(tuner, specs)], Workers(tuner.threads))
 
 
 def _check(specs: Sequence[str], scenarios: Sequence[Scenario]) -> None:
@@ -100,7 +111,9 @@ def _check(specs: Sequence[str], scenarios: Sequence[Scenario]) -> None:
             check_applies(builtin_setup(spec, scenario, {}), scenario)
 
 
-def _tune(tuner: Tuner, specs: Sequence[str]) -> dict[str, dict[str, Any]]:
+def _listed(
+    tuner: Tuner, specs: Sequence[str], results: Iterator[Found]
+) -> dict[str, dict[str, Any]]:
     scenario, rules = tuner.protocol.scenario, {}
     title = f"{printable(scenario.name)}: cost ({scenario.weights.formula})"
     print(
@@ -108,7 +121,7 @@ def _tune(tuner: Tuner, specs: Sequence[str]) -> dict[str, dict[str, Any]]:
     )
     if verdict := fit_verdict(scenario):
         print(paragraphs([verdict]))
-    for spec, found in zip(specs, tune_each(tuner, specs), strict=True):
+    for spec, found in zip(specs, results, strict=False):
         name = spec.partition(":")[0]
         rules[name] = {"parameters": found.parameters, "cost": round(found.cost, 3)}
         setup = builtin_setup(name, scenario, {}, found.parameters)
@@ -141,6 +154,15 @@ def _conclude(tuner: Tuner, rules: dict[str, dict[str, Any]], args: argparse.Nam
     return as_html(card, ledger)
 
 
+def _specs(scenario: Scenario, points: int | None, args: argparse.Namespace) -> list[str]:
+    specs = args.policy or [n for n in tunable_rules(scenario) if not points or n != "dispatcher"]
+    if args.card:
+        specs = [s for s in specs if STOPS in policy_class(s.partition(":")[0]).defaults]
+        if not specs or not scenario.control_stops:
+            raise BusEnvError("a card needs a headway rule, and a control stop to hold at")
+    return specs
+
+
 def run(args: argparse.Namespace) -> int:
     scenarios = [options.changed(source, args) for source in args.scenarios]
     _check(args.policy or (), scenarios)
@@ -151,26 +173,24 @@ def run(args: argparse.Namespace) -> int:
         check_card(scenarios[0], points or CARD_POINTS)
     for path in filter(None, (args.out, args.card)):
         check_free(path, args.force)
+    search = {name: getattr(args, name) for name in ("episodes", "effort", "seed")}
+    search["points"] = points
+    plans = [
+        (Tuner(Protocol.make(scenario), **search), _specs(scenario, points, args))
+        for scenario in scenarios
+    ]
     entries, page = [], ""
-    for scenario in scenarios:
-        protocol = Protocol.make(scenario)
-        tuner = Tuner(protocol, args.episodes, args.seed, args.jobs, args.effort, points)
-        specs = args.policy or [
-            n for n in tunable_rules(scenario) if not points or n != "dispatcher"
-        ]
+    with (
+        options.workers(args, "tuning", search, args.out or args.card) as workers,
+        closing(_found(plans, workers)) as results,
+    ):
+        for scenario, (tuner, specs) in zip(scenarios, plans, strict=True):
+            rules = _listed(tuner, specs, results)
+            page = _conclude(tuner, rules, args) if rules else ""
+            about = {"name": scenario.name, "fingerprint": scenario.fingerprint}
+            entries.append({**about, "cost": str(scenario.cost), **search, "rules": rules})
+        if args.out:
+            write_tuned(args.out, entries, args.force)
         if args.card:
-            specs = [s for s in specs if STOPS in policy_class(s.partition(":")[0]).defaults]
-            if not specs or not scenario.control_stops:
-                raise BusEnvError("a card needs a headway rule, and a control stop to hold at")
-        rules = _tune(tuner, specs)
-        page = _conclude(tuner, rules, args) if rules else ""
-        about = {"name": scenario.name, "fingerprint": scenario.fingerprint}
-        search = {name: getattr(args, name) for name in ("episodes", "effort", "seed")}
-        entries.append(
-            {**about, "cost": str(scenario.cost), **search, "points": points, "rules": rules}
-        )
-    if args.out:
-        write_tuned(args.out, entries, args.force)
-    if args.card:
-        write_text(args.card, page, args.force)
+            write_text(args.card, page, args.force)
     return 0
