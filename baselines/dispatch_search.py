@@ -53,11 +53,10 @@ class DispatchSearch:
         weights = np.log(POPULATION / 2 + 0.5) - np.log(np.arange(1, POPULATION // 2 + 1))
         for step in np.geomspace(reach, reach / 4, self.generations):
             moves = self.random.normal(0, step, (POPULATION // 2, len(names))) * (high - low)
-            rows = np.maximum(centre + np.vstack([moves, -moves]), least)
+            moves = self.random.permutation(np.vstack([moves, -moves]))  # ties fall at random
+            rows = np.maximum(centre + moves, least)
             field = [self._changed(start, names, row) for row in rows]
-            costs = self.race.fresh_costs(field, self.episodes)
-            if np.ptp(costs) > 0:
-                ranks = np.lexsort((self.random.random(len(costs)), costs))
+            if (ranks := self.race.fresh_order(field, self.episodes)) is not None:
                 centre = np.average(rows[ranks[: len(weights)]], axis=0, weights=weights)
             centres.append(centre)
         tails = (centres[-count:] for count in (1, 3, len(centres) // 2))
@@ -79,7 +78,7 @@ class DispatchSearch:
         """`bases` are the holding rules to choose from. `done` is called after each of 3 steps."""
         off = dict.fromkeys(ORDERS, 0)
         starts = [Dispatcher.complete(self.scenario, {BASE: b} | self.fixed | off) for b in bases]
-        best = self.race.rank(starts)[0]
+        best = starts[self.race.costs(starts).mean(axis=1).argmin()]
         ranges = {
             k: v for k, v in HOLDING.items() if k != "punctual" or self.scenario.timed_arrivals
         }

@@ -8,7 +8,8 @@ and simplexes do not help. The search has three steps:
    the noise out. This is the cross-entropy method.
 3. It varies the best few candidates, which finds narrow optima.
 
-With a limit on the control points, it also tries every other stop in the place of each point.
+Every comparison is a `Race`, so a candidate gets only the episodes that it takes to judge it. With
+a limit on the control points, it also tries every other stop in the place of each point.
 """
 
 from __future__ import annotations
@@ -65,7 +66,8 @@ def _no_worse(option: Parameters, target: Parameters, race: Race) -> bool:
     for episodes in race.rounds():
         mine, theirs = race.costs([option, target], episodes)
         loss, allowed = (mine - theirs).mean(), _NO_LOSS * theirs.mean()
-        if abs(loss - allowed) > margin(mine - theirs, 0.95):
+        # To keep a needless term costs passengers nothing, so that takes less proof.
+        if abs(loss - allowed) > margin(mine - theirs, 0.7 if loss > allowed else 0.95):
             break
     return bool(loss <= min(margin(mine - theirs, 0.975), allowed) + 1e-9)
 
@@ -113,7 +115,8 @@ class Tuner:
         scenario = protocol.scenario
         events = scenario.demand.events * protocol.horizon / scenario.horizon
         self.effort = effort * float(np.clip((_USUAL_EVENTS / events) ** 0.5, 0.15, 2))
-        self.samples = SAMPLES  # a long episode tells as much as several short ones
+        self.samples = SAMPLES
+        # The episodes that a candidate first meets. A long one tells as much as several short ones.
         self.first_round = float(np.clip(2 * (_USUAL_EVENTS / events) ** (1 / 3), 0.5, 2))
         if scenario.deterministic:  # its optima are narrow, but one episode tells much
             self.effort, self.samples, self.first_round = 2 * self.effort, 4 * SAMPLES, 1
@@ -144,8 +147,8 @@ class Tuner:
 
     def _dispatch(self, fixed: Parameters, done: Callable[[], object]) -> Found:
         """It starts from the best holding rule, so it is never worse than that."""
-        rules = self.needs(Dispatcher, fixed)
-        bases = [with_parameters(rule.name, self.tune(rule).parameters) for rule in rules]
+        rules = sorted(self.needs(Dispatcher, fixed), key=lambda rule: self.tune(rule).cost)
+        bases = [with_parameters(rule.name, self.tune(rule).parameters) for rule in rules[:1]]
         # It would warn of its notes, and may wait at more timepoints than there are points.
         if not (self.points or builtin_setup("usual", self.protocol.scenario, {}).notes):
             bases.append("usual")

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from busenv.envs.batch import Batch
 from busenv.evaluation.costs import batch_costs, episode_costs, largest_batch
 from busenv.evaluation.episodes import task_for
 from busenv.evaluation.score import Protocol
 from busenv.policies.parameters import Parameters
 from busenv.scenario.rates import Floats
+from busenv.scenario.service import Ints
 
 from .compiled_rule import CompiledRule, RuleMix
 from .tunable import Tunable
@@ -49,6 +52,9 @@ class Race:
         self._task = task_for(self._setup, protocol.scenario, horizon=protocol.horizon)
         self._costs: dict[Job, float] = {}
         self._unused_seed = protocol.seeds.stop
+        self._idle: dict[int, Batch] = {}  # by size
+        example = Batch(self._task)
+        self._built: Callable[[Key], Any] = lru_cache(128)(lambda key: rule(example, **dict(key)))
 
     def costs(
         self,
@@ -77,6 +83,19 @@ class Race:
         """Each candidate's mean cost on episodes that no earlier call has used."""
         return np.asarray(self.costs(candidates, episodes, self._fresh(episodes)).mean(axis=1))
 
+    def fresh_order(self, field: Sequence[Parameters], episodes: int) -> Ints | None:
+        """Indices, best first, from up to so many new episodes. None if all of them cost the same.
+
+        After each third of the episodes the worse half stops, since its order matters little.
+        """
+        first, order, racing = self._fresh(episodes), np.arange(len(field)), len(field)
+        for number in sorted({-(-episodes * third // 3) for third in (1, 2, 3)}):
+            costs = self.costs([field[at] for at in order[:racing]], number, first).mean(axis=1)
+            order[:racing] = order[np.argsort(costs, kind="stable")]
+            # Those that tie with the last to go on have not been told apart yet.
+            racing = np.count_nonzero(costs <= np.sort(costs)[max(racing // 2 - 1, 0)])
+        return order if racing < len(field) or np.ptp(costs) > 0 else None
+
     def _run_all(self, jobs: list[Job]) -> Floats:
         size = min(largest_batch(self._task), -(-len(jobs) // self.threads)) or 1
         parts = [jobs[first : first + size] for first in range(0, len(jobs), size)]
@@ -102,11 +121,13 @@ class Race:
             return np.concatenate(list(runs))
         followed = [index for index, own in enumerate(seeds.values()) for _ in own]
 
-        def build(batch: Any) -> Any:
-            return RuleMix([rule(batch, **dict(key)) for key in seeds], followed)
-
-        setup = replace(self._setup, build=build)
-        return batch_costs(setup, self._task, [seed for _, seed in jobs], protocol.warmup)
+        mix: Any = RuleMix([self._built(key) for key in seeds], followed)
+        setup = replace(self._setup, build=lambda _: mix)
+        batch = self._idle.pop(len(jobs), None) or Batch(self._task, len(jobs))
+        costs = batch_costs(setup, batch, [seed for _, seed in jobs], protocol.warmup)
+        if batch.size <= largest_batch(self._task) // 6:  # which takes as long to make as to run
+            self._idle[batch.size] = batch
+        return costs
 
     def rounds(self, first: int | None = None) -> Iterator[int]:
         """The episodes of each round, which double from `first` until they are all that it has."""

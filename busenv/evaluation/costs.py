@@ -16,10 +16,9 @@ from busenv.scenario.rates import Floats
 from busenv.task import Task
 
 
-def batch_costs(setup: PolicySetup, task: Task, seeds: Sequence[int], warmup: float) -> Floats:
-    """The cost after `warmup` for each seed, with all of them in one batch."""
-    batch = Batch(task, len(seeds))
-    outcome = batch.simulation.new_outcome()
+def batch_costs(setup: PolicySetup, batch: Batch, seeds: Sequence[int], warmup: float) -> Floats:
+    """The cost after `warmup` in each environment of a batch, which starts from its seed."""
+    task, outcome = batch.task, batch.simulation.new_outcome()
     with batch.simulation.ending_at(warmup, outcome):
         first = batch.reset(seeds, start_options(setup, task.scenario))
         policy = setup.build(batch)
@@ -37,7 +36,8 @@ def episode_costs(setup: PolicySetup, protocol: Protocol) -> Floats:
     task = task_for(setup, protocol.scenario, horizon=protocol.horizon)
     seeds, size = protocol.seeds, largest_batch(task)
     parts = (seeds[first : first + size] for first in range(0, len(seeds), size))
-    return np.concatenate([batch_costs(setup, task, part, protocol.warmup) for part in parts])
+    costs = (batch_costs(setup, Batch(task, len(part)), part, protocol.warmup) for part in parts)
+    return np.concatenate(list(costs))
 
 
 def largest_batch(task: Task) -> int:
