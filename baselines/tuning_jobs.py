@@ -18,7 +18,7 @@ from .tunable import Tunable
 
 
 @dataclass(frozen=True)
-class Tuning:
+class TuningJob:
     """One rule to tune, all but its `fixed` parameters."""
 
     tuner: Tuner
@@ -40,12 +40,15 @@ class Tuning:
         return f"{self.rule.name} on {scenario.name} {digest([line, episodes, search])}"
 
     @property
-    def needs(self) -> list[Tuning]:
-        return [Tuning(self.tuner, rule, {}) for rule in self.tuner.needs(self.rule, self.fixed)]
+    def needs(self) -> list[TuningJob]:
+        return [TuningJob(self.tuner, rule, {}) for rule in self.tuner.needs(self.rule, self.fixed)]
 
 
 def _run(
-    tuning: Tuning, known: dict[type[Tunable], Found], threads: int, progress: Callable[[], object]
+    tuning: TuningJob,
+    known: dict[type[Tunable], Found],
+    threads: int,
+    progress: Callable[[], object],
 ) -> dict[str, Any]:
     tuner = copy.copy(tuning.tuner)
     tuner.found, tuner.threads = known, threads
@@ -57,9 +60,9 @@ def _read(result: dict[str, Any]) -> Found:
     return Found(values, result["cost"])
 
 
-def with_needs(tunings: Sequence[Tuning]) -> dict[str, Tuning]:
+def with_needs(tunings: Sequence[TuningJob]) -> dict[str, TuningJob]:
     """Each by its key, after those that it starts from."""
-    every: dict[str, Tuning] = {}
+    every: dict[str, TuningJob] = {}
     for tuning in tunings:
         every |= {**with_needs(tuning.needs), tuning.key: tuning}
     return every
@@ -73,7 +76,7 @@ def _share(ready: list[str], needed: set[str], cores: int) -> list[str]:
 
 
 def tune_all(
-    tunings: Sequence[Tuning], workers: Workers, progress: Callable[[int], object] = int
+    tunings: Sequence[TuningJob], workers: Workers, progress: Callable[[int], object] = int
 ) -> Iterator[Found]:
     """What each tuner would find, in order. `progress` gets `STAGES` for each of `with_needs`."""
     left, wanted = with_needs(tunings), [tuning.key for tuning in tunings]

@@ -13,7 +13,7 @@ from typing import Any
 from busenv.baselines.card import card_setup
 from busenv.baselines.card_making import check_card, make_card
 from busenv.baselines.parameter_search import DEFAULT_EPISODES, STAGES, Found, Tuner, tunable_rules
-from busenv.baselines.tuning_jobs import Tuning, tune_all, with_needs
+from busenv.baselines.tuning_jobs import TuningJob, tune_all, with_needs
 from busenv.cli import options
 from busenv.cli.terminal import paragraphs, progress_bar
 from busenv.errors import BusEnvError, unknown
@@ -84,7 +84,7 @@ def _found(
 ) -> Generator[Found, None, None]:
     """Tune each tuner's rules, with a progress bar. Parameters that a spec gives stay fixed."""
     tunings = [
-        Tuning(tuner, policy_class(spec.partition(":")[0]), parse_parameters(spec))
+        TuningJob(tuner, policy_class(spec.partition(":")[0]), parse_parameters(spec))
         for tuner, specs in plans
         for spec in specs
     ]

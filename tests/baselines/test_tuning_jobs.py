@@ -11,7 +11,7 @@ from busenv import Scenario
 from busenv.baselines.headway_rules import LoadAware, MinHeadway
 from busenv.baselines.parameter_search import Tuner
 from busenv.baselines.race import Race
-from busenv.baselines.tuning_jobs import Tuning
+from busenv.baselines.tuning_jobs import TuningJob
 from busenv.evaluation.journal import Journal
 from busenv.evaluation.score import Protocol
 
@@ -68,7 +68,7 @@ def test_dask_gives_the_same_result_when_a_worker_is_killed(tune, monkeypatch):
 
 def test_a_key_names_all_that_a_result_depends_on():
     def key(scenario=SHORT, rule=MinHeadway, fixed=(), horizon=None, **search):
-        return Tuning(
+        return TuningJob(
             Tuner(Protocol.make(scenario, horizon=horizon), **search), rule, dict(fixed)
         ).key
 
