@@ -28,6 +28,7 @@ nav:
       - trainers.md
       - any-route.md
       - benchmark.md
+      - suite.md
   - Your own line:
       - positions.md
       - diagnosis.md

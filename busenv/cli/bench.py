@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help=f"{options.POLICY_HELP}. A quoted pattern pools its runs, as in 'mine=runs/seed*', "
         "and {task} in it gives each task its own. Repeatable (default: every built-in one that "
-        "applies, except the planner and lookahead)",
+        "applies, except the planner, lookahead and hindsight)",
     )
     parser.add_argument(
         "--episodes",

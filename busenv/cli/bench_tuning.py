@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from busenv.cli.tuned import BEST, CARD, TunedFile
-from busenv.evaluation.bench import LOOKAHEAD, Lineup, applies
+from busenv.evaluation.bench import IMPROVERS, Lineup, applies
 from busenv.evaluation.entrants import Player
 from busenv.evaluation.score import Protocol
 from busenv.policies.lookup import PolicyLike
@@ -30,10 +30,10 @@ def _tuned_now(specs: list[str], protocol: Protocol, seed: int, jobs: int) -> di
 
 
 def _base_of(spec: str) -> str | None:
-    """The policy that `lookahead` improves."""
-    if builtin_name(spec) != LOOKAHEAD:
+    """The policy that `lookahead` or `hindsight` improves."""
+    if (name := builtin_name(spec)) is None or name not in IMPROVERS:
         return None
-    return str((policy_class(LOOKAHEAD).defaults | parse_parameters(spec))[BASE])
+    return str((policy_class(name).defaults | parse_parameters(spec))[BASE])
 
 
 def with_tuned_rules(lineup: Lineup, args: argparse.Namespace) -> Lineup:

@@ -27,7 +27,8 @@ from busenv.scenario import Scenario
 from busenv.version import __version__
 
 FORMAT_VERSION = 1
-PLANNER, LOOKAHEAD, TODAY = "planner", "lookahead", "usual"
+PLANNER, TODAY = "planner", "usual"
+IMPROVERS = ("lookahead", "hindsight")  # of a base policy
 NO_CONTROL, TODAYS_SERVICE = "no control", "today's service"
 
 
@@ -175,7 +176,7 @@ def title(policy: str, scenario: Scenario) -> str:
 def default_policies(scenario: Scenario, in_suite: bool = False) -> list[str]:
     """Without the slow ones, and without `ppo` where it would be `generalist` again."""
     wanted = {
-        LOOKAHEAD: False,
+        **dict.fromkeys(IMPROVERS, False),
         PLANNER: in_suite,
         "dispatcher": scenario.disrupted,
         TODAY: has_today(scenario),
@@ -273,7 +274,8 @@ def bench(
         starting: Called with each run's name before it plays.
         jobs: The cores that built-in policies and trained agents share. No result depends on it.
         **settings: Arguments of `Task.make` that overrule each policy's own env. `cost`
-            replaces the protocol's.
+            replaces the protocol's. `observation`, `reward` and `wrappers` go to your own code and
+            models, and leave the cost as it is.
     """
     protocol = protocol.with_cost(settings.pop("cost", None))
     playing = entrants(default_policies(protocol.scenario) if policies is None else policies)

@@ -18,7 +18,7 @@ from busenv.evaluation.known_scores import KnownScores, as_plain
 from busenv.evaluation.score import Protocol, score
 from busenv.evaluation.workers import Workers
 from busenv.policies.base import PolicySetup
-from busenv.policies.lookup import find_policy
+from busenv.policies.lookup import find_with
 
 _FOLDER = threading.Lock()  # a worker's threads share its working folder
 
@@ -56,7 +56,7 @@ def play_on_cluster(
             continue
         try:
             with known.watching(run):
-                setup = find_policy(run.policy, protocol.scenario)
+                setup = find_with(run.policy, protocol.scenario, settings)
         except UnknownName:
             raise
         except BusEnvError:

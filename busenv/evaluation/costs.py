@@ -31,7 +31,7 @@ def batch_costs(setup: PolicySetup, batch: Batch, seeds: Sequence[int], warmup: 
 
 def episode_costs(setup: PolicySetup, protocol: Protocol) -> Floats:
     """What `score(setup, protocol).costs` would be."""
-    if not setup.batched:
+    if not setup.batched or setup.foresight:
         return np.array([cost(trace, protocol.warmup) for trace in protocol.traces(setup)])
     task = task_for(setup, protocol.scenario, horizon=protocol.horizon)
     seeds, size = protocol.seeds, largest_batch(task)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -14,7 +16,8 @@ from busenv.envs.options import as_dict, start_from
 from busenv.envs.single import env_for
 from busenv.errors import BusEnvError
 from busenv.policies.base import PolicySetup
-from busenv.policies.lookup import PolicyLike, find_policy
+from busenv.policies.lookup import PolicyLike, find_with
+from busenv.policies.own_settings import CODE
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.limits import MAX_TRACE_ROWS
 from busenv.task import Task
@@ -31,7 +34,7 @@ def starts_together(setup: PolicySetup, scenario: Scenario) -> bool:
 
 def task_for(setup: PolicySetup, scenario: Scenario, **settings: Any) -> Task:
     """The task that a policy is scored on; `settings` that are not None overrule its own."""
-    chosen = {name: value for name, value in settings.items() if value is not None}
+    chosen = {k: value for k, value in settings.items() if value is not None and k not in CODE}
     return Task.make(scenario, **{**setup.settings, **chosen})
 
 
@@ -82,7 +85,7 @@ def _run_singly(
     setup: PolicySetup, task: Task, seeds: Sequence[int], options: Mapping[str, Any]
 ) -> Iterator[Trace]:
     """A user's policy may keep state or look into its env, so it gets a real one to itself."""
-    env = env_for(task, record=True)
+    env = setup.own_env(task) if setup.own_env else env_for(task, record=True)
     policy = setup.build(env)
     accepted = inspect.signature(policy.predict).parameters
     takes_any = any(value.kind is value.VAR_KEYWORD for value in accepted.values())
@@ -95,7 +98,12 @@ def _run_singly(
             action, extras["state"] = policy.predict(observation, **given)  # type: ignore[arg-type]
             extras["episode_start"] = np.array([False])
             observation, _, _, over, _ = env.step(action)
-        yield env.trace()
+        if (trace := env.trace()).bus_rows["time"].min() > 0:
+            raise BusEnvError(
+                "it calls set_state on the env that is being scored, which loses the episode so "
+                "far; try actions on a copy, such as copy.deepcopy(env)"
+            )
+        yield trace
 
 
 def run_episodes(
@@ -103,6 +111,8 @@ def run_episodes(
     scenario: ScenarioLike,
     seeds: Sequence[int] = (0,),
     options: Mapping[str, Any] | None = None,
+    *,
+    warmup: float = 0.0,
     **settings: Any,
 ) -> Iterator[Trace]:
     """One episode for each seed. Under one seed every policy meets the same passengers.
@@ -112,10 +122,14 @@ def run_episodes(
         scenario: A scenario, a built-in name or a file.
         seeds: The episodes.
         options: `reset`'s options, the same for all of them or with a row for each.
-        **settings: `horizon`, or any other argument of `Task.make`.
+        warmup: The time that will not be measured. Only `hindsight` is told of it.
+        **settings: `horizon`, or any other argument of `Task.make`. `observation`, `reward` and
+            `wrappers` are those of your own policy.
     """
     scenario = Scenario.load(scenario).with_cost(settings.pop("cost", None))
-    setup = find_policy(policy, scenario)
+    setup = find_with(policy, scenario, settings)
+    if setup.foresight:
+        setup = replace(setup, build=partial(setup.build, warmup=warmup))
     task = task_for(setup, scenario, **settings)
     options = start_from(start_options(setup, scenario) | as_dict(options), task, len(seeds))
     if task.demand.events > _MOST_EVENTS:

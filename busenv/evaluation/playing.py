@@ -16,7 +16,7 @@ from busenv.evaluation.known_scores import KnownScores, as_plain
 from busenv.evaluation.score import Measured, Protocol, Score, measuring, summed_up
 from busenv.policies.base import PolicySetup
 from busenv.policies.building import warn_if_unsuited
-from busenv.policies.lookup import find_policy
+from busenv.policies.lookup import find_with
 from busenv.policies.tracebacks import user_traceback
 
 Job = Callable[[], Measured]
@@ -53,7 +53,7 @@ def play_runs(
         try:
             if n not in scores:
                 with known.watching(run):
-                    setups[n] = find_policy(run.policy, protocol.scenario)
+                    setups[n] = find_with(run.policy, protocol.scenario, settings)
         except BusEnvError as error:
             if len(runs) == 1 or isinstance(error, UnknownName):
                 raise

@@ -17,7 +17,7 @@ from busenv.evaluation.intervals import mean_and_ci95, with_runs
 from busenv.evaluation.measures import Measures, measure
 from busenv.policies.base import PolicySetup
 from busenv.policies.building import warn_if_unsuited
-from busenv.policies.lookup import PolicyLike, find_policy
+from busenv.policies.lookup import PolicyLike, find_with
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.summary import FIT, fit_verdict
 from busenv.task import Task
@@ -101,6 +101,7 @@ class Protocol:
         return range(self.seed, self.seed + self.episodes)
 
     def traces(self, policy: PolicyLike, **settings: Any) -> Iterator[Trace]:
+        settings |= {"warmup": self.warmup}
         return run_episodes(policy, self.scenario, self.seeds, horizon=self.horizon, **settings)
 
     play = traces  # its released name
@@ -213,9 +214,12 @@ def measuring(
 
 
 def score(policy: PolicyLike, protocol: Protocol, label: str = "", **settings: Any) -> Score:
-    """Play and measure a policy. `settings` overrule the env that it would choose."""
+    """Play and measure a policy. `settings` overrule the env that it would choose.
+
+    They include `observation`, `reward` and `wrappers`, which leave the cost as it is.
+    """
     protocol = protocol.with_cost(settings.pop("cost", None))
-    setup = find_policy(policy, protocol.scenario)
+    setup = find_with(policy, protocol.scenario, settings)
     parts = [job() for job in measuring(setup, protocol, **settings)]
     warn_if_unsuited({label or str(policy): setup}, protocol.scenario)
     return summed_up(setup, protocol, label or str(policy), parts, **settings)
@@ -228,7 +232,7 @@ def summed_up(
     setup = setup.reported_on(protocol.scenario)
     result = Score(label, notes=list(setup.notes), example=parts[0][1], made_for=setup.cost)
     result.parameters, result.does = setup.parameters, setup.does
-    result.tuned, result.carried = setup.tuned, setup.carried
+    result.tuned, result.carried, result.foresight = setup.tuned, setup.carried, setup.foresight
     episodes = [episode for measured, _ in parts for episode in measured]
     for name in episodes[0].figures:
         result.episodes[name] = [episode.figures[name] for episode in episodes]

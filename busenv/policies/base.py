@@ -48,6 +48,9 @@ class PolicySetup:
         carried: Its parameters were tuned on a scenario of which this one is a variation.
         does: What it does with its parameters, in words.
         chosen: The user gave some of its parameters.
+        foresight: It sees the real future, so it is a yardstick and no contestant. Its `build`
+            also takes `warmup`, the time before which nothing is scored.
+        own_env: Makes its env from a `Task`, with the user's own observation, reward or wrappers.
     """
 
     build: Callable[[Any], Policy]
@@ -62,6 +65,8 @@ class PolicySetup:
     carried: bool = False
     does: str = ""
     chosen: bool = False
+    foresight: bool = False
+    own_env: Callable[[Task], Any] | None = None
 
     def reported_on(self, scenario: Scenario) -> PolicySetup:
         """With notes on what it was made for, where that is not this scenario and its cost."""

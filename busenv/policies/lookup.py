@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from busenv.policies import zoo_folder
 from busenv.policies.base import Policy, PolicySetup, batch_of
 from busenv.policies.building import built_for, warn_if_unsuited, warn_of_notes
 from busenv.policies.each_route import EachRoute
-from busenv.policies.own_settings import IN_MEMORY, Settings, parse_settings, split_settings
+from busenv.policies.own_settings import CODE, IN_MEMORY, Settings, parse_settings, split_settings
 from busenv.policies.registry import POLICIES, builtin_name, builtin_setup, saved_agent
 from busenv.policies.sb3_model import model_setup
 from busenv.policies.sb3_zip import load_model
@@ -80,6 +81,17 @@ def _find(spec: PolicyLike, scenario: Scenario, parameters: Settings, env: Any) 
 def find_policy(spec: PolicyLike, scenario: Scenario, **parameters: Any) -> PolicySetup:
     """The setup for a policy on a scenario, with its parameters or settings as keywords."""
     return _find(spec, scenario, parameters, None)
+
+
+def find_with(spec: PolicyLike, scenario: Scenario, settings: Mapping[str, Any]) -> PolicySetup:
+    """The same, with the observation, reward and wrappers among a whole benchmark's settings.
+
+    Those are for the user's code and models. Built-in policies and agents keep their own.
+    """
+    path = Path(spec) if isinstance(spec, str | os.PathLike) and os.path.exists(spec) else None
+    is_agent = path and (path.suffix == ".npz" or (path / "agent.npz").exists())
+    code = {name: settings[name] for name in CODE if settings.get(name) is not None}
+    return _find(spec, scenario, {} if is_agent or builtin_name(spec) else code, None)
 
 
 def make_policy(policy: PolicyLike, env: Any, **parameters: Any) -> Policy:

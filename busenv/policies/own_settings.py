@@ -22,7 +22,8 @@ IN_MEMORY = "the policy"  # how messages name one that was passed as an object
 ENVS = (*ARGUMENTS, PARALLEL)
 PADDINGS = ("zero", "reset")
 OF_THE_ENV = ("decision_interval", "max_hold", "hold_levels", "ask_again")
-NAMES = ("env", "view", *OF_THE_ENV, "stats", "frames", "padding")
+CODE = ("observation", "observation_space", "reward", "wrappers")  # objects, or as "file.py:attr"
+NAMES = ("env", "view", *OF_THE_ENV, *CODE, "stats", "frames", "padding")
 _MOST_FRAMES = 1000
 
 
@@ -33,7 +34,7 @@ def names_a_file(target: str) -> bool:
 
 
 def _value(name: str, text: str) -> Any:
-    if name in ("env", "view", "stats", "padding"):
+    if name in ("env", "view", "stats", "padding", *CODE):
         return text
     if name == "ask_again" and text.lower() in ("true", "1", "false", "0"):
         return text.lower() in ("true", "1")
@@ -168,9 +169,17 @@ def check_task(name: str, settings: Mapping[str, Any], task: Task) -> None:
             )
 
 
+def _name_of(code: Any) -> str:
+    if isinstance(code, list | tuple):
+        return "+".join(map(_name_of, code))
+    code = getattr(code, "func", code)  # of a partial
+    return code if isinstance(code, str) else getattr(code, "__name__", type(code).__name__)
+
+
 def parameters_of(settings: Mapping[str, Any]) -> Settings:
     """The settings as plain values, for reports."""
-    plain = dict(settings)
+    plain = {name: _name_of(value) if name in CODE else value for name, value in settings.items()}
+    plain.pop("observation_space", None)
     if "stats" in plain:
         is_path = isinstance(plain["stats"], str | os.PathLike)
         plain["stats"] = os.fspath(plain["stats"]) if is_path else type(plain["stats"]).__name__

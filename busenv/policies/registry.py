@@ -36,6 +36,7 @@ POLICIES = {
     "random": "busenv.baselines.random_policy:Random",
     "planner": "busenv.baselines.planner:Planner",
     "lookahead": "busenv.baselines.lookahead:Lookahead",
+    "hindsight": "busenv.baselines.hindsight:Hindsight",
     "ppo": "busenv.agents.shipped:Ppo",
     "generalist": "busenv.agents.shipped:Generalist",
 }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import sys
 from dataclasses import replace
@@ -21,8 +20,10 @@ from busenv.policies.adapter import Adapted, Form, WithMasks
 from busenv.policies.base import Policy, PolicySetup, batch_of
 from busenv.policies.building import built_for, is_numbered
 from busenv.policies.normalisation import looks_raw, raw_view
+from busenv.policies.own_env import check_own_env, has_own_env
 from busenv.policies.own_settings import OF_THE_ENV, PARALLEL, Settings, as_text, env_of, example
-from busenv.policies.training_record import TrainingRecord, record_of
+from busenv.policies.sb3_own_env import own_model_setup, takes_masks
+from busenv.policies.training_record import OWN_OBSERVATION, TrainingRecord, record_of
 from busenv.policies.wrapping import (
     changing_layers,
     is_parallel,
@@ -35,16 +36,12 @@ from busenv.scenario.summary import contrast
 from busenv.task import DISPATCH_HOLDS, Task
 
 _DRIFT = 0.02  # how far a model's last observation may be from raw, unscaled by its own statistics
-_LOAD_IT_YOURSELF = "write a policy that does the same, and pass it as module:attr"
+_GIVE_THE_CODE = "name that code, as in the settings observation=file.py:f or wrappers=file.py:W"
 
 
 def is_model(thing: Any) -> bool:
     module = sys.modules.get("stable_baselines3.common.base_class")
     return module is not None and isinstance(thing, module.BaseAlgorithm)
-
-
-def _takes_masks(model: Any) -> bool:
-    return "action_masks" in inspect.signature(model.predict).parameters
 
 
 def _record(model: Any) -> TrainingRecord:
@@ -153,7 +150,8 @@ def _count_frames(name: str, model: Any, settings: Settings, scenario: Scenario)
             raise BusEnvError(
                 f"{name} does not fit '{scenario.name}': its observations have shape {shape}, "
                 f"and the env's have {size} numbers. If it was trained on stacked frames, add "
-                f"frames={math.prod(shape) // size}; otherwise use the scenario it was trained on"
+                f"frames={math.prod(shape) // size}; otherwise use the scenario it was trained on, "
+                f"or if your own code changed its observations, {_GIVE_THE_CODE}"
             )
 
 
@@ -178,8 +176,8 @@ def _fitted(name: str, model: Any, form: Form, task: Task, buses: int) -> Form:
         raise BusEnvError(
             f"{name} does not fit '{task.scenario.name}': it has observations of shape {shape} "
             f"and {model.action_space}, and this env has {form.shape(size)} and {actions}. Use "
-            f"the scenario and env that it was trained on. If a wrapper changed its spaces, "
-            f"{_LOAD_IT_YOURSELF}"
+            "the scenario and env that it was trained on. If your own observation or a wrapper "
+            f"changed its spaces, {_GIVE_THE_CODE}"
         )
     return form
 
@@ -192,8 +190,9 @@ def _scaling_notes(name: str, model: Any, settings: Settings, form: Form) -> lis
             raise BusEnvError(
                 f"{name} was not trained on the env's raw observations. If it was trained under "
                 f"VecNormalize, add stats=FILE with the file from VecNormalize.save, as in "
-                f"{example(name, 'stats', 'vecnormalize.pkl')}. For another wrapper, "
-                f"{_LOAD_IT_YOURSELF}. To give it raw observations all the same, add stats=none"
+                f"{example(name, 'stats', 'vecnormalize.pkl')}. For your own observation or "
+                f"another wrapper, {_GIVE_THE_CODE}. To give it raw observations all the same, "
+                "add stats=none"
             )
         if raw is False and (model._last_obs is not None):
             return ["was trained on scaled observations, and gets raw ones"]
@@ -243,6 +242,22 @@ def _recorded(record: TrainingRecord, scenario: Scenario) -> Settings:
     return {name: getattr(task, name) for name in implied} | record.settings
 
 
+def _with_record(
+    setup: PolicySetup, record: TrainingRecord, settings: Settings, task: Task
+) -> PolicySetup:
+    """With notes on how its training differed, or is not known."""
+    recorded = _recorded(record, task.scenario)
+    changed = [
+        f"was trained with {as_text(key, recorded[key])}"
+        for key in OF_THE_ENV
+        if recorded.get(key) is not None
+        and key in settings
+        and not np.array_equal(recorded[key], settings[key])
+    ]
+    notes = (*setup.notes, *_record_notes(record, settings, task), *changed)
+    return replace(setup, notes=notes, cost=record.scenario.cost if record.scenario else None)
+
+
 def _build(name: str, model: Any, settings: Settings, form: Form, env: Any) -> Policy:
     task = batch_of(env).task
     own_settings.check_task(name, settings, task)
@@ -279,7 +294,7 @@ def _as_it_is(name: str, model: Any, given: Settings, env: Any, changes: str) ->
         )
     own_settings.check_task(name, given, batch_of(env).task)
     note = f"plays under {changes}; check that it was trained under the same"
-    if not _takes_masks(model):
+    if not takes_masks(model):
         return PolicySetup(lambda _: model, batched=False, notes=(note,))
     numbered = is_numbered(env)
     return PolicySetup(partial(WithMasks, model, numbered), batched=False, notes=(note,))
@@ -300,6 +315,7 @@ def model_setup(
     record, given = record or _record(model), own_settings.declared_by(model) | given
     mixed = env is not None and isinstance(batch_of(env), MixedBatch)
     if env is not None:
+        check_own_env(name, record.settings | given, env)
         own = "your observation function" if batch_of(env).observation else ""
         unchecked = unknown_layers(env) if mixed else []  # StepCheck follows only one route
         if changes := own or names_of(changing_layers(env) + unchecked):
@@ -307,14 +323,22 @@ def model_setup(
             return _as_it_is(
                 name, model, own_settings.checked(known | given, scenario), env, changes
             )
-    if record.foreign or not isinstance(model.observation_space, spaces.Box):
+    its_own = env is None and has_own_env(record.settings | given)
+    explained = its_own and ("wrappers" in given or record.foreign in ("", OWN_OBSERVATION))
+    if not explained and (record.foreign or not isinstance(model.observation_space, spaces.Box)):
         cause = record.foreign or "a wrapper that changed its observations"
-        raise BusEnvError(f"{name} was trained with {cause}; {_LOAD_IT_YOURSELF}")
+        raise BusEnvError(f"{name} was trained with {cause}; {_GIVE_THE_CODE}")
+    if "wrappers" in given:
+        record = record.without_wrappers()
 
     recorded = _recorded(record, scenario)
     if "hold_levels" in given and not np.isscalar(given["hold_levels"]):
         recorded = {key: value for key, value in recorded.items() if key != "max_hold"}
     settings = recorded | given
+    if its_own:
+        setup = own_model_setup(name, model, scenario, settings)
+        task = Task.make(scenario, **setup.settings)
+        return _with_record(setup, record, {**settings, **setup.settings}, task)
     if "env" not in recorded:
         settings = _implied_by_dispatch_view(model, settings, scenario, env) | settings
     settings = own_settings.checked(settings, scenario)
@@ -337,22 +361,15 @@ def model_setup(
             settings.setdefault("hold_levels", levels)
     settings = own_settings.checked(settings, scenario)
 
-    form = replace(Form.of(settings), flat=flat, masked=_takes_masks(model))
+    form = replace(Form.of(settings), flat=flat, masked=takes_masks(model))
     task = Task.make(scenario, **own_settings.task_settings(settings))
     _fitted(name, model, form, task, scenario.n_buses)
-    notes = _scaling_notes(name, model, settings, form) + _record_notes(record, settings, task)
-    notes += [
-        f"was trained with {as_text(key, recorded[key])}"
-        for key in OF_THE_ENV
-        if recorded.get(key) is not None
-        and not np.array_equal(recorded[key], settings.get(key, ()))
-    ]
     setup = PolicySetup(
         partial(_build, name, model, binding, form),
         own_settings.task_settings(settings),
         parameters=own_settings.parameters_of(settings),
-        notes=tuple(notes),
-        cost=record.scenario.cost if record.scenario else None,
+        notes=tuple(_scaling_notes(name, model, settings, form)),
     )
+    setup = _with_record(setup, record, settings, task)
     # One model serves all the routes of a mix, so it is not to be built anew for each.
     return replace(setup, build=partial(built_for, setup=setup), batched=False) if mixed else setup

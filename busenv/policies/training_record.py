@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from busenv.envs.batch import Batch
@@ -20,6 +20,8 @@ from busenv.policies.wrapping import (
 from busenv.scenario import Scenario
 from busenv.task import Task
 
+OWN_OBSERVATION = "an observation function"
+
 
 @dataclass(frozen=True)
 class TrainingRecord:
@@ -36,6 +38,12 @@ class TrainingRecord:
     scenario: Scenario | None = None
     foreign: str = ""
     notes: tuple[str, ...] = ()
+
+    def without_wrappers(self) -> TrainingRecord:
+        """For where the user gives its Gymnasium wrappers, which may also stack its frames."""
+        theirs = ("frames", "padding") if "padding" in self.settings else ()
+        kept = {name: value for name, value in self.settings.items() if name not in theirs}
+        return replace(self, settings=kept, notes=())
 
 
 def _unusual_settings(batch: Batch) -> Settings:
@@ -76,6 +84,7 @@ def record_of(env: Any) -> TrainingRecord:
         notes = (f"was trained under {suspects}, and plays without it",)
     if maskers := names_of(masking_layers(env)):
         notes += (f"was trained with the masks of {maskers}, and plays with the env's own",)
-    own = "an observation function" if batch.observation else ""
+    if batch.observation:
+        settings |= {"observation": batch.observation, "observation_space": batch.observation_space}
     scenario = None if isinstance(batch, MixedBatch) else batch.task.scenario
-    return TrainingRecord(settings, scenario, own or names_of(foreign), notes)
+    return TrainingRecord(settings, scenario, names_of(foreign), notes)

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import copy
 import inspect
-import os
 import pickle
-import pkgutil
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -21,17 +19,18 @@ from busenv.policies import own_settings, sb3_model
 from busenv.policies.adapter import Adapted, Form
 from busenv.policies.base import Policy, PolicySetup, batch_of
 from busenv.policies.building import built_for, warn_of_notes
+from busenv.policies.own_env import check_own_env, has_own_env, with_own_env
 from busenv.policies.own_settings import Settings
-from busenv.policies.user_modules import UserModules, modules_for
-from busenv.policies.wrapping import changing_layers, names_of
+from busenv.policies.user_modules import UserModules, load_attribute
+from busenv.policies.wrapping import changing_layers, names_of, space_of
 from busenv.scenario import Scenario
 
 
 class FunctionPolicy:
     """`predict` for a function from one observation to one action."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[[Any], Any], axes: int = 1) -> None:
+        self.function, self._axes = function, axes  # of one observation
 
     def predict(
         self,
@@ -40,7 +39,7 @@ class FunctionPolicy:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        if np.ndim(observation) == 2:
+        if self._axes and np.ndim(observation) == self._axes + 1:
             return np.array([self.function(row) for row in observation]), state
         return self.function(observation), state
 
@@ -79,21 +78,6 @@ def _unpickled(data: bytes, modules: UserModules) -> _WithModules:
         return _WithModules(pickle.loads(data), modules)
 
 
-def _import(target: str) -> tuple[Any, UserModules | None]:
-    source, _, attribute = target.rpartition(":")
-    try:
-        modules = modules_for(source)
-        if modules is None:
-            return pkgutil.resolve_name(f"{os.path.basename(source)}:{attribute}"), None
-        with modules.in_use():
-            return pkgutil.resolve_name(f"{modules.name}:{attribute}"), modules
-    except (Exception, SystemExit) as error:  # importing runs the user's code
-        raise BusEnvError(
-            f"cannot load '{target}': {type(error).__name__}: {error}. Give file.py:attr, or "
-            "module:attr for a module that is installed or in the working folder"
-        ) from error
-
-
 def _made(thing: Any, env: Any) -> Any:
     if inspect.isclass(thing) or (callable(thing) and not hasattr(thing, "predict")):
         names = list(inspect.signature(thing).parameters)
@@ -104,7 +88,7 @@ def _made(thing: Any, env: Any) -> Any:
     if hasattr(thing, "predict"):
         return thing
     if callable(thing):
-        return FunctionPolicy(thing)
+        return FunctionPolicy(thing, len(space_of(env, "observation").shape or ()))
     raise BusEnvError(
         f"{thing!r} is not a policy. Give an object with predict(), a class or a function of `env` "
         "that makes one, or a function from an observation to an action"
@@ -122,9 +106,13 @@ def _build(name: str, thing: Any, settings: Settings, form: Form, chosen: bool, 
         )
         warn_of_notes(name, setup.reported_on(task.scenario))
         return built_for(env, setup)
+    if chosen:
+        check_own_env(name, settings, env)
+    elif has_own_env(settings):  # the env was made for it
+        return policy
     if not form.changes_nothing:
         return Adapted(policy, env, form)
-    if changing := names_of(changing_layers(env)):
+    if "wrappers" not in settings and (changing := names_of(changing_layers(env))):
         warnings.warn(
             f"{name} plays under {changing}, which changes observations or actions; check that "
             "it expects that",
@@ -143,7 +131,7 @@ def user_setup(source: Any, scenario: Scenario, given: Settings, env: Any = None
 
     `given` overlays its attribute `env_settings`, such as {"env": "holding"}.
     """
-    thing, modules = _import(source) if isinstance(source, str) else (source, None)
+    thing, modules = load_attribute(source) if isinstance(source, str) else (source, None)
     name = source if isinstance(source, str) else own_settings.IN_MEMORY
     with modules.in_use() if modules else nullcontext():
         if sb3_model.is_model(thing):
@@ -156,6 +144,7 @@ def user_setup(source: Any, scenario: Scenario, given: Settings, env: Any = None
                 batched=False,
                 parameters=own_settings.parameters_of(settings),
             )
+            setup = with_own_env(setup, settings) if env is None else setup
     if modules is None:
         return setup
     notes = [

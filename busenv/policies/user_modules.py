@@ -22,6 +22,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from busenv.errors import BusEnvError
+
 _ALIAS = "_busenv_policy"  # for a file or package whose own name is taken, or is no identifier
 _LOCK = threading.RLock()
 
@@ -191,3 +193,19 @@ def modules_for(source: str) -> UserModules | None:
     if folder:
         raise FileNotFoundError(f"there is no {source}.py")
     return None
+
+
+def load_attribute(target: str) -> tuple[Any, UserModules | None]:
+    """What "module:attr" or "file.py:attr" names, and the modules that it was loaded with."""
+    source, _, attribute = target.rpartition(":")
+    try:
+        modules = modules_for(source)
+        if modules is None:
+            return pkgutil.resolve_name(f"{os.path.basename(source)}:{attribute}"), None
+        with modules.in_use():
+            return pkgutil.resolve_name(f"{modules.name}:{attribute}"), modules
+    except (Exception, SystemExit) as error:  # importing runs the user's code
+        raise BusEnvError(
+            f"cannot load '{target}': {type(error).__name__}: {error}. Give file.py:attr, or "
+            "module:attr for a module that is installed or in the working folder"
+        ) from error

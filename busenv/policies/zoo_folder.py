@@ -7,7 +7,7 @@ from typing import Any
 
 from busenv.errors import BusEnvError, require
 from busenv.policies.own_settings import OF_THE_ENV
-from busenv.policies.training_record import TrainingRecord
+from busenv.policies.training_record import OWN_OBSERVATION, TrainingRecord
 from busenv.policies.wrapping import HARMLESS
 from busenv.scenario import Scenario
 from busenv.scenario.builtin import DEFAULT
@@ -93,7 +93,7 @@ def _record(files: Path, args: dict[str, Any], config: dict[str, Any]) -> Traini
         settings["stats"] = files / "vecnormalize.pkl"
     if config.get("frame_stack"):
         settings["frames"] = config["frame_stack"]
-    foreign = ["an observation function"] if keywords.get("observation") else []
+    foreign = [OWN_OBSERVATION] if keywords.get("observation") else []
     for path, given in _wrappers(config):
         name = path.rpartition(".")[2] if path.startswith(_LIBRARIES) else ""
         if name == _STACKER:

@@ -99,7 +99,7 @@ def test_it_turns_a_very_late_bus_short_and_no_punctual_one():
     assert Order.TURN_SHORT not in played("dispatcher:turn_short=0", late)[0]
 
 
-OTHERS = ("planner", "lookahead", "ppo")
+OTHERS = ("planner", "lookahead", "hindsight", "ppo")
 
 
 @pytest.mark.parametrize("name", [n for n in POLICIES if n not in OTHERS and applies(n, TOWN)])
