@@ -11,7 +11,7 @@ from busenv.engine.disruption.layout import disruption_of
 from busenv.engine.dynamics import advance
 from busenv.engine.jit import entry_for, part, pasted
 from busenv.engine.layout import NEVER, Arrays, Log, Parameters, Records, World
-from busenv.engine.observe import observe
+from busenv.engine.observe import bound, observe
 from busenv.engine.pointers import by_pointer
 from busenv.engine.prefetch import prefetch
 from busenv.engine.record import record_all
@@ -25,6 +25,7 @@ RECORD = 8  # open a trace with the state as it is
 RESUME = 16  # go on with a step or a restart that paused
 
 DONE, BAD_ACTION = -1, -2
+_BOUND_TOGETHER = 32  # observations, which are then still in the nearest cache
 
 # The rows of `Outcome.numbers`: the reward, the totals so far, the riders now, and who is asked.
 TOTALS = (
@@ -117,7 +118,11 @@ def run(
     """
     if job & CHECK and not are_valid(actions, parameters.routes[0]):
         return BAD_ACTION
+    unbound = first
     for number in range(first, beyond):
+        if number - unbound == _BOUND_TOGETHER:
+            bound(outcome.observations, unbound, number)
+            unbound = number
         if number + 1 < beyond:
             prefetch(state, number + 1)
         world = world_of(parameters, state, log, number)
@@ -140,9 +145,11 @@ def run(
         if stepping or restarting or resuming:
             until = NEVER if route.event_driven else env.steps * route.decision_interval
             if not advance(world, route.horizon if until > route.horizon - route.tie else until):
+                bound(outcome.observations, unbound, number)
                 return number
             env.finished = stepping and env.time >= route.horizon
         _report(world, stepping, outcome)
+    bound(outcome.observations, unbound, beyond)
     return DONE
 
 

@@ -119,6 +119,7 @@ ENV = record_type(
     held_growth="f8",
     held_buses="i8",
     next_walker="f8",  # when the next Poisson arrival is offered to some stop
+    walker_draw="f8",  # for the gap after that one
     walkers="i8",
     steps="i8",
     seed="u8",

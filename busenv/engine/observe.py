@@ -72,5 +72,11 @@ def observe(world: World, out: Records) -> None:
         _see_trains(world, bus, standing, station, drive + onward, view)
     for index in range(len(out) - count * N_FEATURES):
         out[count * N_FEATURES + index] = _queue(world, index)
-    for index in range(len(out)):  # all at once, with vector instructions
-        out[index] = max(min(out[index], _BOUND), -_BOUND)
+
+
+@part
+def bound(observations: Records, first: int, beyond: int) -> None:
+    """Clip what `observe` wrote. Vector instructions do so best for many rows, a little later."""
+    values, width = observations.flat, observations.shape[1]
+    for index in range(first * width, beyond * width):
+        values[index] = max(min(values[index], _BOUND), -_BOUND)

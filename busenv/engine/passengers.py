@@ -90,6 +90,12 @@ def admit(world: World, index: int, until: float) -> float:
 
 
 @part
+def _draw_gap(env: Record) -> None:
+    """A gap is drawn one arrival early, so that the processor need not wait for its logarithm."""
+    env.walker_draw = math.log(draws.uniform(env.key, draws.WALKER, 0, env.walkers + 1))
+
+
+@part
 def expect_walker(world: World) -> None:
     """Draw when and where the next Poisson arrival is offered.
 
@@ -98,12 +104,20 @@ def expect_walker(world: World) -> None:
     """
     env = world.env
     env.walkers += 1
-    chance = draws.uniform(env.key, draws.WALKER, 0, env.walkers)
-    env.next_walker -= math.log(chance) * world.route.walker_gap
+    env.next_walker -= env.walker_draw * world.route.walker_gap
     spot = draws.uniform(env.key, draws.WALKER, 1, env.walkers) * len(world.sites)
     index = int(spot)
     column = world.sites[index]
     env.walkers_stop = index + (column.alias - index) * (spot - index >= column.alias_chance)
+    _draw_gap(env)
+
+
+@part
+def start_walkers(world: World) -> None:
+    """Start the process from now, under the environment's present key."""
+    world.env.next_walker = world.env.time
+    _draw_gap(world.env)
+    expect_walker(world)
 
 
 @part

@@ -10,7 +10,7 @@ from busenv.engine.agenda import schedule
 from busenv.engine.disruption import clock
 from busenv.engine.jit import part
 from busenv.engine.layout import NEVER, NOBODY, World
-from busenv.engine.passengers import expect_train, expect_walker
+from busenv.engine.passengers import expect_train, start_walkers
 from busenv.engine.record import record_stop
 from busenv.engine.status import DRIVING
 
@@ -24,11 +24,11 @@ def _clear_totals(world: World) -> None:
     for kind in range(len(env.totals)):
         env.totals[kind] = 0.0
     env.left_behind = env.missed_calls = env.charged = env.inflow = env.boarding = 0.0
-    env.held_load = env.held_growth = env.next_walker = 0.0
+    env.held_load = env.held_growth = 0.0
     env.held_buses = env.walkers = env.steps = env.link_step = env.asked = 0
     env.asking = NOBODY
     env.finished = env.can_set_down = env.can_turn = False
-    expect_walker(world)
+    start_walkers(world)
     for slot in world.agenda:
         slot.time, slot.stop = NEVER, 0
 

@@ -17,7 +17,7 @@ from busenv.engine.jit import entry_for
 from busenv.engine.kernel import world_of
 from busenv.engine.layout import BUS, ENV, NOBODY, SLOT, STOP, Arrays, Log, Parameters, Records
 from busenv.engine.movement import redraw_bus
-from busenv.engine.passengers import expect_walker, redraw_stop
+from busenv.engine.passengers import redraw_stop, start_walkers
 from busenv.engine.scene import Scene
 from busenv.engine.trips import layout as trips
 from busenv.errors import BusEnvError
@@ -166,8 +166,8 @@ def redraw(parameters: Parameters, state: Arrays, log: Log, keys: Records) -> No
     for number in range(len(keys)):
         world = world_of(parameters, state, log, number)
         env = world.env
-        env.key, env.next_walker = draws.mix(keys[number]), env.time
-        expect_walker(world)
+        env.key = draws.mix(keys[number])
+        start_walkers(world)
         for index in range(len(world.stops)):
             redraw_stop(world, index)
             world.stops[index].first_coming = world.stops[index].last_coming = NOBODY
