@@ -1,8 +1,14 @@
 """What timetables cost to run.
 
-Usage: python benchmarks/timetables.py
+    python benchmarks/timetables.py [--repeats 5] [--against PYTHON] [decisions] [scaling]
+
+Each figure is a ratio of median processor times, within one run. `--against` repeats it all with
+the busenv of another Python.
 """
 
+import argparse
+import subprocess
+import time
 from dataclasses import replace
 
 import gymnasium as gym
@@ -16,7 +22,7 @@ from busenv.policies.lookup import find_policy
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
 
 
-def decisions() -> None:
+def decisions(repeats: int) -> None:
     for env_id in (LOOP, HOLDING):
         for size, steps in ((0, 5000), (1024, 180)):
             envs = (
@@ -25,7 +31,8 @@ def decisions() -> None:
                 else gym.make(env_id, scenario=name)
                 for name in ("campus", "branches")
             )
-            campus, branches = rates(*(stepping(env, steps) for env in envs))
+            works = (stepping(env, steps) for env in envs)
+            campus, branches = rates(*works, rounds=repeats, clock=time.process_time)
             print(f"{env_id}, {size or 1} env(s): branches costs {campus / branches:.2f} of campus")
 
 
@@ -54,17 +61,30 @@ def episodes(policy: str, scenario: Scenario) -> Work:
     return lambda: len(episode_costs(rule, protocol))
 
 
-def scaling() -> None:
+def scaling(repeats: int) -> None:
     for change, larger in (
         ("trips, over a longer day", network(2, hours=20)),
         ("trips, at a shorter headway", network(2, headway=60)),
         ("lines", network(20)),
     ):
         for policy in ("bunched", "min-headway"):
-            small, large = rates(episodes(policy, network(2)), episodes(policy, larger))
+            works = episodes(policy, network(2)), episodes(policy, larger)
+            small, large = rates(*works, rounds=repeats, clock=time.process_time)
             print(f"Ten times the {change}, under {policy}: {small / large:.1f} times the cost")
 
 
 if __name__ == "__main__":
-    decisions()
-    scaling()
+    parts = {"decisions": decisions, "scaling": scaling}
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--against", metavar="PYTHON")
+    args = parser.parse_args()
+    if not set(args.parts) <= set(parts):
+        parser.error(f"the parts are {', '.join(parts)}")
+    for part in args.parts:
+        parts[part](args.repeats)
+    if args.against:
+        print(f"With {args.against}:", flush=True)
+        again = [args.against, __file__, f"--repeats={args.repeats}", *args.parts]
+        subprocess.run(again, check=True)

@@ -1,15 +1,19 @@
 """How long a user waits for `busenv train`, `busenv bench` and `busenv tune`.
 
-    python benchmarks/waiting.py [train] [bench] [tune] [largest]
+    python benchmarks/waiting.py [--repeats 5] [--against PYTHON] [PART ...]
 
-Each figure is the median of five runs, from the start of the process. A training run counts until
-its learning curve first shows the goal; its seeds are 0 to 4.
+The parts are first, train, bench, tune and largest. Each figure is the median of the repeats, from
+the start of the process. `first` is the first `busenv bench branches`, on an empty compile cache;
+with `--against`, it takes turns with the busenv of another Python. A training run counts until its
+learning curve first shows the goal; its seeds count from 0.
 """
 
 from __future__ import annotations
 
+import argparse
 import csv
 import math
+import os
 import statistics
 import subprocess
 import sys
@@ -21,7 +25,7 @@ from pathlib import Path
 from busenv import Scenario, Stop
 from busenv.scenario.limits import MAX_BUSES, MAX_STOPS
 
-RUNS = range(5)
+PARTS = ("first", "train", "bench", "tune", "largest")
 BUSENV = (sys.executable, "-m", "busenv")
 GOALS = {"paper-mixed": (1.02 * 29.47, 800_000), "campus": (182.0, 2_000_000)}  # cost, and steps
 TUNED = (
@@ -35,6 +39,27 @@ def until_done(policies: str, *words: str) -> float:
     began, flags = time.perf_counter(), (f"--policy={name}" for name in policies.split())
     subprocess.run([*BUSENV, *words, *flags], check=True, capture_output=True)
     return time.perf_counter() - began
+
+
+def first_bench(python: str) -> tuple[float, float]:
+    """The seconds on the clock, and those of all its processes on the processor."""
+    with tempfile.TemporaryDirectory() as folder:  # in a checkout, any Python would import that
+        command, began = [python, "-m", "busenv", "bench", "branches"], os.times()
+        variables = os.environ | {"NUMBA_CACHE_DIR": folder}
+        subprocess.run(command, check=True, capture_output=True, cwd=folder, env=variables)
+        ended = os.times()
+    return ended.elapsed - began.elapsed, sum(ended[2:4]) - sum(began[2:4])
+
+
+def first_runs(repeats: range, against: str | None) -> None:
+    pythons = [sys.executable, *([os.path.abspath(against)] if against else [])]
+    rounds = [[first_bench(python) for python in pythons] for _ in repeats]
+    for clock, name in enumerate(("on the clock", "of processor time")):
+        report(f"the first bench branches, {name}", (each[0][clock] for each in rounds))
+        if against:
+            report("  the other busenv", (other[clock] for _, other in rounds))
+            ratios = (other[clock] / ours[clock] for ours, other in rounds)
+            report("  this one is", ratios, "times as fast")
 
 
 def until_trained(scenario: str, seed: int) -> float:
@@ -68,23 +93,33 @@ def largest_scenario() -> Scenario:
     )
 
 
-def report(what: str, runs: Iterable[float]) -> None:
+def report(what: str, runs: Iterable[float], unit: str = "s") -> None:
     times = sorted(runs)
     middle = statistics.median(times)
-    print(f"{what}: {middle:.1f} s ({times[0]:.1f} to {times[-1]:.1f})", flush=True)
+    print(f"{what}: {middle:.2f} {unit} ({times[0]:.2f} to {times[-1]:.2f})", flush=True)
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["train", "bench", "tune", "largest"]
-    until_done("staggered", "bench", "city", "--episodes=1")  # compile
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*", default=PARTS)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--against", metavar="PYTHON")
+    args = parser.parse_args()
+    parts, repeats = set(args.parts), range(args.repeats)
+    if not parts <= set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    if "first" in parts:
+        first_runs(repeats, args.against)
+    if parts != {"first"}:
+        until_done(SCORED, "bench", "city", "--episodes=1")  # compile
     for name in GOALS if "train" in parts else ():
-        report(f"train {name}", (until_trained(name, seed) for seed in RUNS))
+        report(f"train {name}", (until_trained(name, seed) for seed in repeats))
     if "bench" in parts:
-        report("bench city", (until_done(SCORED, "bench", "city") for _ in RUNS))
+        report("bench city", (until_done(SCORED, "bench", "city") for _ in repeats))
     if "tune" in parts:
-        report("tune campus", (until_done(TUNED, "tune", "campus") for _ in RUNS))
+        report("tune campus", (until_done(TUNED, "tune", "campus") for _ in repeats))
     with tempfile.TemporaryDirectory() as scratch:
         largest_scenario().save(file := f"{scratch}/largest.toml")
         for name in ("bunched", "schedule", "min-headway") if "largest" in parts else ():
-            runs = (until_done(name, "bench", file, "--episodes=1") for _ in RUNS)
+            runs = (until_done(name, "bench", file, "--episodes=1") for _ in repeats)
             report(f"one episode of {name} at the limits", runs)
