@@ -79,7 +79,7 @@ class RuleMix:
         if not suits or task.view != "standard":
             return False
         simulation, first = batch.simulation, 0
-        given = outcome, self.table, simulation.address
+        given = outcome, self.table, 0 if outcome.finished.all() else simulation.address
         with simulation.controls_kept():
             while (first := follow(*simulation.arrays, *given, first)) != DONE:
                 simulation.resume(first, outcome)

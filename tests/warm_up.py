@@ -1,4 +1,4 @@
-"""Compile the four kernels on two cores, so that the test workers do not each compile them all."""
+"""Compile the four kernels on two cores. Test workers would wait for each other to do it."""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import hashlib
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -132,6 +133,12 @@ class Entry(CPUDispatcher):  # type: ignore[misc]
 
     def keep_as(self, title: str) -> None:
         self._cache = _Turns(self.py_func, title)
+
+    def will_compile(self, signature: Any) -> bool:
+        """Whether a call would compile, in a folder through which other processes can help."""
+        if signature in self.overloads or self._cache.shelf is None:
+            return False
+        return not os.path.exists(f"{self._cache.shelf.place_of(signature, self.targetctx)}.nbi")
 
     def compile(self, signature: Any) -> Any:
         with global_compiler_lock, _without_collecting(), contextlib.ExitStack() as held:

@@ -125,3 +125,8 @@ def direct(function: F, *example: Any) -> F:
     if numba.config.DISABLE_JIT:
         return function
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+
+
+def will_compile(function: Any, *example: Any) -> bool:
+    """Whether an entry has yet to be compiled into the cache for arguments of these types."""
+    return isinstance(function, Entry) and function.will_compile(tuple(map(numba.typeof, example)))

@@ -13,7 +13,7 @@ import numpy as np
 from busenv.engine import kernel
 from busenv.engine.addresses import address_of
 from busenv.engine.disruption.layout import INCIDENT_ROW
-from busenv.engine.jit import direct
+from busenv.engine.jit import direct, will_compile
 from busenv.engine.kernel import BAD_ACTION, CHECK, DONE, RESTART, RESUME, STEP, Outcome
 from busenv.engine.layout import (
     BOARDING_ROW,
@@ -96,16 +96,23 @@ class Simulation:
             _ENTRIES[key] = direct(function, *example)
         return _ENTRIES[key]
 
+    def _example(self) -> tuple[Any, ...]:
+        return kernel.run, *self.arrays, self.new_outcome(), 0, 0, 0
+
     @cached_property
     def _kernel(self) -> Callable[..., int]:
-        return self.compiled(kernel.run, *self.arrays, self.new_outcome(), 0, 0, 0)
+        return self.compiled(*self._example())
+
+    @property
+    def will_compile(self) -> bool:
+        """Whether the first `run` has to compile the kernel."""
+        return will_compile(*self._example())
 
     @property
     def address(self) -> Any:
         """Of `kernel.run` for these arrays, for other compiled code to call."""
         if self.form not in _ADDRESSES:
-            example = *self.arrays, self.new_outcome(), 0, 0, 0
-            _ADDRESSES[self.form] = address_of(kernel.run, *example)
+            _ADDRESSES[self.form] = address_of(*self._example())
         return _ADDRESSES[self.form]
 
     def __getstate__(self) -> dict[str, Any]:

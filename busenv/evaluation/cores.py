@@ -75,7 +75,7 @@ def submitted(
     pool: Executor
     if spawn:
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), follow_parent)
-    elif sys.platform == "linux" and not multiprocessing.current_process().daemon:
+    elif _can_fork():
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _inherit, (jobs,))
         jobs = [partial(_run_inherited, index) for index in range(len(jobs))]
     else:
@@ -84,6 +84,30 @@ def submitted(
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             futures = [pool.submit(job) for job in jobs]  # it warns of forking beside idle threads
         yield futures
+
+
+def _can_fork() -> bool:
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+
+@contextlib.contextmanager
+def meanwhile(chores: Sequence[Callable[[], object]]) -> Iterator[None]:
+    """During the block, a forked process does what it can of chores that only save time."""
+
+    def work() -> None:
+        _inherit(())
+        for chore in chores:
+            with contextlib.suppress(Exception):
+                chore()
+
+    with contextlib.ExitStack() as ending:
+        if chores and _can_fork():
+            helper = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+            with warnings.catch_warnings(action="ignore"):  # of forking beside idle threads
+                helper.start()
+            ending.callback(helper.join)
+            ending.callback(helper.kill)
+        yield
 
 
 @contextlib.contextmanager

@@ -19,8 +19,12 @@ import pytest
 
 from busenv import Scenario
 from busenv.engine import caching
+from busenv.engine.jit import will_compile
 from busenv.engine.simulation import Simulation
-from busenv.evaluation.cores import started
+from busenv.evaluation.cores import meanwhile, started
+from busenv.evaluation.playing import _compile_own
+from busenv.evaluation.score import Protocol
+from busenv.policies.lookup import find_policy
 from busenv.task import Task
 
 TINY = """
@@ -96,6 +100,28 @@ def test_workers_that_start_together_compile_each_signature_once_and_keep_both(f
     with started([partial(job, value) for value in (3, 3, 0.25, 0.25)], 4) as results:
         assert sorted(result() for result in results) == [(0.5, 0), (0.5, 1), (6, 0), (6, 1)]
     assert [doubled(fresh(), value) for value in (3, 0.25)] == [(6, 0), (0.5, 0)]
+
+
+@forks
+def test_what_a_helper_compiles_meanwhile_is_loaded_and_its_other_chores_do_no_harm(fresh):
+    tiny, done = fresh(), multiprocessing.get_context("fork").Event()
+    assert will_compile(tiny.double, 3)
+    with meanwhile([lambda: 1 / 0, lambda: tiny.double(3), done.set, lambda: time.sleep(600)]):
+        assert done.wait(60)
+    assert (will_compile(tiny.double, 3), will_compile(tiny.double, 0.5)) == (False, True)
+    assert doubled(tiny, 3) == (6, 0)
+
+
+@pytest.mark.parametrize("policy", ["min-headway", "generalist"])
+def test_a_policy_reaches_its_own_compiled_code_without_the_engine(policy, monkeypatch):
+    for name in ("_kernel", "address"):
+        monkeypatch.delattr(Simulation, name)
+    reached = Mock(side_effect=InterruptedError)
+    monkeypatch.setattr("busenv.baselines.compiled_rule.follow", reached)
+    monkeypatch.setattr("busenv.views.general._compiled", reached)
+    scenario = Scenario.load("branches")
+    with pytest.raises(InterruptedError):
+        _compile_own(find_policy(policy, scenario), Protocol.make(scenario), {})
 
 
 @pytest.fixture
