@@ -21,8 +21,10 @@ KEPT_FOR = 30 * 86_400  # seconds; another version of busenv may share the folde
 
 
 def _say(news: str) -> None:
-    with contextlib.suppress(OSError, ValueError):  # stderr may be closed
-        print(f"busenv: {news}", file=sys.stderr, flush=True)
+    """In one write, since other processes may speak too, and in place of any progress bar."""
+    with contextlib.suppress(OSError, ValueError, AttributeError):  # stderr may be closed, or None
+        sys.stderr.write("\r\033[K" * sys.stderr.isatty() + f"busenv: {news}\n")
+        sys.stderr.flush()
 
 
 def _form(signature: Any) -> str:
