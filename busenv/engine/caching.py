@@ -130,7 +130,7 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-class Entry(CPUDispatcher):  # type: ignore[misc]
+class EntryDispatcher(CPUDispatcher):  # type: ignore[misc]
     """A compiled function that Python calls. Its name must end in ten hexadecimal digits."""
 
     def keep_as(self, title: str) -> None:

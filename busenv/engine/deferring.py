@@ -19,7 +19,7 @@ from numba.core.registry import CPUDispatcher
 _NEEDLESS = ("inline_closure_likes", "with_lifting", "nopython_rewrites")
 
 
-class Part(CPUDispatcher):  # type: ignore[misc]
+class PartDispatcher(CPUDispatcher):  # type: ignore[misc]
     """Compiled once for each kind of argument, and not again for each constant that it is given."""
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:

@@ -14,8 +14,8 @@ import numpy as np
 from numba.extending import overload, register_jitable
 
 from busenv import actions, cost, features
-from busenv.engine.caching import Entry
-from busenv.engine.deferring import ENTRY_COMPILER, PART_COMPILER, SEPARATE_COMPILER, Part
+from busenv.engine.caching import EntryDispatcher
+from busenv.engine.deferring import ENTRY_COMPILER, PART_COMPILER, SEPARATE_COMPILER, PartDispatcher
 from busenv.scenario import incidents, streams
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -51,7 +51,9 @@ def part(function: F, compiler: Any = PART_COMPILER) -> F:
     """Compile a piece of the kernel, to be inlined where it is called."""
     if numba.config.DISABLE_JIT:
         return function
-    return cast(F, Part(function, {}, {"nopython": True, **_INLINED}, pipeline_class=compiler))
+    return cast(
+        F, PartDispatcher(function, {}, {"nopython": True, **_INLINED}, pipeline_class=compiler)
+    )
 
 
 def separate(function: F) -> F:
@@ -107,7 +109,7 @@ def entry(function: F, title: str = "") -> F:
     sources = b"".join(path.read_bytes() for path in sorted(files))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:10]
     options = {"nopython": True, "nogil": True, **_OPTIONS}
-    dispatcher = Entry(function, {}, options, pipeline_class=ENTRY_COMPILER)
+    dispatcher = EntryDispatcher(function, {}, options, pipeline_class=ENTRY_COMPILER)
     dispatcher.keep_as(title or f"{function.__module__}.{function.__name__}")
     return cast(F, dispatcher)
 
@@ -129,4 +131,6 @@ def direct(function: F, *example: Any) -> F:
 
 def will_compile(function: Any, *example: Any) -> bool:
     """Whether an entry has yet to be compiled into the cache for arguments of these types."""
-    return isinstance(function, Entry) and function.will_compile(tuple(map(numba.typeof, example)))
+    return isinstance(function, EntryDispatcher) and function.will_compile(
+        tuple(map(numba.typeof, example))
+    )
