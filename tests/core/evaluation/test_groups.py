@@ -5,18 +5,20 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from busenv import BusEnvError
+from busenv import BusEnvError, Scenario
 from busenv.evaluation import exports, tables
 from busenv.evaluation.bench import bench
 from busenv.evaluation.entrants import entrants
 from busenv.evaluation.score import Protocol
 from busenv.evaluation.suite_bench import bench_suite
+from busenv.policies.lookup import find_policy
 from busenv.reports.bench import summary
 
 SHORT = ("campus", "--episodes", 4, "--horizon", 1500, "--warmup", 300, "--jobs", 1)
@@ -161,6 +163,15 @@ def test_part_of_a_track_gets_no_headline(train, small_suite, folders, tasks, re
     for text in (tables.as_text(done), tables.as_markdown(done), exports.as_latex(done)):
         assert reason in " ".join(text.split())
         assert "IQM" not in text
+
+
+def test_foresight_is_a_yardstick_and_no_contestant(small_suite):
+    rule = find_policy("train-aware", Scenario.load("campus"))
+    seer = replace(rule, foresight=True, build=lambda env, warmup=0: rule.build(env))
+    done = bench_suite({"seer": seer}, "v3", track="each")
+    assert (done.headlines, done[0].ranked[-1].policy) == ([], "seer")
+    assert "yardstick, and no bound or contestant" in done.objection("seer", "each")
+    assert bench({"seer": seer, "A": "A"}, done[0].protocol).reference.policy == "A"
 
 
 def test_a_track_can_be_played_alone(command, train, small_suite):
