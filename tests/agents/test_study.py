@@ -69,6 +69,7 @@ def on_dask_with_a_worker_killed(command):
     from distributed import LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
         killed = []
 

@@ -59,6 +59,7 @@ def test_dask_gives_the_same_result_when_a_worker_is_killed(tune, monkeypatch):
     distributed = pytest.importorskip("distributed")
     plain, _ = tune("plain.json", "--jobs", 1)
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **settings) as cluster:
         first = cluster.workers[0].pid
         after_the_first_result(monkeypatch, lambda: os.kill(first, signal.SIGKILL))

@@ -84,6 +84,7 @@ def test_a_cluster_gives_the_same_table_though_a_worker_is_killed(command, files
     here = command(*words, "--jobs", 1)
     Path("doomed").touch()
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    settings["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with LocalCluster(n_workers=1, threads_per_worker=1, **settings) as cluster:
         status, out, error = command(*words, "--scheduler", cluster.scheduler_address)
     assert not Path("doomed").exists()
