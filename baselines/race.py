@@ -93,7 +93,7 @@ class Race:
             costs = self.costs([field[at] for at in order[:racing]], number, first).mean(axis=1)
             order[:racing] = order[np.argsort(costs, kind="stable")]
             # Those that tie with the last to go on have not been told apart yet.
-            racing = np.count_nonzero(costs <= np.sort(costs)[max(racing // 2 - 1, 0)])
+            racing = int((costs <= np.sort(costs)[max(racing // 2 - 1, 0)]).sum())
         return order if racing < len(field) or np.ptp(costs) > 0 else None
 
     def _run_all(self, jobs: list[Job]) -> Floats:
