@@ -153,6 +153,8 @@ class BatchPPO(PPO):
         following = np.vstack([buffer.values[1:], self._values(observations)])
         if finals:  # an episode is cut off, not over
             following[ended] = self._values(np.concatenate(finals))
+        if laps.any():  # or a long foresight would leave the critic chasing the level of its values
+            buffer.rewards -= self.settings.centring * laps * buffer.rewards.sum() / laps.sum()
         discounts = np.exp(-laps / self.settings.foresight)
         surprises = buffer.rewards + discounts * following - buffer.values
         carried = discounts * np.exp(-laps / self.settings.credit) * ~ended

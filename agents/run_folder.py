@@ -25,9 +25,9 @@ from .agent import AGENT_FILE, SavedAgent
 from .settings import Settings
 
 # Version 2 adds several routes, the general view, copies and an agent to start from.
-# Version 3 adds the cost, and the disruption on generated routes.
+# Version 3 adds the cost, the centring, and the disruption on generated routes.
 FORMAT_VERSION = 3
-_FIRST_VERSION = {"view": "standard", "copies": 1, "cost": WAITING}
+_FIRST_VERSION = {"view": "standard", "copies": 1, "cost": WAITING, "centring": 0.0}
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 

@@ -25,6 +25,7 @@ _SEVERAL: dict[str, Any] = {
     "foresight": 5.0,
     "credit": 1.0,
     "width": 96,
+    "centring": 0.0,
 }
 _TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
 
@@ -53,24 +54,26 @@ class Settings:
         view: "standard", or "general" for an agent that plays any route.
         copies: Envs that share their random draws, so that luck cancels out. 0 is 4 if that fits.
         cost: What the agent learns to lower, on every route. None is the first scenario's own.
+        centring: The share of each rollout's mean reward that is taken off, from 0 to 1.
     """
 
-    steps: int = 800_000
+    steps: int = 1_200_000
     seed: int = 0
     env: str = "loop"
     decision_interval: float | None = None
-    envs: int = 512
-    rollout: int = 24
+    envs: int = 128
+    rollout: int = 64
     minibatch: int = 1024
     epochs: int = 2
-    learning_rate: float = 5e-3
-    entropy: float = 0.02
-    foresight: float = 4.0
-    credit: float = 0.8
+    learning_rate: float = 1e-2
+    entropy: float = 0.05
+    foresight: float = 12.0
+    credit: float = 2.5
     width: int = 48
     view: str = "standard"
     copies: int = 0
     cost: str | None = None
+    centring: float = 1.0
 
     def __post_init__(self) -> None:
         fields.clean(
@@ -91,6 +94,7 @@ class Settings:
             view=fields.choice(*VIEWS),
             copies=partial(whole, least=0),
             cost=fields.optional(lambda name, cost: str(checked_cost(name, cost))),
+            centring=partial(number, most=1),
         )
         if not self.copies:
             object.__setattr__(
