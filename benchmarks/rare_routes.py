@@ -13,59 +13,29 @@ from __future__ import annotations
 
 import argparse
 import json
-import random
 import subprocess
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from route_choice import choose_routes, median_gap
 
-from busenv import BusEnvError, Scenario
+from busenv import Scenario
 from busenv.evaluation.episodes import run_episodes
-from busenv.gtfs import import_gtfs, list_routes
 from busenv.output import markdown_table
 from busenv.policies.parameters import with_parameters
-from busenv.scenario.streams import ANY_LINE
 from busenv.trace import Trace
 
 ROUTES, GAPS, EARLY = 12, (25 * 60, 45 * 60), 120
 SEEDS = range(5000, 5200)  # not those that chose the winner
-FICTIONAL = "sample"  # the specification's own feed
 Floats = NDArray[np.float64]
 
 
-def median_gap(scenario: Scenario) -> float:
-    times, gaps = scenario.service.calls["departure"], scenario.streams.gaps["ahead"][:, ANY_LINE]
-    gaps = gaps[(gaps > 0) & (times >= 0) & (times < scenario.horizon)]
-    return float(np.median(gaps)) if len(gaps) else np.inf
-
-
-def rare_routes(feed: Path) -> Iterator[tuple[str, Scenario]]:
-    routes = [route.id for route in list_routes(feed) if route.mode == "bus" and route.trips]
-    random.Random(0).shuffle(routes)
-    for route in routes:
-        try:
-            scenario = import_gtfs(feed, route)
-        except BusEnvError:
-            continue
-        if scenario.timetabled and GAPS[0] <= median_gap(scenario) <= GAPS[1]:
-            yield f"{feed.stem}-{route}", scenario
-
-
-def choose(folder: Path, work: Path) -> None:
-    feeds = [rare_routes(feed) for feed in sorted(folder.glob("*.zip")) if feed.stem != FICTIONAL]
-    chosen: dict[str, Scenario] = {}
-    while feeds and len(chosen) < ROUTES:
-        if found := next(routes := feeds.pop(0), None):
-            chosen[found[0]] = found[1]
-            feeds.append(routes)
-    work.mkdir(parents=True, exist_ok=True)
-    for name, scenario in chosen.items():
-        scenario.save(work / f"{name}.toml")
+def is_rare(scenario: Scenario) -> bool:
+    return scenario.timetabled and GAPS[0] <= median_gap(scenario) <= GAPS[1]
 
 
 def bus_times(trace: Trace, scenario: Scenario) -> Floats:
@@ -146,7 +116,7 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     if not any(args.work.glob("*.toml")):
-        choose(args.feeds, args.work)
+        choose_routes(args.feeds, args.work, ROUTES, is_rare)
     header = ["route", "gap (min)", "winner", "its cost", "its journey"]
     header += ["wait, usual", "wait, winner", "cost, usual", "cost, winner"]
     print(markdown_table(header, [row(file) for file in sorted(args.work.glob("*.toml"))]))
