@@ -111,7 +111,9 @@ def test_the_suites_scenarios_have_not_changed(monkeypatch):
 
 def test_each_best_rule_is_the_one_that_did_best_in_tuning():
     shipped = {e["fingerprint"]: e["rules"] for e in json.loads(SHIPPED.read_text())["scenarios"]}
-    for entry in suite.SUITES["v2"]:
+    for entry in (
+        entry for entries in suite.SUITES.values() for entry in entries if entry.best_rule
+    ):
         rules = shipped[entry.fingerprint]
         assert rules[entry.best_rule]["cost"] == min(rule["cost"] for rule in rules.values())
 
