@@ -18,6 +18,26 @@ _AHEAD = np.append(np.arange(8) / 40, np.geomspace(0.2, GENERAL_BOUND, 24))  # i
 _SHORTEST, _LOOK_AGAIN = 0.004, 0.15  # holds, likewise: no dithering, and no acting on old news
 
 
+def for_one_ask(views: Array) -> tuple[Array, Array]:
+    """Where no bus is asked again, a hold for a train must allow for its delay, and then end.
+
+    Returns the views with the train that late, and the longest holds in headways.
+    """
+    views, longest = views.copy(), np.full(len(views), np.inf)
+    there, spread = views[:, G.AT_STATION] > 0.5, views[:, G.TRAIN_SPREAD]
+    comes = np.maximum(views[:, G.TRAIN_SLACK] + 1.5 * spread, spread)[there]
+    views[there, G.TRAIN_SLACK], longest[there] = comes, comes + 0.02
+    return views, longest
+
+
+def when_it_leaves(keen: Array, ahead: Array) -> Array:
+    """Where each row, of a keenness to stay at the times `ahead`, first falls to zero."""
+    keen[:, 0], keen[:, -1] = np.maximum(keen[:, 0], 1e-9), np.minimum(keen[:, -1], 0)
+    row, leaves = np.arange(len(keen)), (keen <= 0).argmax(axis=1)
+    before, after = keen[row, leaves - 1], keen[row, leaves]
+    return np.asarray(ahead[leaves - 1] + np.diff(ahead)[leaves - 1] * before / (before - after))
+
+
 class GeneralAgent(BuiltInPolicy):
     """Each bus decides on its own view whether to stay for the next step.
 
@@ -55,29 +75,28 @@ class GeneralAgent(BuiltInPolicy):
         logits = self.weights.alone(rows)
         return np.asarray(logits[:, 1] - logits[:, 0])
 
-    def _holding_times(self, rows: Array) -> Array:
-        headways = self.task.decision_interval / np.maximum(rows[:, G.STEP], 1e-9)
-        now, holds = rows.copy(), np.zeros(len(rows))
-        now[:, G.STEP] = 0
-        longest = np.full(len(rows), _LOOK_AGAIN if self.task.ask_again else np.inf)
-        if not self.task.ask_again:  # a hold for a train must allow for its delay, and then end
-            there, spread = rows[:, G.AT_STATION] > 0.5, rows[:, G.TRAIN_SPREAD]
-            comes = np.maximum(rows[:, G.TRAIN_SLACK] + 1.5 * spread, spread)[there]
-            now[there, G.TRAIN_SLACK], longest[there] = comes, comes + 0.02
+    def _stays(self, views: Array) -> Array:
+        """On the clock, whether each bus stays for the next step."""
+        return self._keenness(views) > 0
+
+    def _answers(self, observations: Array) -> Array:
+        """The actions of the buses that are asked."""
+        now = self._generalised(observations).copy()
+        headways = self.task.decision_interval / np.maximum(now[:, G.STEP], 1e-9)
+        now[:, G.STEP], holds, longest = 0, np.zeros(len(now)), np.full(len(now), _LOOK_AGAIN)
+        if not self.task.ask_again:
+            now, longest = for_one_ask(now)
         stays = self._keenness(now) > 0
         later = np.clip(now[stays, None] + np.outer(_AHEAD, DRIFT), -GENERAL_BOUND, GENERAL_BOUND)
         keen = self._keenness(later.reshape(-1, N_GENERAL).astype(np.float32))
-        keen = keen.reshape(-1, len(_AHEAD))
-        keen[:, 0], keen[:, -1] = np.maximum(keen[:, 0], 1e-9), np.minimum(keen[:, -1], 0)
-        row, leaves = np.arange(len(keen)), (keen <= 0).argmax(axis=1)
-        before, after = keen[row, leaves - 1], keen[row, leaves]
-        holds[stays] = _AHEAD[leaves - 1] + np.diff(_AHEAD)[leaves - 1] * before / (before - after)
-        return np.asarray(np.minimum(holds, longest) * (holds > _SHORTEST) * headways)
+        holds[stays] = when_it_leaves(keen.reshape(-1, len(_AHEAD)), _AHEAD)
+        holds = np.minimum(holds, longest) * (holds > _SHORTEST) * headways
+        return self.task.actions.answers(holds)
 
     def act(self, observations: Array) -> Array:
-        views = self._generalised(observations).reshape(len(observations), -1, N_GENERAL)
         if self.task.event_driven:
-            return self.task.actions.answers(self._holding_times(views[:, 0]))
+            return self._answers(observations)
+        views = self._generalised(observations).reshape(len(observations), -1, N_GENERAL)
         say, holds = views[..., G.SAY] > 0.5, np.zeros(views.shape[:2], np.int64)
-        holds[say] = self._keenness(views[say]) > 0
+        holds[say] = self._stays(views[say])
         return holds

@@ -27,7 +27,7 @@ from .weights import Array, Weights
 _USUAL_FLEET = 4  # keeps the critic's sum over a general fleet near 1
 
 
-def _layer(inputs: int, outputs: int, gain: float = 2**0.5) -> nn.Linear:
+def new_layer(inputs: int, outputs: int, gain: float = 2**0.5) -> nn.Linear:
     layer = nn.Linear(inputs, outputs)
     nn.init.orthogonal_(layer.weight, gain)
     nn.init.zeros_(layer.bias)
@@ -67,17 +67,17 @@ class SharedPolicy(ActorCriticPolicy):
         self.register_buffer("shift", torch.zeros(size))
         self.register_buffer("scale", torch.ones(size))
         self.register_buffer("mix", _mix(self.task), persistent=False)
-        self.embed, self.own = _layer(size, width), _layer(width, width, 1)
-        self.fleet = None if self.general else _layer(width, width, 1)
-        self.choose = _layer(width, self.task.actions.choices, 0.01)
+        self.embed, self.own = new_layer(size, width), new_layer(width, width, 1)
+        self.fleet = None if self.general else new_layer(width, width, 1)
+        self.choose = new_layer(width, self.task.actions.choices, 0.01)
         self.choose.bias.data[0] = self.reluctance
-        self.critic_embed = nn.Sequential(_layer(size, judging))
+        self.critic_embed = nn.Sequential(new_layer(size, judging))
         self.critic = nn.Sequential(
-            _layer(judging + queues, 2 * judging),
+            new_layer(judging + queues, 2 * judging),
             nn.ReLU(),
-            _layer(2 * judging, judging),
+            new_layer(2 * judging, judging),
             nn.ReLU(),
-            _layer(judging, 1, 1),
+            new_layer(judging, 1, 1),
         )
         self.optimizer = cast(Any, Adam(self.parameters(), lr_schedule(1)))
 

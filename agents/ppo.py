@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,6 +17,8 @@ from busenv.evaluation.score import TRAINING_SEEDS
 from busenv.scenario.aiming import MARGIN
 from busenv.task import Task
 
+from .dispatch.inputs import day_of, inputs
+from .dispatch.learning import EpisodePPO
 from .rollouts import BatchPPO, Pricing
 from .settings import Settings
 from .weights import Array
@@ -29,11 +32,7 @@ def _batch(routes: Routes, settings: Settings, size: int, copies: int = 1) -> Ba
     task = settings.task(routes.first)
     if routes.single:
         return Batch(task, size)
-    own = {
-        "view": "general",
-        "decision_interval": settings.decision_interval,
-        "cost": settings.cost,
-    }
+    own = {name: getattr(settings, name) for name in ("env", "view", "decision_interval", "cost")}
     return MixedBatch(routes, own, size, copies=copies)
 
 
@@ -107,35 +106,48 @@ def checked_device(name: str) -> torch.device:
     return device
 
 
+def _input_sample(routes: Routes, settings: Settings) -> Array:
+    """A dispatching agent's inputs, on days without control."""
+    batch = _batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * bool(routes.generated)))
+    views, seen = batch.reset(TRAINING_SEEDS - batch.size).observations, []
+    days = np.concatenate([day_of(batch.task_of(number)) for number in range(batch.size)])
+    for _ in range(_SAMPLE_STEPS):
+        seen.append(inputs(views, days, 0.0, True))
+        views = batch.step(np.zeros(batch.size), (batch.size,)).observations
+    return np.concatenate(seen)
+
+
+Model = BatchPPO | EpisodePPO
+
+
 def build_model(
     scenario: ScenarioArgument | Routes,
     settings: Settings,
     steps_done: int = 0,
     device: str = "cpu",
-) -> BatchPPO:
+) -> Model:
     """A fresh model. `steps_done` moves its episodes on, so that a resumed run meets new ones."""
     torch.set_num_threads(1)
     routes = Routes.of(scenario)
-    sample = _sample(_batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * routes.generated)))
     batch = _batch(routes, settings, settings.envs, settings.copies)
     warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # the last is short
-    model = BatchPPO(
-        batch,
-        settings,
-        partial(_price, _VALUE_SCALE[routes.single]),
-        learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0),
-        n_steps=settings.rollout,
-        batch_size=min(settings.minibatch, settings.rollout * settings.envs),
-        n_epochs=settings.epochs,
-        ent_coef=settings.entropy,
-        policy_kwargs={
-            "task": batch.task,
-            "width": settings.width,
-            "reluctance": _reluctance(routes),
-        },
-        seed=(settings.seed + steps_done) % 2**32,
-        device=checked_device(device),
-    )
+    common: dict[str, Any] = {
+        "learning_rate": lambda remaining: settings.learning_rate * max(remaining, 0),
+        "n_steps": settings.rollout,
+        "batch_size": min(settings.minibatch, settings.rollout * settings.envs),
+        "n_epochs": settings.epochs,
+        "ent_coef": settings.entropy,
+        "policy_kwargs": {"width": settings.width},
+        "seed": (settings.seed + steps_done) % 2**32,
+        "device": checked_device(device),
+    }
+    model: Model
+    if settings.env == "dispatch":
+        model, sample = EpisodePPO(batch, settings, **common), _input_sample(routes, settings)
+    else:
+        common["policy_kwargs"] |= {"task": batch.task, "reluctance": _reluctance(routes)}
+        model = BatchPPO(batch, settings, partial(_price, _VALUE_SCALE[routes.single]), **common)
+        sample = _sample(_batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * bool(routes.generated))))
     model.begin(TRAINING_SEEDS + (settings.seed << 40) + steps_done)
     model.policy.standardise(sample)
     return model

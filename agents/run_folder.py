@@ -14,18 +14,19 @@ from typing import NamedTuple
 
 from busenv.cost import WAITING
 from busenv.envs.routes import MAX_ROUTES, Routes
-from busenv.errors import BusEnvError, check_format, number, whole
+from busenv.errors import BusEnvError, check_format, whole
 from busenv.output import PathLike, atomic, check_free, csv_text, write_text
 from busenv.scenario import Scenario
-from busenv.scenario.generator import GENERATED
-from busenv.scenario.incidents import MOST_DISRUPTION
+from busenv.scenario.fields import choice
+from busenv.scenario.generator import ASSORTED, FAMILIES, GENERATED
 from busenv.version import __version__
 
 from .agent import AGENT_FILE, SavedAgent
 from .settings import Settings
 
 # Version 2 adds several routes, the general view, copies and an agent to start from.
-# Version 3 adds the cost, the centring, and the disruption on generated routes.
+# Version 3 adds the cost, the centring, the dispatch env, and the family and disruption of
+# generated routes.
 FORMAT_VERSION = 3
 _FIRST_VERSION = {"view": "standard", "copies": 1, "cost": WAITING, "centring": 0.0}
 _LIBRARIES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -100,12 +101,16 @@ class RunFolder:
             check_format(run, FORMAT_VERSION)
             settings = Settings(**{**_FIRST_VERSION, **run["settings"]})
             count = whole("scenarios", run.get("scenarios", 1), least=0, most=MAX_ROUTES)
-            disruption = number("disruption", run.get("disruption", 0), most=MOST_DISRUPTION)
+            disruption, family = run.get("disruption"), run.get("generated")
+            family = (
+                GENERATED if family is True else family and choice(*FAMILIES)("generated", family)
+            )
         except (ValueError, KeyError, TypeError) as error:
             raise BusEnvError(f"cannot read {file}: {error}. Mend it, or start a new run") from None
         sources = [Path(path, name) for name in _files(count)]
-        routes = Routes.of([*sources, *[GENERATED] * bool(run.get("generated"))])
-        routes = replace(routes, disruption=disruption)
+        routes = Routes.of(family, disruption) if family else Routes()
+        if sources or not family:
+            routes = replace(routes, scenarios=Routes.of(sources).scenarios)
         return cls(Path(path), routes, settings, str(run.get("from", "")))
 
     @property
@@ -131,12 +136,17 @@ class RunFolder:
         scenarios, settings = self.routes.scenarios, self.settings
         files = zip(scenarios, _files(len(scenarios)), strict=True)
         words = ["busenv", "train", *(scenario.builtin_name or file for scenario, file in files)]
-        words += [GENERATED] * self.routes.generated + ["--from", self.origin] * bool(self.origin)
-        words += ["--disruption", str(self.routes.disruption)] * bool(self.routes.disruption)
-        usual = asdict(Settings.usual(not self.routes.single, bool(self.origin)))
+        words += filter(None, [self.routes.generated])
+        words += ["--from", self.origin] * bool(self.origin)
+        if self.routes.disruption is not None:
+            words += ["--disruption", str(self.routes.disruption)]
+        dispatch = {"view": "dispatch"} if settings.env == "dispatch" else {}
+        usual = asdict(Settings.usual(not self.routes.single, bool(self.origin), **dispatch))
+        usual["env"] = Settings.env
         named = (Scenario.load(each.builtin_name or each) for each in scenarios)
-        own = {str(each.cost) for each in named} | {WAITING}
-        usual["cost"] = WAITING if own == {WAITING} else None
+        own = {str(each.cost) for each in named if each.builtin_name or each.cost == WAITING}
+        own |= {WAITING} if self.routes.generated == GENERATED else set()
+        usual["cost"] = own.pop() if len(own) == 1 and self.routes.generated != ASSORTED else None
         for name, value in asdict(settings).items():
             if name in ("steps", "seed") or value != usual[name]:
                 words += [f"--{name.replace('_', '-')}", str(value)]

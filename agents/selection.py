@@ -2,23 +2,39 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from busenv.actions import Order
+from busenv.engine.kernel import REWARD
+from busenv.envs.mixed import MixedBatch
 from busenv.envs.routes import SELECTION_ROUTES, Routes
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import SELECTION_SEEDS, Protocol
 from busenv.policies.lookup import find_policy
 
 from .agent import SavedAgent
+from .dispatch.inputs import day_of
+from .dispatch.playing import LEVELS, decide
+from .weights import Array
 
 EPISODES = {True: 12, False: 64}  # on a deterministic scenario, and on any other
 LEAST_EPISODES = 8  # on each of several routes
 
 
+@dataclass(frozen=True)
+class _InTurn(Routes):
+    """Seeds take these routes in turn."""
+
+    def draw(self, seed: int, episode: int) -> int:
+        return seed % len(self.scenarios)
+
+
 class AgentSelection:
     """Call it on an agent for its cost. On several routes, no control costs 1 on each."""
 
-    def __init__(self, routes: Routes, cost: str | None = None) -> None:
+    def __init__(self, routes: Routes, cost: str | None = None, dispatch: bool = False) -> None:
         generated = [routes[number] for number in SELECTION_ROUTES if routes.generated]
         scenarios = [*routes.scenarios, *generated]
         self.protocols = [
@@ -30,17 +46,43 @@ class AgentSelection:
             )
             for scenario in scenarios
         ]
-        self.weights = np.ones(1)
+        self._batch, self.weights = None, np.ones(1)
+        if dispatch and not routes.single:
+            settings = {"env": "dispatch", "view": "dispatch", "hold_levels": LEVELS, "cost": cost}
+            size = len(scenarios) * LEAST_EPISODES
+            self._batch = MixedBatch(_InTurn(tuple(scenarios)), settings, size)
         if not routes.single:
-            plain = np.array([self._cost("bunched", protocol) for protocol in self.protocols])
-            shares = np.ones(len(plain))
+            plain, shares = self.costs(None), np.ones(len(scenarios))
             shares[len(routes.scenarios) :] /= len(SELECTION_ROUTES)
             self.weights = shares / shares.sum() / np.where(plain > 0, plain, np.inf)
 
-    @staticmethod
-    def _cost(policy: object, protocol: Protocol) -> float:
-        return float(episode_costs(find_policy(policy, protocol.scenario), protocol).mean())
+    def _all_at_once(self, batch: MixedBatch, agent: SavedAgent | None) -> Array:
+        """A dispatching agent plays all the routes in one batch, and whole episodes count."""
+        outcome, costs = batch.reset(SELECTION_SEEDS), np.zeros(batch.size)
+        tasks = [batch.task_of(number) for number in range(batch.size)]
+        days = np.concatenate([day_of(task) for task in tasks])
+        per_hold = LEVELS / np.array([task.max_hold for task in tasks])
+        while len(on := np.flatnonzero(~outcome.finished)):
+            actions = np.zeros(batch.size, int)
+            if agent:
+                holds, orders = decide(agent.weights, outcome.observations[on], days[on], True)
+                levels = np.clip(holds * per_hold[on], 1, LEVELS).astype(int) - 1
+                actions[on] = np.where(holds > 0, len(Order) + levels, orders)
+            outcome = batch.step(actions, (batch.size,))
+            costs -= outcome.numbers[REWARD]
+        routes = (SELECTION_SEEDS + np.arange(batch.size)) % len(self.protocols)
+        return np.bincount(routes, costs) / LEAST_EPISODES
+
+    def costs(self, agent: SavedAgent | None) -> Array:
+        """On each route. None is no control."""
+        if self._batch:
+            return self._all_at_once(self._batch, agent)
+        found = []
+        for protocol in self.protocols:
+            on = protocol.scenario if agent and agent.view == "dispatch" else None
+            setup = find_policy(agent.setup(scenario=on) if agent else "bunched", protocol.scenario)
+            found.append(episode_costs(setup, protocol).mean())
+        return np.array(found)
 
     def __call__(self, agent: SavedAgent) -> float:
-        costs = [self._cost(agent.setup(), protocol) for protocol in self.protocols]
-        return float(self.weights @ costs)
+        return float(self.weights @ self.costs(agent))

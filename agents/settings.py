@@ -27,6 +27,21 @@ _SEVERAL: dict[str, Any] = {
     "width": 96,
     "centring": 0.0,
 }
+_DISPATCH: dict[str, Any] = {
+    "env": "dispatch",
+    "view": "dispatch",
+    "steps": 8_000_000,
+    "envs": 256,
+    "copies": 8,
+    "rollout": 64,
+    "minibatch": 4096,
+    "epochs": 2,
+    "learning_rate": 2e-3,
+    "entropy": 0.02,
+    "foresight": 1.5,
+    "width": 96,
+}
+_DISPATCH_SEVERAL: dict[str, Any] = {"steps": 50_000_000, "envs": 768, "rollout": 192, "epochs": 1}
 _TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
 
 
@@ -40,7 +55,7 @@ class Settings:
     Attributes:
         steps: Environment steps in all, rounded up to whole rollouts.
         seed: Seeds the network, the exploration and the training episodes.
-        env: "loop" or "holding".
+        env: "loop", "holding" or "dispatch".
         decision_interval: The loop env's step, and the holding env's shortest hold.
         envs: The size of the batch.
         rollout: Steps of each env between updates.
@@ -49,9 +64,9 @@ class Settings:
         learning_rate: At the start. It falls linearly to zero.
         entropy: The entropy bonus at the start. It falls likewise.
         foresight: The time over which the discount falls to 1/e.
-        credit: The same for the advantage estimate's lambda.
+        credit: The same for the advantage estimate's lambda. The dispatch env has no use for it.
         width: Units in each hidden layer.
-        view: "standard", or "general" for an agent that plays any route.
+        view: "standard", "general" for an agent that plays any route, or the dispatch env's own.
         copies: Envs that share their random draws, so that luck cancels out. 0 is 4 if that fits.
         cost: What the agent learns to lower, on every route. None is the first scenario's own.
         centring: The share of each rollout's mean reward that is taken off, from 0 to 1.
@@ -96,6 +111,8 @@ class Settings:
             cost=fields.optional(lambda name, cost: str(checked_cost(name, cost))),
             centring=partial(number, most=1),
         )
+        if "dispatch" in (self.env, self.view):
+            self._check_dispatch()
         if not self.copies:
             object.__setattr__(
                 self, "copies", 4 if self.env == "loop" and self.envs % 4 == 0 else 1
@@ -108,16 +125,32 @@ class Settings:
                 "with the general view plays in the holding env all the same"
             )
 
+    def _check_dispatch(self) -> None:
+        object.__setattr__(self, "env", "dispatch")
+        object.__setattr__(self, "view", "dispatch")
+        fitting = (count for count in (8, 4, 2, 3, 5, 7) if self.envs % count == 0)
+        object.__setattr__(self, "copies", self.copies or next(fitting, self.envs))
+        if self.copies < 2:
+            raise BusEnvError(
+                "training in the dispatch env compares copies of an episode; give envs and copies "
+                "of 2 or more"
+            )
+
     @classmethod
     def usual(cls, several: bool = False, trained: bool = False, **given: Any) -> Settings:
         """The defaults for `several` routes, or for a run that starts from a `trained` agent."""
         values = (_SEVERAL if several else {}) | (_TRAINED if trained else {})
-        if several and given.get("envs", 0) % values["copies"]:
+        if "dispatch" in (given.get("env"), given.get("view")):
+            values = _DISPATCH | (_DISPATCH_SEVERAL if several else {})
+            values |= {"learning_rate": 1e-3} if trained else {}
+        if given.get("envs", 0) % values.get("copies", 1):
             values["copies"] = 0
         return cls(**values | given)
 
     def task(self, scenario: Scenario) -> Task:
         """The task to train on. In the holding env the agent says "go" or "a little longer"."""
+        if self.env == "dispatch":
+            return Task.make(scenario, self.env, view=self.view, cost=self.cost)
         task = Task.make(
             scenario, decision_interval=self.decision_interval, view=self.view, cost=self.cost
         )

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from busenv.policies.base import Policy, PolicySetup
-from busenv.scenario import Scenario, builtin
+from busenv.scenario import Scenario
+from busenv.scenario.tasks import EVERY_NAME
 
 from .agent import SavedAgent
 
 SHIPPED = Path(__file__).parent / "trained"
-GENERALIST = "generalist"
+GENERALIST, FIRST_GENERALIST = "generalist", "generalist-1"
 
 
 def shipped(name: str) -> SavedAgent:
@@ -28,18 +29,29 @@ def specialist_name(scenario: Scenario) -> str | None:
 
 
 class Generalist:
-    """One PPO agent for any route, loop or timetable. It was trained on generated routes alone."""
+    """One PPO agent for any route, under either cost, on good days and bad.
 
+    It holds buses and, on days with incidents, may give orders. It was trained on generated routes
+    alone.
+    """
+
+    name = GENERALIST
     defaults: ClassVar[dict[str, float]] = {}
 
     @classmethod
     def setup(cls, scenario: Scenario) -> PolicySetup:
-        return shipped(GENERALIST).setup(scenario=scenario)
+        return shipped(cls.name).setup(scenario=scenario)
 
     @classmethod
     def details(cls) -> list[str]:
         """The command that made it."""
-        return [shipped(GENERALIST).command]
+        return [shipped(cls.name).command]
+
+
+class FirstGeneralist(Generalist):
+    """The `generalist` of release 0.2.0. It knows the cost `waiting`, and only holds."""
+
+    name = FIRST_GENERALIST
 
 
 class Ppo:
@@ -50,7 +62,7 @@ class Ppo:
     @classmethod
     def setup(cls, scenario: Scenario) -> PolicySetup:
         if name := specialist_name(scenario):
-            return shipped(name).setup("'ppo'")
+            return shipped(name).setup("'ppo'", scenario)
         setup = Generalist.setup(scenario)
         note = f"no agent was trained for '{scenario.name}', so {GENERALIST} plays"
 
@@ -63,4 +75,4 @@ class Ppo:
     @classmethod
     def details(cls) -> list[str]:
         """The command that made each agent."""
-        return [shipped(name).command for name in builtin.NAMES]
+        return [shipped(name).command for name in EVERY_NAME if (SHIPPED / f"{name}.npz").exists()]

@@ -7,15 +7,16 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from busenv.cost import WAITING
+from busenv.cost import JOURNEY, NAMED, WAITING
 from busenv.envs.routes import Routes
 from busenv.errors import BusEnvError
 from busenv.output import PathLike
+from busenv.scenario.generator import ASSORTED
 
 from .agent import SavedAgent
 from .run_folder import Start
 from .settings import Settings
-from .shipped import GENERALIST, shipped, specialist_name
+from .shipped import FIRST_GENERALIST, GENERALIST, shipped, specialist_name
 from .specialist import check_fit
 
 
@@ -24,6 +25,8 @@ def find_start(source: PathLike, routes: Routes) -> Start:
     name = os.fspath(source)
     if source == "ppo" and routes.single and (own := specialist_name(routes.first)):
         return Start(name, shipped(own))
+    if source == FIRST_GENERALIST:
+        return Start(name, shipped(name))
     if source in ("ppo", GENERALIST):
         if source == "ppo":
             warnings.warn(
@@ -38,10 +41,13 @@ def find_start(source: PathLike, routes: Routes) -> Start:
     return Start(name, SavedAgent.load(name))
 
 
-def _common_cost(routes: Routes) -> str:
-    """An agent does not see the cost, so it can learn only one."""
-    costs = [str(each.cost) for each in routes.scenarios] + [WAITING] * routes.generated
+def _common_cost(routes: Routes, dispatch: bool) -> str | None:
+    """Only a dispatching agent sees the cost, so any other can learn only one."""
+    own = [WAITING, JOURNEY] if routes.generated == ASSORTED else [WAITING] * bool(routes.generated)
+    costs = [*(str(each.cost) for each in routes.scenarios), *own]
     if len(set(costs)) > 1:
+        if dispatch and set(costs) == set(NAMED):
+            return None
         warnings.warn(
             f"these routes have different costs, and all are trained under '{costs[0]}'; "
             "give the cost to choose another",
@@ -50,20 +56,29 @@ def _common_cost(routes: Routes) -> str:
     return costs[0]
 
 
+def _fixed_by(start: Start, given: dict[str, Any]) -> dict[str, Any]:
+    """The settings that follow from the agent to start from."""
+    view, width = start.agent.view, len(start.agent.weights.own)
+    dispatch = view == "dispatch" or view == "general" and "dispatch" in given.values()
+    views = (view, "general", "dispatch") if dispatch else (view,)
+    for name, value, allowed in (("view", view, views), ("width", width, (width,))):
+        if given.get(name, value) not in allowed:
+            raise BusEnvError(f"{start.name} has {name} {value}; leave {name} out")
+    if dispatch:  # its result plays in every env
+        return {"env": "dispatch", "view": "dispatch", "width": width}
+    return {"view": view, "width": width}
+
+
 def settings_for(routes: Routes, start: Start | None = None, **given: Any) -> Settings:
     """The usual settings, changed by those that are `given`, if they suit the run."""
-    fixed: dict[str, Any] = {}
-    if start:
-        fixed = {"view": start.agent.view, "width": len(start.agent.weights.own)}
-        for name in fixed.keys() & given.keys():
-            if given[name] != fixed[name]:
-                raise BusEnvError(f"{start.name} has {name} {fixed[name]}; leave {name} out")
     if start and (trained := start.agent.task):
         given = {"env": trained.env, **given}
-    if given.get("cost") is None:
-        given["cost"] = _common_cost(routes)
-    values = {"view": "standard" if routes.single else "general", **given, **fixed}
-    if values["view"] == "standard" and not routes.single:
+    values = {"view": "standard" if routes.single else "general", **given}
+    values |= _fixed_by(start, given) if start else {}
+    dispatch = "dispatch" in (values.get("env"), values["view"])
+    if values.get("cost") is None:
+        values["cost"] = _common_cost(routes, dispatch)
+    if values["view"] == "standard" and not (routes.single or dispatch):
         raise BusEnvError(
             "an agent for several routes needs the general view; leave view out, and start from "
             f"{GENERALIST} or from nothing"

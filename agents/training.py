@@ -21,8 +21,7 @@ from busenv.output import PathLike
 
 from .agent import SavedAgent
 from .checkpoint import Checkpoint, packed, recover_agent, unusable
-from .ppo import build_model, checked_device
-from .rollouts import BatchPPO
+from .ppo import Model, build_model, checked_device
 from .run_folder import Point, RunFolder, kept
 from .selection import AgentSelection
 from .settings import Settings
@@ -30,19 +29,23 @@ from .starting import find_start, settings_for
 
 CHECKPOINTS = 12  # in a run of ordinary length
 LONGEST_STRETCH = {True: 400_000, False: 3_000_000}  # steps between them, on one route and several
+DISPATCH_CHECKPOINTS, LONGEST_DISPATCH_STRETCH = 4, 30_000_000  # its steps are many and cheap
 
 
 class _Progress(NamedTuple):
     """How far a run has come."""
 
-    model: BatchPPO
+    model: Model
     curve: list[Point]
     best: bytes  # the file of the best agent so far
 
 
-def _agent(model: BatchPPO, folder: RunFolder) -> SavedAgent:
-    task = None if model.policy.general else model.policy.task
-    return SavedAgent(model.policy.export(), task, folder.command, model.batch.task.scenario.cost)
+def _agent(model: Model, folder: RunFolder) -> SavedAgent:
+    task, settings = model.batch.task, folder.settings
+    sees_cost = settings.view == "dispatch" and not folder.routes.single
+    cost = None if sees_cost and settings.cost is None else task.scenario.cost
+    own = task if settings.view == "standard" else None
+    return SavedAgent(model.policy.export(), own, folder.command, cost)
 
 
 class _Run(BaseCallback):
@@ -52,7 +55,8 @@ class _Run(BaseCallback):
         super().__init__()
         model, curve, self.best = start
         self.folder, self.ppo, self.policy, self.curve = folder, model, model.policy, curve
-        self.selection = AgentSelection(folder.routes, folder.settings.cost)
+        self._dispatches = folder.settings.env == "dispatch"
+        self.selection = AgentSelection(folder.routes, folder.settings.cost, self._dispatches)
         self.began = time.perf_counter() - (curve[-1].seconds if curve else 0)
         self.bar = bar
 
@@ -64,6 +68,8 @@ class _Run(BaseCallback):
         self.ppo.ent_coef = settings.entropy * (1 - steps / settings.steps)
         self.bar.update(steps - self.bar.n)
         stretch = min(settings.steps / CHECKPOINTS, LONGEST_STRETCH[self.folder.routes.single])
+        if self._dispatches:
+            stretch = min(settings.steps / DISPATCH_CHECKPOINTS, LONGEST_DISPATCH_STRETCH)
         if not self.curve or steps // stretch > self.curve[-1].steps // stretch:
             self.checkpoint()
 
@@ -170,6 +176,9 @@ def train(
     given = {} if settings is None else asdict(settings)
     if settings and (found or not routes.single):
         del given["view"]
+    if settings and found and found.agent.view == "dispatch" != settings.env:
+        loop = asdict(Settings.usual(not routes.single, True)), asdict(Settings())
+        given = {k: v for k, v in given.items() if all(v != usual[k] for usual in loop)}
     if found:
         given.pop("width", None)
     settings = settings_for(routes, found, **given)

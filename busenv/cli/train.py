@@ -15,12 +15,12 @@ from busenv.agents.settings import Settings
 from busenv.agents.starting import find_start, settings_for
 from busenv.cli import options
 from busenv.cost import WAITING
-from busenv.envs.routes import Routes
+from busenv.envs.routes import Routes, is_family
 from busenv.errors import BusEnvError, require
 from busenv.features import VIEWS
 from busenv.output import fresh_folder
 from busenv.scenario.builtin import DEFAULT
-from busenv.scenario.generator import GENERATED
+from busenv.scenario.generator import FAMILIES
 from busenv.task import ENV_IDS
 
 
@@ -29,15 +29,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "scenarios",
         nargs="*",
         metavar="SCENARIO",
-        help=f"names from 'busenv scenarios', TOML files, or '{GENERATED}' for random routes; "
-        f"several train one agent for any route (default: {DEFAULT})",
+        help=f"names from 'busenv scenarios', TOML files, or {' or '.join(FAMILIES)} for random "
+        f"routes; several train one agent for any route (default: {DEFAULT})",
     )
     parser.add_argument(
         "--steps",
         type=options.count(),
         metavar="N",
         help=f"environment steps in all (default: {Settings.steps:,}, or "
-        f"{Settings.usual(several=True).steps:,} on several routes)",
+        f"{Settings.usual(several=True).steps:,} on several routes; more in the dispatch env)",
     )
     options.add_changes(parser)
     options.add_seed(parser, default=None)
@@ -63,9 +63,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="cpu",
         help="where torch does the updates, such as cuda or auto (default: %(default)s)",
     )
-    parser.add_argument("--env", choices=ENV_IDS, help="the env to train in (default: loop)")
+    parser.add_argument(
+        "--env", choices=ENV_IDS, help="the env to train in (default: loop, or that of --from)"
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
-    group = parser.add_argument_group("PPO's settings; spans of time are in laps")
+    group = parser.add_argument_group(
+        "PPO's settings",
+        "Spans of time are in laps. The dispatch env has other defaults; see docs/training.md.",
+    )
     meanings = dict(re.findall(r"^ +(\w+): (.+)$", Settings.__doc__ or "", re.MULTILINE))
     for field in (field for field in fields(Settings)[3:] if field.name not in ("view", "cost")):
         general = getattr(Settings.usual(several=True), field.name)
@@ -81,13 +86,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _routes(args: argparse.Namespace) -> Routes:
     sources = args.scenarios or [DEFAULT]
-    changed = [each if each == GENERATED else options.changed(each, args) for each in sources]
+    changed = [each if is_family(each) else options.changed(each, args) for each in sources]
     return Routes.of(changed, args.disruption)
 
 
 def _check_same_run(folder: RunFolder, args: argparse.Namespace, given: dict[str, Any]) -> None:
     levels = {each.disruption for each in folder.routes.scenarios}
-    levels |= {folder.routes.disruption} if folder.routes.generated else set()
+    levels |= {folder.routes.disruption or 0} if folder.routes.generated else set()
     if args.disruption is not None and levels != {args.disruption}:
         raise BusEnvError(
             f"{folder.path} was not trained with a disruption of {args.disruption:g}; "
@@ -149,13 +154,17 @@ def run(args: argparse.Namespace) -> int:
         raise
     best = kept(curve, routes)
     cost = f"{best.cost:.2f}" if routes.single else f"{best.cost:.3f} times no control's"
+    named = f" ('{settings.cost}')" if settings.cost else ""
     scenario = shlex.quote(str(Path(out, "scenario.toml"))) if routes.single else "SCENARIO"
     print(
         f"Trained for {curve[-1].steps:,} steps in {curve[-1].seconds:.0f} s. The agent is the "
-        f"checkpoint at {best.steps:,} steps, with a cost ('{settings.cost}') of {cost} on the "
+        f"checkpoint at {best.steps:,} steps, with a cost{named} of {cost} on the "
         f"selection episodes.\nScore it with: busenv bench {scenario} --policy {where}"
-        + f" --cost {settings.cost}" * (not routes.single and settings.cost != WAITING)
+        + f" --cost {settings.cost}" * (not routes.single and settings.cost not in (None, WAITING))
         + f" --disruption {routes.first.disruption:g}"
-        * (not routes.single and routes.first.disruption > 0)
+        * (
+            not routes.single
+            and (routes.disruption or bool(routes.scenarios) * routes.first.disruption) > 0
+        )
     )
     return 0

@@ -11,7 +11,7 @@ import numpy as np
 from busenv.errors import BusEnvError, number
 from busenv.scenario import Scenario, ScenarioLike
 from busenv.scenario.files import from_toml
-from busenv.scenario.generator import GENERATED, LARGEST_FLEET
+from busenv.scenario.generator import FAMILIES, GENERATED, LARGEST_FLEET
 from busenv.scenario.incidents import MOST_DISRUPTION
 
 OneScenario = ScenarioLike | Mapping[str, str]  # the mapping is {"toml": text}, from a spec
@@ -20,6 +20,11 @@ ScenarioArgument = OneScenario | Sequence[OneScenario]
 # Lower numbers are left for testing on.
 TRAINING_ROUTES, SELECTION_ROUTES = range(1_000_000, 1_002_000), range(500_000, 500_060)
 MAX_ROUTES = 10_000
+
+
+def is_family(argument: object) -> bool:
+    """Whether it is a name such as "generated", which stands for many routes."""
+    return isinstance(argument, str) and argument in FAMILIES
 
 
 def scenario_from(argument: OneScenario) -> Scenario:
@@ -32,15 +37,15 @@ def scenario_from(argument: OneScenario) -> Scenario:
 
 @dataclass(frozen=True)
 class Routes:
-    """Some scenarios and, with `generated`, the generator. Each is drawn equally often."""
+    """Some scenarios and perhaps a family of generated routes. Each is drawn equally often."""
 
     scenarios: tuple[Scenario, ...] = ()
-    generated: bool = False
-    disruption: float = 0.0  # on the generated routes
+    generated: str = ""  # the family
+    disruption: float | None = None  # on its routes; None leaves each its own
 
     @classmethod
     def of(cls, argument: ScenarioArgument | Routes, disruption: float | None = None) -> Routes:
-        """From an env's `scenario`: one, a list of them, or "generated", also within a list.
+        """From an env's `scenario`: one, a list of them, or a family, also within a list.
 
         A `disruption` replaces that of each.
         """
@@ -49,11 +54,17 @@ class Routes:
         given: Any = argument if isinstance(argument, list | tuple) else [argument]
         if not 0 < len(given) <= MAX_ROUTES:
             raise BusEnvError(f"give from 1 to {MAX_ROUTES:,} scenarios, not {len(given):,}")
-        own = [each for each in given if not (isinstance(each, str) and each == GENERATED)]
+        own = [each for each in given if not is_family(each)]
         scenarios = tuple(scenario_from(each).with_disruption(disruption) for each in own)
-        if len(own) == len(given):
+        families = {each for each in given if is_family(each)}
+        if len(families) > 1:
+            raise BusEnvError(f"give only one of the families {' and '.join(sorted(families))}")
+        if not families:
             return cls(scenarios)
-        return cls(scenarios, True, number("disruption", disruption or 0, most=MOST_DISRUPTION))
+        if disruption is not None:
+            disruption = number("disruption", disruption, most=MOST_DISRUPTION)
+        family = families.pop()
+        return cls(scenarios, family, disruption or None if family == GENERATED else disruption)
 
     @property
     def single(self) -> bool:
@@ -61,17 +72,17 @@ class Routes:
 
     @property
     def name(self) -> str:
-        names = [*(each.name for each in self.scenarios), *[GENERATED] * self.generated]
+        names = [*(each.name for each in self.scenarios), *filter(None, [self.generated])]
         return ", ".join(names) if len(names) < 4 else f"{len(names)} routes"
 
     @property
-    def fingerprint(self) -> tuple[str, ...]:
-        generated = f"{GENERATED} at {self.disruption}" if self.disruption else GENERATED
-        return (*(each.fingerprint for each in self.scenarios), *[generated] * self.generated)
+    def fingerprint(self) -> tuple[object, ...]:
+        return (*(each.fingerprint for each in self.scenarios), self.generated, self.disruption)
 
     @property
     def largest_fleet(self) -> int:
-        return max([LARGEST_FLEET * self.generated, *(each.n_buses for each in self.scenarios)])
+        fleets = (each.n_buses for each in self.scenarios)
+        return max([LARGEST_FLEET * bool(self.generated), *fleets])
 
     @property
     def first(self) -> Scenario:
@@ -80,11 +91,11 @@ class Routes:
     def draw(self, seed: int, episode: int) -> int:
         """The key of an episode's route."""
         random = np.random.default_rng([seed, episode, 1])
-        index = int(random.integers(len(self.scenarios) + self.generated))
+        index = int(random.integers(len(self.scenarios) + bool(self.generated)))
         is_own = index < len(self.scenarios)
         return index if is_own else TRAINING_ROUTES[random.integers(len(TRAINING_ROUTES))]
 
     def __getitem__(self, key: int) -> Scenario:
         if key < len(self.scenarios):
             return self.scenarios[key]
-        return Scenario.generate(key).with_disruption(self.disruption)
+        return Scenario.generate(key, self.generated).with_disruption(self.disruption)

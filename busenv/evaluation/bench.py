@@ -180,6 +180,7 @@ def default_policies(scenario: Scenario, in_suite: bool = False) -> list[str]:
         PLANNER: in_suite,
         "dispatcher": scenario.disrupted,
         TODAY: has_today(scenario),
+        "generalist-1": False,
         "ppo": bool(scenario.builtin_name),
     }
     return [name for name in POLICIES if wanted.get(name, True) and applies(name, scenario)]

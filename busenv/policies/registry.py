@@ -39,6 +39,7 @@ POLICIES = {
     "hindsight": "busenv.baselines.hindsight:Hindsight",
     "ppo": "busenv.agents.shipped:Ppo",
     "generalist": "busenv.agents.shipped:Generalist",
+    "generalist-1": "busenv.agents.shipped:FirstGeneralist",
 }
 LETTERS = {"A": "bunched", "B": "synchronised", "C": "staggered"}
 _AGENT_READER = "busenv.agents.agent:setup_from"

@@ -1,0 +1,109 @@
+"""What a dispatching agent's network reads: the dispatch view, and what it knows of the day."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+from busenv.agents.weights import Array
+from busenv.engine.disruption.tables import minute_of
+from busenv.engine.layout import record_type
+from busenv.features import GENERAL_BOUND, N_DISPATCH, N_GENERAL
+from busenv.features import DispatchFeature as D
+from busenv.features import GeneralFeature as G
+from busenv.task import Task
+from busenv.views.general import DRIFT
+
+
+class Extra(IntEnum):
+    """The columns that follow the view's."""
+
+    SURVEYED = N_DISPATCH  # 0 where the env shows only the general view, and the rest is blank
+    HOLD_WEIGHT = N_DISPATCH + 1  # a held rider's cost, against a waiting passenger's
+    RIDE_WEIGHT = N_DISPATCH + 2  # likewise a moving rider's
+    DISRUPTION = N_DISPATCH + 3
+    HEADWAY = N_DISPATCH + 4  # in half hours
+    NEARLY_DUE = N_DISPATCH + 5  # its lateness in two minutes, up to 1 either way
+    TOO_EARLY = N_DISPATCH + 6  # the early half of that, for the passengers who aim for this bus
+    SLACK_IN_LAPS = N_DISPATCH + 7  # on a loop, its TRAIN_SLACK
+    TRAIN_IS_NEAR = N_DISPATCH + 8  # at a station: 1 when a train is due, and 0 half a headway off
+
+
+N_INPUTS = N_DISPATCH + len(Extra)
+GO, STAY, SET_DOWN, TURN = range(4)  # the network's outputs
+N_OUTPUTS = 4
+DAY = record_type(  # what is fixed in a task
+    hold_weight="f4",
+    ride_weight="f4",
+    disruption="f4",
+    interval="f4",  # which the view's STEP gives in headways
+    ten_minutes="f4",
+    unit="f4",  # of the dispatch env's default holds
+    aiming="f4",  # the share of all passengers who come for one bus
+    timetabled="f4",
+)
+_HEAVIEST = 2.0  # no weight counts for more, so that a cost without waiting stays in range
+_LOADS = [G.LOAD, G.USUAL_LOAD, G.NEXT_LOAD, G.LEAST_LOAD]
+_RISING = [*np.flatnonzero(DRIFT > 0), D.SECOND_AHEAD, D.NEXT_TRIP_LATE]
+_FALLING = [*np.flatnonzero(DRIFT < 0), D.FIRST_BEHIND, D.SECOND_BEHIND]
+_DRIFT = np.zeros((N_DISPATCH, 1), np.float32)
+_DRIFT[_RISING], _DRIFT[_FALLING] = 1, -1
+
+
+def day_of(task: Task) -> Array:
+    """A single `DAY` record."""
+    scenario, weights, aiming = task.scenario, task.weights, 0.0
+    if scenario.timed_arrivals:
+        boarding = scenario.service.calls["boarding"]
+        aiming = scenario.aiming.aiming @ boarding / (boarding.sum() or 1)
+    wait = max(weights.wait, (weights.held + weights.ride) / _HEAVIEST) or 1.0
+    values = (
+        (weights.held + weights.ride) / wait,
+        weights.ride / wait,
+        min(scenario.disruption or bool(scenario.incidents), 3),
+        task.decision_interval,
+        10 * minute_of(scenario),
+        min(scenario.max_hold or np.inf, scenario.demand.headway),
+        aiming,
+        scenario.timetabled,
+    )
+    return np.array([values], DAY)
+
+
+def headways(views: Array, days: Array) -> Array:
+    """The unit of each view's times."""
+    return np.asarray(days["interval"] / np.maximum(views[:, G.STEP], 1e-6))
+
+
+def inputs(views: Array, days: Array, later: Array | float, surveyed: Array | bool) -> Array:
+    """As [row, input], for buses that have waited a time `later`. One of `days` may do for all.
+
+    Where `surveyed` is false, only the general part of a view is read.
+    """
+    columns, headway = np.zeros((N_INPUTS, len(views)), np.float32), headways(views, days)
+    columns[: views.shape[1]] = views.T
+    seen, general = columns[:N_DISPATCH], columns[:N_GENERAL]
+    seen += _DRIFT * (later / headway).astype(np.float32)
+    late = general[G.LATENESS] * headway / days["ten_minutes"] * days["timetabled"]
+    seen[N_GENERAL:] *= surveyed
+    seen[D.AIMING] += days["aiming"] * np.logical_not(surveyed)
+    seen[D.LATE] = late
+    seen[[G.SAY, G.STEP, G.READY, G.READY_IN]] = np.array([[1], [0], [1], [0]])
+    seen[_LOADS] *= days["hold_weight"]
+    columns[Extra.SURVEYED], columns[Extra.DISRUPTION] = surveyed, days["disruption"]
+    columns[Extra.HOLD_WEIGHT] = days["hold_weight"]
+    columns[Extra.RIDE_WEIGHT] = days["ride_weight"]
+    columns[Extra.HEADWAY] = headway / days["ten_minutes"] / 3
+    columns[Extra.NEARLY_DUE] = nearly = np.clip(5 * late, -1, 1)
+    columns[Extra.TOO_EARLY] = np.maximum(-nearly, 0) * seen[D.AIMING]
+    columns[Extra.SLACK_IN_LAPS] = general[G.TRAIN_SLACK] * general[G.CYCLE_SHARE]
+    columns[Extra.SLACK_IN_LAPS] *= general[G.TRAIN_SIZE] > 0
+    near = np.clip(1 - 2 * general[G.TRAIN_SLACK], 0, 1)
+    columns[Extra.TRAIN_IS_NEAR] = near * general[G.AT_STATION]
+    return np.clip(columns, -GENERAL_BOUND, GENERAL_BOUND, out=columns).T
+
+
+def closed(rows: Array) -> Array:
+    """Which of the two orders cannot be given, from `inputs` as an array or a tensor."""
+    return rows[:, D.CAN_SET_DOWN : D.CAN_TURN + 1] < 0.5

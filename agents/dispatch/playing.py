@@ -1,0 +1,86 @@
+"""An agent that reads the dispatch view, and so plays any route in any env."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from busenv.actions import Order
+from busenv.agents.general import GeneralAgent, for_one_ask, when_it_leaves
+from busenv.agents.weights import Array, Weights
+from busenv.features import GeneralFeature as G
+from busenv.policies.base import at_events
+from busenv.scenario import Scenario
+
+from .inputs import GO, SET_DOWN, STAY, closed, day_of, headways, inputs
+
+LEVELS = 1000  # the holds that it is scored with, which are then as good as exact
+_SOON = np.array([0, 0.02, 0.05, 0.1, 0.18, 0.3])  # the waits that it weighs, in `DAY.unit`s
+_EVER = np.append(_SOON, np.geomspace(0.4, 20, 24))  # the same, where it is asked only once
+_SHORTEST = 0.005  # likewise: no dithering
+_ORDERS = np.array([Order.GO, Order.GO, Order.SET_DOWN_ONLY, Order.TURN_SHORT])
+
+
+def settings_on(scenario: Scenario) -> dict[str, Any]:
+    """The env that it is scored in. As for the rules, orders are for days with incidents."""
+    if not scenario.control_stops:
+        return {}
+    if scenario.disrupted:
+        return {"env": "dispatch", "hold_levels": LEVELS, "view": "dispatch"}
+    return at_events(scenario) | {"view": "dispatch"}
+
+
+def _leaving(weights: Weights, rows: Array) -> tuple[Array, Array]:
+    """How keen each bus is to stay, which it does above zero; and its order if it does not."""
+    logits = weights.alone(rows)
+    logits[:, SET_DOWN:][closed(rows)] = -np.inf
+    keen, logits[:, STAY] = logits[:, STAY].copy(), -np.inf
+    return keen - logits.max(axis=1), _ORDERS[logits.argmax(axis=1)]
+
+
+def decide(
+    weights: Weights, views: Array, days: Array, surveyed: bool, asked_again: bool = True
+) -> tuple[Array, Array]:
+    """Each bus's holding time, and its `Order` for when that is zero. `days` has a row for each.
+
+    The network only says whether to stay. So this lets the view run on until it says no.
+    """
+    longest, holds = np.full(len(views), np.inf), np.zeros(len(views))
+    if not asked_again:
+        views, longest = for_one_ask(views)
+        longest *= headways(views, days)
+    keen, orders = _leaving(weights, inputs(views, days, 0.0, surveyed))
+    if len(stays := np.flatnonzero(keen > 0)):
+        ahead, own = _SOON if asked_again else _EVER, days["unit"][stays]
+        rows, later = stays.repeat(len(ahead)), np.outer(own, ahead).ravel()
+        keen = _leaving(weights, inputs(views[rows], days[rows], later, surveyed))[0]
+        shares = when_it_leaves(keen.reshape(-1, len(ahead)), ahead)
+        holds[stays] = np.minimum(shares * own, longest[stays]) * (shares > _SHORTEST)
+    return holds, orders
+
+
+class DispatchingAgent(GeneralAgent):
+    """It gives orders in the dispatch env, and elsewhere only holds.
+
+    Without the dispatch view it does not see the second bus on each side, or the followers' loads.
+    It was trained for that too.
+    """
+
+    def __init__(self, env: Any, weights: Weights) -> None:
+        super().__init__(env, weights)
+        self._day, self._surveyed = day_of(self.task), self._batch.task.view == "dispatch"
+
+    def _stays(self, views: Array) -> Array:
+        halfway = np.maximum(views[:, G.STEP] - views[:, G.READY_IN], 0) / 2
+        rows = inputs(views, self._day, halfway * headways(views, self._day), False)
+        logits = self.weights.alone(rows)
+        return np.asarray(logits[:, STAY] > logits[:, GO])
+
+    def _answers(self, observations: Array) -> Array:
+        task, surveyed = self.task, self._surveyed
+        views = observations if surveyed else self._generalised(observations)
+        days = self._day.repeat(len(views))
+        holds, orders = decide(self.weights, views, days, surveyed, task.ask_again)
+        answers = task.actions.answers(holds)
+        return np.where(holds > 0, answers, orders) if task.env == "dispatch" else answers
