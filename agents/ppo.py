@@ -13,6 +13,7 @@ from busenv.envs.batch import Batch
 from busenv.envs.mixed import MixedBatch
 from busenv.envs.routes import Routes, ScenarioArgument
 from busenv.errors import BusEnvError
+from busenv.evaluation.cores import count_cores
 from busenv.evaluation.score import TRAINING_SEEDS
 from busenv.scenario.aiming import MARGIN
 from busenv.task import Task
@@ -25,6 +26,7 @@ from .weights import Array
 
 _SAMPLE_ENVS, _SAMPLE_STEPS, _SAMPLE_HOLDS = 32, 400, 0.2
 _VALUE_SCALE = {True: 1.0, False: 0.3}  # keeps the critic's values near 1, on one route and several
+_MOST_THREADS = 4  # that step a mixed batch; no result depends on them
 _LONGEST_LAP = 5  # in headways; longer spans would add more noise than news
 
 
@@ -33,7 +35,8 @@ def _batch(routes: Routes, settings: Settings, size: int, copies: int = 1) -> Ba
     if routes.single:
         return Batch(task, size)
     own = {name: getattr(settings, name) for name in ("env", "view", "decision_interval", "cost")}
-    return MixedBatch(routes, own, size, copies=copies)
+    own["hold_levels"] = task.hold_levels and len(task.hold_levels)
+    return MixedBatch(routes, own, size, copies=copies, threads=min(count_cores(), _MOST_THREADS))
 
 
 def _sample(batch: Batch) -> Array:

@@ -15,8 +15,8 @@ from busenv.evaluation.score import SELECTION_SEEDS, Protocol
 from busenv.policies.lookup import find_policy
 
 from .agent import SavedAgent
-from .dispatch.inputs import day_of
-from .dispatch.playing import LEVELS, decide
+from .dispatch.inputs import LEVELS, day_of
+from .dispatch.playing import decide
 from .weights import Array
 
 EPISODES = {True: 12, False: 64}  # on a deterministic scenario, and on any other
@@ -59,14 +59,12 @@ class AgentSelection:
     def _all_at_once(self, batch: MixedBatch, agent: SavedAgent | None) -> Array:
         """A dispatching agent plays all the routes in one batch, and whole episodes count."""
         outcome, costs = batch.reset(SELECTION_SEEDS), np.zeros(batch.size)
-        tasks = [batch.task_of(number) for number in range(batch.size)]
-        days = np.concatenate([day_of(task) for task in tasks])
-        per_hold = LEVELS / np.array([task.max_hold for task in tasks])
+        days = np.concatenate([day_of(batch.task_of(number)) for number in range(batch.size)])
         while len(on := np.flatnonzero(~outcome.finished)):
             actions = np.zeros(batch.size, int)
             if agent:
                 holds, orders = decide(agent.weights, outcome.observations[on], days[on], True)
-                levels = np.clip(holds * per_hold[on], 1, LEVELS).astype(int) - 1
+                levels = np.clip(holds / days["level"][on], 1, LEVELS).astype(int) - 1
                 actions[on] = np.where(holds > 0, len(Order) + levels, orders)
             outcome = batch.step(actions, (batch.size,))
             costs -= outcome.numbers[REWARD]

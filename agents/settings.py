@@ -12,6 +12,8 @@ from busenv.features import VIEWS
 from busenv.scenario import Scenario, fields
 from busenv.task import ENV_IDS, Task
 
+from .dispatch.inputs import LEVELS
+
 _SEVERAL: dict[str, Any] = {
     "view": "general",
     "steps": 10_000_000,
@@ -34,15 +36,21 @@ _DISPATCH: dict[str, Any] = {
     "envs": 256,
     "copies": 8,
     "rollout": 64,
-    "minibatch": 4096,
+    "minibatch": 2048,
     "epochs": 2,
     "learning_rate": 2e-3,
-    "entropy": 0.02,
+    "entropy": 0.05,
     "foresight": 1.5,
-    "width": 96,
+    "width": 128,
 }
-_DISPATCH_SEVERAL: dict[str, Any] = {"steps": 50_000_000, "envs": 768, "rollout": 192, "epochs": 1}
+_DISPATCH_SEVERAL: dict[str, Any] = {
+    "steps": 50_000_000,
+    "envs": 768,
+    "rollout": 192,
+    "minibatch": 4096,
+}
 _TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
+_DISPATCH_TRAINED: dict[str, Any] = {"learning_rate": 5e-4, "entropy": 0.02}
 
 
 @dataclass(frozen=True)
@@ -142,7 +150,7 @@ class Settings:
         values = (_SEVERAL if several else {}) | (_TRAINED if trained else {})
         if "dispatch" in (given.get("env"), given.get("view")):
             values = _DISPATCH | (_DISPATCH_SEVERAL if several else {})
-            values |= {"learning_rate": 1e-3} if trained else {}
+            values |= _DISPATCH_TRAINED if trained and not several else {}
         if given.get("envs", 0) % values.get("copies", 1):
             values["copies"] = 0
         return cls(**values | given)
@@ -150,7 +158,7 @@ class Settings:
     def task(self, scenario: Scenario) -> Task:
         """The task to train on. In the holding env the agent says "go" or "a little longer"."""
         if self.env == "dispatch":
-            return Task.make(scenario, self.env, view=self.view, cost=self.cost)
+            return Task.make(scenario, self.env, view=self.view, cost=self.cost, hold_levels=LEVELS)
         task = Task.make(
             scenario, decision_interval=self.decision_interval, view=self.view, cost=self.cost
         )

@@ -61,11 +61,12 @@ def _fixed_by(start: Start, given: dict[str, Any]) -> dict[str, Any]:
     view, width = start.agent.view, len(start.agent.weights.own)
     dispatch = view == "dispatch" or view == "general" and "dispatch" in given.values()
     views = (view, "general", "dispatch") if dispatch else (view,)
-    for name, value, allowed in (("view", view, views), ("width", width, (width,))):
-        if given.get(name, value) not in allowed:
-            raise BusEnvError(f"{start.name} has {name} {value}; leave {name} out")
+    if given.get("view", view) not in views:
+        raise BusEnvError(f"{start.name} has view {view}; leave view out")
+    if (wanted := given.get("width", width)) < width or wanted > width and not dispatch:
+        raise BusEnvError(f"{start.name} has width {width}; leave width out")
     if dispatch:  # its result plays in every env
-        return {"env": "dispatch", "view": "dispatch", "width": width}
+        return {"env": "dispatch", "view": "dispatch", "width": wanted}
     return {"view": view, "width": width}
 
 

@@ -179,7 +179,7 @@ def train(
     if settings and found and found.agent.view == "dispatch" != settings.env:
         loop = asdict(Settings.usual(not routes.single, True)), asdict(Settings())
         given = {k: v for k, v in given.items() if all(v != usual[k] for usual in loop)}
-    if found:
+    if found and (given.get("env") != "dispatch" or given["width"] < len(found.agent.weights.own)):
         given.pop("width", None)
     settings = settings_for(routes, found, **given)
     checked_device(device)

@@ -77,6 +77,8 @@ def check_format(document: Mapping[str, Any], newest: int) -> None:
 
 def number(name: str, value: object, *, positive: bool = False, most: float = LARGEST) -> float:
     """`value` as a float that is finite, at most `most`, and zero or more (or above zero)."""
+    if type(value) in (float, int) and 0 < value <= most:  # type: ignore[operator]
+        return float(value)  # type: ignore[arg-type]  # timetables hold very many
     if isinstance(value, bool) or not isinstance(value, Real):
         raise BusEnvError(f"{name} must be a number, not {value!r}")
     if value < 0 or (positive and value == 0) or value != value or value == math.inf:

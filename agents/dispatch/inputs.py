@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from busenv.engine.layout import record_type
 from busenv.features import GENERAL_BOUND, N_DISPATCH, N_GENERAL
 from busenv.features import DispatchFeature as D
 from busenv.features import GeneralFeature as G
+from busenv.scenario.aiming import MARGIN
 from busenv.task import Task
 from busenv.views.general import DRIFT
 
@@ -25,7 +27,7 @@ class Extra(IntEnum):
     DISRUPTION = N_DISPATCH + 3
     HEADWAY = N_DISPATCH + 4  # in half hours
     NEARLY_DUE = N_DISPATCH + 5  # its lateness in two minutes, up to 1 either way
-    TOO_EARLY = N_DISPATCH + 6  # the early half of that, for the passengers who aim for this bus
+    TOO_EARLY = N_DISPATCH + 6  # while it is early: 1 if aiming passengers outweigh its riders
     SLACK_IN_LAPS = N_DISPATCH + 7  # on a loop, its TRAIN_SLACK
     TRAIN_IS_NEAR = N_DISPATCH + 8  # at a station: 1 when a train is due, and 0 half a headway off
 
@@ -33,17 +35,21 @@ class Extra(IntEnum):
 N_INPUTS = N_DISPATCH + len(Extra)
 GO, STAY, SET_DOWN, TURN = range(4)  # the network's outputs
 N_OUTPUTS = 4
+LEVELS = 1000  # the holds that it trains and is scored with, which are then as good as exact
 DAY = record_type(  # what is fixed in a task
     hold_weight="f4",
     ride_weight="f4",
     disruption="f4",
     interval="f4",  # which the view's STEP gives in headways
     ten_minutes="f4",
-    unit="f4",  # of the dispatch env's default holds
+    unit="f4",  # of its holds: a headway, or the scenario's longest hold if that is less
+    level="f4",  # the task's longest hold, over `LEVELS`
     aiming="f4",  # the share of all passengers who come for one bus
     timetabled="f4",
 )
 _HEAVIEST = 2.0  # no weight counts for more, so that a cost without waiting stays in range
+_TEN_MINUTES, _ON_TIME = 600, 1 / 600  # seconds; and a second, in ten minutes
+_PUNCTUAL = 10.0  # what TOO_EARLY adds to the logit of staying
 _LOADS = [G.LOAD, G.USUAL_LOAD, G.NEXT_LOAD, G.LEAST_LOAD]
 _RISING = [*np.flatnonzero(DRIFT > 0), D.SECOND_AHEAD, D.NEXT_TRIP_LATE]
 _FALLING = [*np.flatnonzero(DRIFT < 0), D.FIRST_BEHIND, D.SECOND_BEHIND]
@@ -65,6 +71,7 @@ def day_of(task: Task) -> Array:
         task.decision_interval,
         10 * minute_of(scenario),
         min(scenario.max_hold or np.inf, scenario.demand.headway),
+        task.max_hold / LEVELS,
         aiming,
         scenario.timetabled,
     )
@@ -95,8 +102,11 @@ def inputs(views: Array, days: Array, later: Array | float, surveyed: Array | bo
     columns[Extra.HOLD_WEIGHT] = days["hold_weight"]
     columns[Extra.RIDE_WEIGHT] = days["ride_weight"]
     columns[Extra.HEADWAY] = headway / days["ten_minutes"] / 3
-    columns[Extra.NEARLY_DUE] = nearly = np.clip(5 * late, -1, 1)
-    columns[Extra.TOO_EARLY] = np.maximum(-nearly, 0) * seen[D.AIMING]
+    columns[Extra.NEARLY_DUE] = np.clip(5 * late, -1, 1)
+    missing = seen[D.AIMING] * general[G.DEMAND_TO_CONTROL] * 3 * columns[Extra.HEADWAY]
+    missing *= _TEN_MINUTES / MARGIN  # what leaving sooner costs those who would miss it
+    stake = missing / (missing + np.abs(general[G.LOAD]) + 1e-6)
+    columns[Extra.TOO_EARLY] = stake * np.clip(1 - late / _ON_TIME, 0, 1)
     columns[Extra.SLACK_IN_LAPS] = general[G.TRAIN_SLACK] * general[G.CYCLE_SHARE]
     columns[Extra.SLACK_IN_LAPS] *= general[G.TRAIN_SIZE] > 0
     near = np.clip(1 - 2 * general[G.TRAIN_SLACK], 0, 1)
@@ -104,6 +114,19 @@ def inputs(views: Array, days: Array, later: Array | float, surveyed: Array | bo
     return np.clip(columns, -GENERAL_BOUND, GENERAL_BOUND, out=columns).T
 
 
-def closed(rows: Array) -> Array:
-    """Which of the two orders cannot be given, from `inputs` as an array or a tensor."""
-    return rows[:, D.CAN_SET_DOWN : D.CAN_TURN + 1] < 0.5
+def until_due(views: Array, days: Array, holds: Array) -> Array:
+    """The holds, cut short where passengers aim for a bus that becomes due meanwhile."""
+    early = _ON_TIME * days["ten_minutes"] - views[:, G.LATENESS] * headways(views, days)
+    cut = (days["aiming"] > 0) & (early > days["level"])
+    return np.where(cut, np.minimum(holds, early), holds)
+
+
+def adjusted(logits: Any, rows: Any) -> Any:
+    """The network's outputs, as an array or a tensor, made into the agent's logits.
+
+    Closed orders are ruled out. And the network learns a correction to one rule: do not leave
+    before the time that passengers come for.
+    """
+    logits[:, STAY] += _PUNCTUAL * rows[:, Extra.TOO_EARLY]
+    logits[:, SET_DOWN:] -= 1e4 * (rows[:, D.CAN_SET_DOWN : D.CAN_TURN + 1] < 0.5)
+    return logits

@@ -17,14 +17,12 @@ from busenv.agents.weights import Array, Weights
 from busenv.engine.kernel import REWARD, TIME
 from busenv.envs.batch import Batch
 from busenv.envs.sb3 import BusVecEnv
-from busenv.task import DISPATCH_HOLDS
 
 from .credit import CELLS, gains, span_of
-from .inputs import DAY, N_INPUTS, N_OUTPUTS, SET_DOWN, STAY, closed, day_of, inputs
+from .inputs import DAY, LEVELS, N_INPUTS, N_OUTPUTS, STAY, adjusted, day_of, inputs, until_due
 from .network import OrderPolicy
 
-_OFFERS = np.array([0] * 8 + [1] * 9 + [2] * 3)  # the hold that staying means is drawn from these
-_HOLDS = np.array(DISPATCH_HOLDS, np.float32)
+_SHORTEST, _LONGEST = 0.03, 0.2  # staying means a hold between these, in `DAY.unit`s
 _ACTIONS = np.array([Order.GO, len(Order), Order.SET_DOWN_ONLY, Order.TURN_SHORT])
 _UNSURVEYED = 0.15  # the share of episodes, on several routes, that show only the general view
 _LEAST_KEPT, _KEPT = 0.02, 4  # a choice is kept with this times the chance of any other
@@ -88,11 +86,11 @@ class EpisodePPO(PPO):
     def _step(self, weights: Weights) -> tuple[Array, Array]:
         """Step every env, and return the choices that are kept, with their inputs."""
         size, random = self.batch.size, self._random
-        offers = _OFFERS[random.integers(len(_OFFERS), size=size)]
-        halfway = _HOLDS[offers] * self._days["unit"] / 2
-        rows = inputs(np.asarray(self._last_obs), self._days, halfway, self._surveyed)
-        logits = np.ascontiguousarray(weights.alone(rows).T)
-        logits[SET_DOWN:][closed(rows).T] = -1e4
+        views, days = np.asarray(self._last_obs), self._days
+        holds = days["unit"] * _SHORTEST * (_LONGEST / _SHORTEST) ** random.random(size)
+        holds = until_due(views, days, holds)
+        rows = inputs(views, days, holds / 2, self._surveyed)
+        logits = np.ascontiguousarray(adjusted(weights.alone(rows), rows).T)
         logits -= logits.max(axis=0)
         logits -= np.log(np.exp(logits).sum(axis=0))
         chances, draws = np.exp(logits), random.random((2, size), np.float32)
@@ -106,7 +104,8 @@ class EpisodePPO(PPO):
         choices["log_chance"], choices["weight"] = own[kept], 1 / keeping[kept]
         choices["surprise"] = ((chances * logits).sum(axis=0) - own)[kept]
 
-        outcome = self.batch.step(_ACTIONS[drawn] + offers * (drawn == STAY), (size,))
+        levels = np.clip(np.ceil(holds / days["level"]), 1, LEVELS) - 1
+        outcome = self.batch.step(_ACTIONS[drawn] + levels * (drawn == STAY), (size,))
         self.num_timesteps += size - int(self._finished.sum())
         self._last_obs, numbers, self._finished = outcome
         self._costs -= numbers[REWARD]

@@ -15,10 +15,14 @@ from busenv.agents.adam import Adam
 from busenv.agents.network import new_layer
 from busenv.agents.weights import Array, Weights
 
-from .inputs import N_INPUTS, N_OUTPUTS, SET_DOWN, STAY, closed
+from .inputs import N_INPUTS, N_OUTPUTS, adjusted
 
 _FRESH = (0.0, -2.0, -6.0, -7.0)  # logits: a needless order costs far more than a needless hold
-_LEAST_SPREAD = 0.2  # of an input, so that one that hardly varies is not blown up
+_SURENESS = {
+    False: 0.2,
+    True: 0.5,
+}  # a factor on the logit of staying, from a clock's agent or ours
+_LEAST_SPREAD = 0.1  # of an input, so that one that hardly varies is not blown up
 
 
 class OrderPolicy(ActorCriticPolicy):
@@ -52,7 +56,7 @@ class OrderPolicy(ActorCriticPolicy):
         """Values and entropies are zero. The bonus for entropy is in the advantages."""
         assert isinstance(obs, Tensor)
         logits = self.choose(self.own(linear(obs, *self._folded()).relu_()).relu_())
-        logits[:, SET_DOWN:] -= 1e4 * cast(Any, closed)(obs)
+        logits = adjusted(logits, obs)
         chosen = torch.log_softmax(logits.T.contiguous(), 0).gather(0, actions[None])[0]
         return torch.zeros_like(chosen), chosen, torch.zeros_like(chosen)
 
@@ -72,19 +76,22 @@ class OrderPolicy(ActorCriticPolicy):
 
     @torch.no_grad()
     def take_over(self, weights: Weights) -> None:
-        """The inverse of `export`. An agent of the general view ignores the other inputs."""
+        """Choose as another agent does, which may be narrower, or read only the general view.
+
+        It is less sure of each choice than that agent had become, or it would try nothing new.
+        """
         embed, bias, own, _, hidden_bias, choose, choose_bias = (
             torch.as_tensor(array, device=self.device) for array in weights
         )
-        self.embed.weight.zero_()
-        self.embed.weight[:, : len(embed)] = embed.T
-        self.embed.bias.copy_(bias + self.embed.weight @ self.shift)
-        self.embed.weight /= self.scale
-        self.own.weight.copy_(own.T)
-        self.own.bias.copy_(hidden_bias)
-        if len(choose_bias) == N_OUTPUTS:
-            self.choose.weight.copy_(choose.T)
-            self.choose.bias.copy_(choose_bias)
-        else:
-            self.choose.weight[STAY] = choose[:, 1] - choose[:, 0]
-            self.choose.bias[STAY] = choose_bias[1] - choose_bias[0]
+        width, first = len(own), self.embed.weight
+        first[:width], self.own.weight[:width], self.choose.weight[:] = 0, 0, 0
+        first[:width, : len(embed)] = embed.T
+        self.embed.bias[:width] = bias + first[:width] @ self.shift
+        first[:width] /= self.scale
+        self.own.weight[:width, :width], self.own.bias[:width] = own.T, hidden_bias
+        count = len(choose_bias)
+        sureness = torch.tensor(
+            [1, _SURENESS[count == N_OUTPUTS], 1, 1][:count], device=self.device
+        )
+        self.choose.weight[:count, :width] = ((choose - choose[:, :1]) * sureness).T
+        self.choose.bias[:count] = (choose_bias - choose_bias[0]) * sureness

@@ -13,12 +13,11 @@ from busenv.features import GeneralFeature as G
 from busenv.policies.base import at_events
 from busenv.scenario import Scenario
 
-from .inputs import GO, SET_DOWN, STAY, closed, day_of, headways, inputs
+from .inputs import GO, LEVELS, STAY, adjusted, day_of, headways, inputs, until_due
 
-LEVELS = 1000  # the holds that it is scored with, which are then as good as exact
-_SOON = np.array([0, 0.02, 0.05, 0.1, 0.18, 0.3])  # the waits that it weighs, in `DAY.unit`s
+_SOON = np.array([0, 0.005, 0.02, 0.05, 0.1, 0.18, 0.3])  # the waits that it weighs, in `DAY.unit`s
 _EVER = np.append(_SOON, np.geomspace(0.4, 20, 24))  # the same, where it is asked only once
-_SHORTEST = 0.005  # likewise: no dithering
+_SHORTEST = 0.002  # likewise: no dithering
 _ORDERS = np.array([Order.GO, Order.GO, Order.SET_DOWN_ONLY, Order.TURN_SHORT])
 
 
@@ -33,8 +32,7 @@ def settings_on(scenario: Scenario) -> dict[str, Any]:
 
 def _leaving(weights: Weights, rows: Array) -> tuple[Array, Array]:
     """How keen each bus is to stay, which it does above zero; and its order if it does not."""
-    logits = weights.alone(rows)
-    logits[:, SET_DOWN:][closed(rows)] = -np.inf
+    logits = adjusted(weights.alone(rows), rows)
     keen, logits[:, STAY] = logits[:, STAY].copy(), -np.inf
     return keen - logits.max(axis=1), _ORDERS[logits.argmax(axis=1)]
 
@@ -57,6 +55,8 @@ def decide(
         keen = _leaving(weights, inputs(views[rows], days[rows], later, surveyed))[0]
         shares = when_it_leaves(keen.reshape(-1, len(ahead)), ahead)
         holds[stays] = np.minimum(shares * own, longest[stays]) * (shares > _SHORTEST)
+    if asked_again:  # so it can leave on the dot
+        holds = until_due(views, days, holds)
     return holds, orders
 
 
@@ -72,9 +72,10 @@ class DispatchingAgent(GeneralAgent):
         self._day, self._surveyed = day_of(self.task), self._batch.task.view == "dispatch"
 
     def _stays(self, views: Array) -> Array:
-        halfway = np.maximum(views[:, G.STEP] - views[:, G.READY_IN], 0) / 2
-        rows = inputs(views, self._day, halfway * headways(views, self._day), False)
-        logits = self.weights.alone(rows)
+        day = self._day
+        hold = np.maximum(views[:, G.STEP] - views[:, G.READY_IN], 0) * headways(views, day)
+        rows = inputs(views, day, until_due(views, day, hold) / 2, False)
+        logits = adjusted(self.weights.alone(rows), rows)
         return np.asarray(logits[:, STAY] > logits[:, GO])
 
     def _answers(self, observations: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sized
+from contextlib import suppress
 from itertools import islice, pairwise
 from numbers import Real
 from typing import Any
@@ -28,8 +29,8 @@ def positive(name: str, value: object) -> float:
 
 def signed(name: str, value: Any) -> float:
     """A finite number of either sign."""
-    if type(value) is float and abs(value) <= LARGEST:  # timetables hold very many
-        return value
+    if type(value) in (float, int) and abs(value) <= LARGEST:  # timetables hold very many
+        return float(value)
     negative = isinstance(value, Real) and value < 0
     return -number(name, -value) if negative else number(name, value)
 
@@ -97,6 +98,9 @@ def instance_of(kind: type) -> Check:
 
 def each(check: Check, most: int) -> Check:
     def check_all(name: str, values: object) -> tuple[Any, ...]:
+        if type(values) is tuple and len(values) <= most:
+            with suppress(BusEnvError):  # naming each item takes longer than checking it
+                return tuple([check(name, item) for item in values])
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise BusEnvError(f"{name} must be a list, not {values!r}")
         items = tuple(islice(values, most + 1))
