@@ -63,7 +63,12 @@ def _fixed_by(start: Start, given: dict[str, Any]) -> dict[str, Any]:
     views = (view, "general", "dispatch") if dispatch else (view,)
     if given.get("view", view) not in views:
         raise BusEnvError(f"{start.name} has view {view}; leave view out")
-    if (wanted := given.get("width", width)) < width or wanted > width and not dispatch:
+    usual = max(width, Settings.usual(view="dispatch").width) if view == "general" else width
+    if (
+        (wanted := given.get("width", usual if dispatch else width)) < width
+        or wanted > width
+        and not dispatch
+    ):
         raise BusEnvError(f"{start.name} has width {width}; leave width out")
     if dispatch:  # its result plays in every env
         return {"env": "dispatch", "view": "dispatch", "width": wanted}
