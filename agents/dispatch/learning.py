@@ -129,7 +129,7 @@ class EpisodePPO(PPO):
         empty = np.zeros(0, _CHOICE), np.zeros((0, N_INPUTS), np.float32)
         choices, rows = map(np.concatenate, zip(empty, *parts, strict=True))
         reach = self.settings.foresight * self._spans[envs.start] / self._horizons[envs.start]
-        table = gains(*self._curves[:, envs], reach)
+        table = gains(self._curves[0, envs], self._curves[1, envs], reach)
         size = (_USUAL_DOUBT / (len(choices) / len(table) + 20)) ** 0.5
         gain = table[choices["env"] - envs.start, choices["cell"]]
         advantages = (gain + self.ent_coef * size * choices["surprise"]) * size * choices["weight"]

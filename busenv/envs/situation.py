@@ -85,7 +85,7 @@ class Situations:
 
     @cached_property
     def reward(self) -> NDArray[np.float64]:
-        return self._outcome.numbers[REWARD].copy()
+        return np.array(self._outcome.numbers[REWARD])
 
     @cached_property
     def info(self) -> dict[str, NDArray[Any]]:

@@ -15,6 +15,7 @@ from busenv.agents.shipped import shipped
 from busenv.envs.routes import Routes
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol
+from busenv.evaluation.suite import SUITES
 from busenv.policies.lookup import find_policy
 
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
@@ -28,13 +29,20 @@ def cost(policy, scenario, episodes=24, **settings):
     return episode_costs(replace(setup, settings=settings or setup.settings), protocol).mean()
 
 
-@pytest.mark.parametrize("scenario", ["campus", "campus-no-trains", "branches", "corridor"])
+@pytest.mark.parametrize("scenario", ["campus", "campus-no-trains", "city", "branches", "corridor"])
 def test_the_generalist_is_near_the_specialists(scenario):
     assert cost("generalist", scenario, 48) < 1.05 * cost("ppo", scenario, 48)
 
 
-def test_on_city_it_trails_the_specialist_by_no_more_than_the_manual_says():
-    assert cost("generalist", "city", 48) < 1.10 * cost("ppo", "city", 48)
+@pytest.mark.parametrize("entry", SUITES["v2"][:9], ids=lambda entry: entry.scenario)
+def test_it_is_within_five_percent_of_the_best_tuned_rule(entry):
+    episodes = 4 if busenv.Scenario.load(entry.scenario).deterministic else 48
+    rule = cost(entry.best_rule, entry.scenario, episodes)
+    assert cost("generalist", entry.scenario, episodes) < 1.05 * rule
+
+
+def test_the_released_agent_plays_as_it_did():
+    assert cost("generalist-1", "campus", 4) == pytest.approx(RELEASED, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -48,10 +56,8 @@ def test_on_city_it_trails_the_specialist_by_no_more_than_the_manual_says():
         {"env": "holding", "view": "general"},
     ],
 )
-def test_it_plays_in_every_env_and_loses_little_where_it_cannot_change_its_mind(settings):
-    asked_once = settings["env"] == "holding" and not settings.get("ask_again")
-    bound = 1.10 if asked_once else 1.06
-    assert cost("generalist", "campus", **settings) < bound * cost("ppo", "campus")
+def test_it_plays_about_as_well_in_every_env(settings):
+    assert cost("generalist", "campus", **settings) < 1.06 * cost("ppo", "campus")
 
 
 def test_in_pettingzoo_each_bus_decides_on_its_own_view():
@@ -83,7 +89,8 @@ def test_under_ranges_it_reads_the_scenario_that_was_drawn():
 
 
 def test_it_was_trained_on_generated_routes_alone():
-    assert shipped("generalist").command.startswith("busenv train generated --steps")
+    assert shipped("generalist").command.startswith("busenv train assorted --from generalist-1 ")
+    assert shipped("generalist-1").command.startswith("busenv train generated --steps")
 
 
 def test_ppo_falls_back_and_says_so(command):
@@ -114,7 +121,7 @@ def test_several_scenarios_train_one_agent_that_resumes_and_plays_elsewhere(comm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("start", "scenario"), [("generalist", "campus"), ("ppo", "branches")])
+@pytest.mark.parametrize(("start", "scenario"), [("generalist", "campus"), ("generalist-1", "campus"), ("ppo", "branches")])
 def test_a_run_starts_as_the_agent_that_it_is_given(command, start, scenario):
     from busenv.agents.selection import AgentSelection
     from busenv.envs.routes import Routes

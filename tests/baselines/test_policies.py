@@ -13,7 +13,7 @@ from busenv.evaluation.score import Protocol, score
 from busenv.policies.registry import POLICIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:dispatcher is not tuned")  # on these calm lines
-OTHERS = "random", "planner", "lookahead", "hindsight", "ppo", "generalist"
+OTHERS = "random", "planner", "lookahead", "hindsight", "ppo", "generalist", "generalist-1"
 RULES = [name for name in POLICIES if name not in OTHERS]
 BEST_KNOWN = {
     "paper-mixed": 29.47,

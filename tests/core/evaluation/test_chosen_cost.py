@@ -75,7 +75,7 @@ def test_a_cost_given_as_a_setting_is_the_one_that_is_reported():
     assert alone["cost"] > alone["journey"]
 
 
-@pytest.mark.parametrize("policy", ["min-headway", "ppo", "generalist"])
+@pytest.mark.parametrize("policy", ["min-headway", "ppo", "generalist-1"])
 def test_what_shipped_says_that_it_was_made_for_another_cost(command, policy):
     (row,) = reported(command, "campus", "--policy", policy, "--cost", "journey")["results"]
     assert row["made_for_cost"] == "waiting"
