@@ -32,15 +32,15 @@ _SEVERAL: dict[str, Any] = {
 _DISPATCH: dict[str, Any] = {
     "env": "dispatch",
     "view": "dispatch",
-    "steps": 8_000_000,
+    "steps": 4_000_000,
     "envs": 256,
     "copies": 8,
     "rollout": 64,
     "minibatch": 2048,
     "epochs": 2,
-    "learning_rate": 2e-3,
-    "entropy": 0.05,
-    "foresight": 1.5,
+    "learning_rate": 1e-3,
+    "entropy": 0.06,
+    "foresight": 2.0,
     "width": 128,
 }
 _DISPATCH_SEVERAL: dict[str, Any] = {
@@ -50,7 +50,6 @@ _DISPATCH_SEVERAL: dict[str, Any] = {
     "minibatch": 4096,
 }
 _TRAINED: dict[str, Any] = {"learning_rate": 1e-3, "entropy": 0.005}
-_DISPATCH_TRAINED: dict[str, Any] = {"learning_rate": 5e-4, "entropy": 0.02}
 
 
 @dataclass(frozen=True)
@@ -150,7 +149,6 @@ class Settings:
         values = (_SEVERAL if several else {}) | (_TRAINED if trained else {})
         if "dispatch" in (given.get("env"), given.get("view")):
             values = _DISPATCH | (_DISPATCH_SEVERAL if several else {})
-            values |= _DISPATCH_TRAINED if trained and not several else {}
         if given.get("envs", 0) % values.get("copies", 1):
             values["copies"] = 0
         return cls(**values | given)

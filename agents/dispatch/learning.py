@@ -27,6 +27,7 @@ _ACTIONS = np.array([Order.GO, len(Order), Order.SET_DOWN_ONLY, Order.TURN_SHORT
 _UNSURVEYED = 0.15  # the share of episodes, on several routes, that show only the general view
 _LEAST_KEPT, _KEPT = 0.02, 4  # a choice is kept with this times the chance of any other
 _USUAL_DOUBT = 200  # kept choices in an episode; each episode weighs as one that has so many
+_REFRESH, _SAMPLE = 40, 5000  # rollouts between refreshing the network, and choices to do it on
 _WAIT = 16  # steps between restarts
 _CHOICE = np.dtype(
     [
@@ -57,6 +58,7 @@ class EpisodePPO(PPO):
             OrderPolicy, env, rollout_buffer_class=Buffer, normalize_advantage=False, **kwargs
         )
         self.batch, self.settings, size = batch, settings, batch.size
+        self._rollouts = 0
         self._random = np.random.default_rng(self.seed)
         self._days, self._surveyed = np.zeros(size, DAY), np.ones(size, bool)
         self._horizons, self._spans, self._costs = np.zeros((3, size))
@@ -132,7 +134,8 @@ class EpisodePPO(PPO):
         table = gains(self._curves[0, envs], self._curves[1, envs], reach)
         size = (_USUAL_DOUBT / (len(choices) / len(table) + 20)) ** 0.5
         gain = table[choices["env"] - envs.start, choices["cell"]]
-        advantages = (gain + self.ent_coef * size * choices["surprise"]) * size * choices["weight"]
+        bonus = self.ent_coef**2 / (self.settings.entropy or 1)  # so it ends sure of its choices
+        advantages = (gain + bonus * size * choices["surprise"]) * size * choices["weight"]
         assert self.ep_info_buffer is not None
         self.ep_info_buffer.append({"r": -float(self._costs[envs].mean()), "l": 0})
         return rows, choices["action"], choices["log_chance"], advantages
@@ -159,6 +162,9 @@ class EpisodePPO(PPO):
         buffer.observations, buffer.actions, buffer.log_probs, buffer.advantages = arrays
         buffer.values = buffer.returns = np.zeros_like(buffer.advantages)
         buffer.buffer_size, buffer.n_envs = len(buffer.values), 1
+        if self._rollouts % _REFRESH == 0 and buffer.buffer_size >= _SAMPLE:
+            self.policy.refresh(buffer.observations[:: buffer.buffer_size // _SAMPLE, 0])
+        self._rollouts += buffer.buffer_size >= _SAMPLE
         parts = -(-buffer.buffer_size // self.settings.minibatch)
         self.batch_size = -(-buffer.buffer_size // parts)  # so that no last minibatch is tiny
         callback.on_rollout_end()

@@ -22,6 +22,7 @@ _SURENESS = {
     False: 0.2,
     True: 0.5,
 }  # a factor on the logit of staying, from a clock's agent or ours
+_ASLEEP = 0.002  # a unit that fires on a smaller share of choices counts as dead
 _LEAST_SPREAD = 0.1  # of an input, so that one that hardly varies is not blown up
 
 
@@ -38,6 +39,7 @@ class OrderPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.register_buffer("shift", torch.zeros(N_INPUTS))
         self.register_buffer("scale", torch.ones(N_INPUTS))
+        self.register_buffer("middle", torch.zeros(self.width))  # the first layer's usual output
         self.embed, self.own = new_layer(N_INPUTS, self.width), new_layer(self.width, self.width, 1)
         self.choose = new_layer(self.width, N_OUTPUTS, 0.01)
         self.choose.bias.data[:] = torch.tensor(_FRESH)
@@ -52,11 +54,33 @@ class OrderPolicy(ActorCriticPolicy):
         weight = self.embed.weight * self.scale
         return weight, self.embed.bias - weight @ self.shift
 
+    def _first(self, rows: Tensor) -> Tensor:
+        return linear(rows, *self._folded()).relu_()
+
+    def _hidden_bias(self) -> Tensor:
+        return self.own.bias - self.own.weight @ self.middle
+
+    def _second(self, first: Tensor) -> Tensor:
+        return linear(first, self.own.weight, self._hidden_bias())
+
+    @torch.no_grad()
+    def refresh(self, rows: Array) -> None:
+        """Centre the second layer on a sample, and give new weights to its units that never fire.
+
+        Otherwise noisy updates leave most of them dead. The choices hardly change.
+        """
+        first = self._first(torch.as_tensor(rows, device=self.device))
+        self.own.bias += self.own.weight @ (first.mean(0) - self.middle)
+        self.middle.copy_(first.mean(0))
+        dead = (self._second(first) > 0).float().mean(0) < _ASLEEP
+        drawn = torch.randn_like(self.own.weight)
+        drawn /= ((first - self.middle) @ drawn.T).std(0, correction=0)[:, None] + 1e-3
+        self.own.weight[dead], self.own.bias[dead], self.choose.weight[:, dead] = drawn[dead], 0, 0
+
     def evaluate_actions(self, obs: PyTorchObs, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Values and entropies are zero. The bonus for entropy is in the advantages."""
         assert isinstance(obs, Tensor)
-        logits = self.choose(self.own(linear(obs, *self._folded()).relu_()).relu_())
-        logits = adjusted(logits, obs)
+        logits = adjusted(self.choose(self._second(self._first(obs)).relu_()), obs)
         chosen = torch.log_softmax(logits.T.contiguous(), 0).gather(0, actions[None])[0]
         return torch.zeros_like(chosen), chosen, torch.zeros_like(chosen)
 
@@ -68,7 +92,7 @@ class OrderPolicy(ActorCriticPolicy):
             bias,
             own.weight.T,
             own.weight[:0],
-            own.bias,
+            self._hidden_bias(),
             choose.weight.T,
             choose.bias,
         )

@@ -121,7 +121,10 @@ def test_several_scenarios_train_one_agent_that_resumes_and_plays_elsewhere(comm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("start", "scenario"), [("generalist", "campus"), ("generalist-1", "campus"), ("ppo", "branches")])
+@pytest.mark.parametrize(
+    ("start", "scenario"),
+    [("generalist", "campus"), ("generalist-1", "campus"), ("ppo", "branches")],
+)
 def test_a_run_starts_as_the_agent_that_it_is_given(command, start, scenario):
     from busenv.agents.selection import AgentSelection
     from busenv.envs.routes import Routes
