@@ -148,7 +148,7 @@ class RunFolder:
         own |= {WAITING} if self.routes.generated == GENERATED else set()
         usual["cost"] = own.pop() if len(own) == 1 and self.routes.generated != ASSORTED else None
         for name, value in asdict(settings).items():
-            if name in ("steps", "seed") or value != usual[name]:
+            if name in ("steps", "seed") or value not in (None, usual[name]):
                 words += [f"--{name.replace('_', '-')}", str(value)]
         return shlex.join(words)
 

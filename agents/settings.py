@@ -57,7 +57,8 @@ class Settings:
     """PPO's settings. Spans of time are counted in laps, so that they suit any scenario.
 
     A lap is a trip on a timetable, and counts as five headways if it is longer than that.
-    The defaults suit one scenario. `Settings.usual` gives the others.
+    The defaults suit one scenario on the loop env's clock. `Settings.usual` gives the others,
+    such as `Settings.usual(env="dispatch")`. That env has no use for `credit` or `centring`.
 
     Attributes:
         steps: Environment steps in all, rounded up to whole rollouts.
@@ -71,7 +72,7 @@ class Settings:
         learning_rate: At the start. It falls linearly to zero.
         entropy: The entropy bonus at the start. It falls likewise.
         foresight: The time over which the discount falls to 1/e.
-        credit: The same for the advantage estimate's lambda. The dispatch env has no use for it.
+        credit: The same for the advantage estimate's lambda.
         width: Units in each hidden layer.
         view: "standard", "general" for an agent that plays any route, or the dispatch env's own.
         copies: Envs that share their random draws, so that luck cancels out. 0 is 4 if that fits.

@@ -42,7 +42,7 @@ def test_it_is_within_five_percent_of_the_best_tuned_rule(entry):
 
 
 def test_the_released_agent_plays_as_it_did():
-    assert cost("generalist-1", "campus", 4) == pytest.approx(RELEASED, rel=1e-4)
+    assert cost("generalist-1", "campus", 4) == pytest.approx(180.0094, rel=1e-4)  # as 0.2.0 gives
 
 
 @pytest.mark.parametrize(
