@@ -53,7 +53,7 @@ class PolicySetup:
         own_env: Makes its env from a `Task`, with the user's own observation, reward or wrappers.
     """
 
-    build: Callable[[Any], Policy]
+    build: Callable[..., Policy]
     settings: Mapping[str, Any] = field(default_factory=dict)
     batched: bool = True
     together: bool = False

@@ -164,5 +164,5 @@ def with_own_env(
     arguments = {name: _loaded(settings[name]) for name in CODE[:-1] if name in settings}
     statistics = statistics_from(settings.get("stats"))
     adapt = partial(_as_in_training, statistics=statistics, settings=settings, flat=flat)
-    wrappers = [*_wrappers(settings.get("wrappers")), adapt, *last]
+    wrappers: list[Wrap] = [*_wrappers(settings.get("wrappers")), adapt, *last]
     return replace(setup, batched=False, own_env=partial(_made, arguments, wrappers))

@@ -157,6 +157,7 @@ def _turn_backs(dice: Dice, patterns: tuple[Pattern, ...]) -> tuple[TurnBack, ..
 
 
 def _timetable(dice: Dice, rare: bool) -> Keywords:
+    headway: float
     if rare:
         headway, link = (
             MINUTE * dice.pick((12, 15, 20, 20, 30, 30, 30, 40, 60, 60)),

@@ -214,4 +214,5 @@ def _can_cope(scenario: Scenario) -> bool:
 @cache
 def _built_in(name: str) -> Scenario:
     description, build = (builtin.RECIPES | tasks.RECIPES)[name]
-    return Scenario(**build().as_keywords() | {"name": name, "description": description})
+    labels: dict[str, Any] = {"name": name, "description": description}
+    return Scenario(**build().as_keywords() | labels)

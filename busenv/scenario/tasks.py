@@ -41,7 +41,7 @@ def _loop(
     ]
     for index, values in (own or {}).items():
         stops[index] = replace(stops[index], **values)
-    usual = _COMMON | {"capacity": 70, "link_cv": 0.2, "max_hold": 5 * MINUTE}
+    usual: dict[str, Any] = _COMMON | {"capacity": 70, "link_cv": 0.2, "max_hold": 5 * MINUTE}
     return builtin.real_route(stops=tuple(stops), **usual | settings)
 
 
