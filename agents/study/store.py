@@ -9,6 +9,7 @@ from typing import Any
 from busenv.cost import WAITING
 from busenv.evaluation.journal import Journal
 from busenv.output import PathLike
+from busenv.version import __version__
 
 from .plan import Effort
 
@@ -20,10 +21,12 @@ class Store(Journal):
     flag, folder, field = "--out", "cells", "rows"
 
     def __init__(self, path: PathLike, effort: Effort) -> None:
+        self.begun_by = __version__
         super().__init__(path, "study", asdict(effort))
 
     def _difference(self, was: dict[str, Any], now: dict[str, Any]) -> str:
         """A study outlasts the version of busenv that began it."""
+        self.begun_by = str(was.get("busenv", "0.2.0 or earlier"))
         effort = {name: {"cost": WAITING, **was}[name] for name in now if name != "busenv"}
         same = effort.items() <= now.items()
         return "" if same else " ".join(f"--{name} {value}" for name, value in effort.items())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ from busenv.errors import require
 from busenv.evaluation.score import MAX_EPISODES
 from busenv.evaluation.workers import Workers
 from busenv.output import markdown_table, text_table, write_text
+from busenv.version import __version__
 
 MAX_FLEET = 8  # the planner's
 
@@ -111,6 +113,13 @@ def run(args: argparse.Namespace) -> int:
     done = {cell: rows for cell in cells if (rows := store.load(cell.name))}
     to_do = {cell.name: cell for cell in cells if cell not in done}
     print(f"{len(cells)} cells, {len(done)} already finished in {store.path}", file=sys.stderr)
+    if to_do and done and store.begun_by != __version__:
+        warnings.warn(
+            f"this study was begun with busenv {store.begun_by}, whose defaults for PPO and tuning "
+            "may differ from those that its other cells now get; choose another --out to run all "
+            "the cells alike",
+            stacklevel=2,
+        )
     if to_do and not args.scheduler:
         require("train", "stable_baselines3", "torch")
     jobs = {name: partial(run_cell, cell, effort) for name, cell in to_do.items()}

@@ -116,7 +116,8 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
 
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file. With a list of those, or with
-            "generated", each episode draws its route, and the spaces fit the largest fleet.
+            "generated" or "assorted", each episode draws its route, and the spaces fit the
+            largest fleet.
         decision_interval: The length of a step. The scenario gives the default.
         horizon: The length of an episode. The scenario gives the default.
         disruption: How often incidents happen: 0 is never, and 1 a bad day. It applies to every
@@ -125,7 +126,7 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
         held_weight: Any value but 1 rewards by `Cost(wait=1, held=held_weight)` instead.
         view: "standard", or "general" for `busenv.GeneralFeature`s and no queues.
         render_mode: None, "human" or "rgb_array".
-        reward: Your own reward, as a function of a `Situation`.
+        reward: Your own reward, as a function of a `Situation`; or see `busenv.batched`.
         observation: Your own observation, likewise.
         observation_space: Its `Box`. By default a wide one of the right shape.
         scenario_ranges: {parameter of `Scenario.vary`: (low, high)}, drawn at each reset.

@@ -35,6 +35,8 @@ def starts_together(setup: PolicySetup, scenario: Scenario) -> bool:
 def task_for(setup: PolicySetup, scenario: Scenario, **settings: Any) -> Task:
     """The task that a policy is scored on; `settings` that are not None overrule its own."""
     chosen = {k: value for k, value in settings.items() if value is not None and k not in CODE}
+    if chosen.get("env") == "loop" and setup.settings.get("view") == "dispatch":
+        chosen.setdefault("view", "general")  # on a clock no bus is asked
     return Task.make(scenario, **{**setup.settings, **chosen})
 
 

@@ -140,3 +140,14 @@ def test_an_env_draws_assorted_routes_with_their_own_days():
     assert {(route.cost, route.disruption) for route in calm.batch.scenarios} == {("journey", 0)}
     with pytest.raises(busenv.BusEnvError, match="only one of the families"):
         gym.make(DISPATCH, scenario=["assorted", "generated"])
+
+
+@pytest.mark.parametrize(
+    "flags", [("--env", "loop"), ("--decision-interval", 20), ("--env", "holding")]
+)
+def test_bench_can_put_the_generalist_in_another_env(command, flags):
+    words = "bench", "campus", "--disruption", 1, "--episodes", 4, "--jobs", 1, "--json", *flags
+    status, out, _ = command(*words, "--policy", "generalist", "--policy", "bunched")
+    agent, plain = json.loads(out)["results"]
+    assert status == 0
+    assert agent["cost"] < 0.8 * plain["cost"]

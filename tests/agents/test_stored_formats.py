@@ -31,6 +31,16 @@ def test_a_study_opens_without_running_its_cell_again(command):
     assert "32.44" in out
 
 
+def test_new_cells_of_an_older_study_come_with_a_warning(command, monkeypatch):
+    shutil.copytree(DATA / "study_version1", "study")
+    monkeypatch.setattr("busenv.cli.study.Workers.outcomes", lambda *given: ())
+    effort = ("--seeds", 1, "--steps", 30000, "--episodes", 5)
+    assert (
+        "was begun with busenv 0."
+        in command("study", "--buses", 2, 3, *effort, "--out", "study")[2]
+    )
+
+
 def test_tuned_parameters_apply(command):
     tuned = cost(
         command, "campus", "--policy", "min-headway", "--tuned", DATA / "tuned_version1.json"
