@@ -36,13 +36,15 @@ def ratio(work: Work, plain: Work, repeats: int) -> str:
     return f"{statistics.median(ratios):.3f}x ({min(ratios):.3f} to {max(ratios):.3f})"
 
 
-def batch(scenario: str, size: int = SIZE, **settings: Any) -> Any:
+def batch(scenario: Any, size: int = SIZE, **settings: Any) -> Any:
     return gym.make_vec(HOLDING, size, scenario=scenario, **settings)
 
 
 def mixed(repeats: int) -> None:
     """A route is worked out when it is first drawn, so a batch gets faster as it meets them all."""
     plain = stepping(batch("branches", view="general"), 200)
+    twice = stepping(batch(["branches"] * 2, view="general"), 200 if batched else 40)
+    print("a mixed batch of branches against a plain one:", ratio(twice, plain, repeats))
     env = batch("generated", view="general")
     work = stepping(env, 200 if batched else 40)
     print("generated against branches, from a new batch:", ratio(work, plain, repeats), flush=True)

@@ -13,7 +13,8 @@ from busenv.agents.weights import Array
 from busenv.task import Task
 
 CELLS = 96  # the stretches of time into which an episode is cut
-_LEAST_NOISE = 0.001  # of an episode's cost: a smaller difference between copies is not blown up
+_LEAST_NOISE = 0.002  # of an episode's cost: a smaller difference between copies is not blown up
+_MEMORY = 0.2  # the weight of a route's last episode in its usual noise
 _SHORTEST, _LONGEST = 3, 6  # in headways, a lap as it counts here
 
 
@@ -26,7 +27,7 @@ def span_of(task: Task) -> float:
 
 
 def gains(times: Array, costs: Array, reach: float) -> Array:
-    """How much less each copy cost than the others from each cell on, in standard deviations.
+    """How much less each copy cost than the others from each cell on, over the mean cost.
 
     Args:
         times: As [copy, cell], a time in that cell as a share of the episode, or else NaN.
@@ -41,4 +42,21 @@ def gains(times: Array, costs: Array, reach: float) -> Array:
     steps = np.diff(curves)
     later = (edges[:-1, None] - edges[:-1]) / reach
     saved = (steps.mean(axis=0) - steps) @ (np.exp(-(later**2)) * (later >= 0))
-    return np.asarray(saved / max(saved.std(), _LEAST_NOISE * steps.sum() / len(steps), 1e-12))
+    return np.asarray(saved / (steps.sum() / len(steps) or 1.0))
+
+
+class Noise:
+    """How much the copies of an episode usually differ, on each route.
+
+    Dividing an episode's gains by their own spread would play down rare disasters, such as leaving
+    a passenger for an hour. So they are divided by that of the route's earlier episodes.
+    """
+
+    def __init__(self) -> None:
+        self._variances: dict[object, float] = {}
+
+    def scaled(self, route: object, table: Array) -> Array:
+        own = float(table.var())
+        usual = self._variances.get(route, own)
+        self._variances[route] = usual + _MEMORY * (own - usual)
+        return np.asarray(table / max(usual**0.5, _LEAST_NOISE))

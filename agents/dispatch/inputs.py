@@ -49,7 +49,7 @@ DAY = record_type(  # what is fixed in a task
 )
 _HEAVIEST = 2.0  # no weight counts for more, so that a cost without waiting stays in range
 _TEN_MINUTES, _ON_TIME = 600, 1 / 600  # seconds; and a second, in ten minutes
-_PUNCTUAL = 10.0  # what TOO_EARLY adds to the logit of staying
+_PUNCTUAL = 50.0  # what TOO_EARLY adds to the logit of staying
 _LOADS = [G.LOAD, G.USUAL_LOAD, G.NEXT_LOAD, G.LEAST_LOAD]
 _RISING = [*np.flatnonzero(DRIFT > 0), D.SECOND_AHEAD, D.NEXT_TRIP_LATE]
 _FALLING = [*np.flatnonzero(DRIFT < 0), D.FIRST_BEHIND, D.SECOND_BEHIND]

@@ -18,7 +18,7 @@ from busenv.engine.kernel import REWARD, TIME
 from busenv.envs.batch import Batch
 from busenv.envs.sb3 import BusVecEnv
 
-from .credit import CELLS, gains, span_of
+from .credit import CELLS, Noise, gains, span_of
 from .inputs import DAY, LEVELS, N_INPUTS, N_OUTPUTS, STAY, adjusted, day_of, inputs, until_due
 from .network import OrderPolicy
 
@@ -58,7 +58,7 @@ class EpisodePPO(PPO):
             OrderPolicy, env, rollout_buffer_class=Buffer, normalize_advantage=False, **kwargs
         )
         self.batch, self.settings, size = batch, settings, batch.size
-        self._rollouts = 0
+        self._rollouts, self._noise = 0, Noise()
         self._random = np.random.default_rng(self.seed)
         self._days, self._surveyed = np.zeros(size, DAY), np.ones(size, bool)
         self._horizons, self._spans, self._costs = np.zeros((3, size))
@@ -132,6 +132,7 @@ class EpisodePPO(PPO):
         choices, rows = map(np.concatenate, zip(empty, *parts, strict=True))
         reach = self.settings.foresight * self._spans[envs.start] / self._horizons[envs.start]
         table = gains(self._curves[0, envs], self._curves[1, envs], reach)
+        table = self._noise.scaled(self.batch.scenarios[envs.start].name, table)
         size = (_USUAL_DOUBT / (len(choices) / len(table) + 20)) ** 0.5
         gain = table[choices["env"] - envs.start, choices["cell"]]
         bonus = self.ent_coef**2 / (self.settings.entropy or 1)  # so it ends sure of its choices
