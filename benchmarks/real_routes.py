@@ -33,18 +33,18 @@ from busenv.policies.registry import builtin_setup
 
 OF_EACH_KIND, EPISODES, DISRUPTIONS = 6, 200, (0, 1)
 GAPS = ((0, 15 * 60), (20 * 60, 60 * 60))  # the median gap between frequent buses, and rare ones
-SEEN = {  # by feed: the routes that other measurements and the manual's examples have used
-    "amazon_shuttle": "2407 2410 2411 2675",
-    "arcadia_2023": "GreenLine",
-    "barrie": "8B 10",
-    "cairns_2014": "141-423 143-423",
-    "donan_jp": "132210",
+SEEN = {  # by feed: the routes that other measurements, the manual or the agent's design have used
+    "amazon_shuttle": "2407 2410 2411 2675 2211 2213 2402",
+    "arcadia_2023": "GreenLine BlueLine",
+    "barrie": "8B 10 101",
+    "cairns_2014": "141-423 143-423 131-423",
+    "donan_jp": "132210 132200",
     "emery_2023": "4817 4820",
-    "hart_tampa": "1 5 6 34 400 SKY",
+    "hart_tampa": "1 5 6 34 400 SKY 574",
     "kuopio": "22",
-    "sao_paulo_2019": "2002-10 2105-10 2161-10 5290-10",
-    "seattle_2017": "100236 100239 100241",
-    "transjakarta": "2F 5F 7F 7V 9 9A 9C B14 JAK.09 JAK.43C JAK.47 JAK.88 JAK.102",
+    "sao_paulo_2019": "2002-10 2105-10 2161-10 5290-10 4491-10",
+    "seattle_2017": "100236 100239 100241 100232",
+    "transjakarta": "2F 5F 7F 7V 9 9A 9C B14 JAK.09 JAK.43C JAK.47 JAK.88 JAK.102 1P 2",
 }
 HEADER = ("route", "service", "buses", "gap (min)", "disruption", "best rule", "today", "rule")
 

@@ -31,6 +31,7 @@ class OrderPolicy(ActorCriticPolicy):
 
     shift: Tensor
     scale: Tensor
+    middle: Tensor
 
     def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
         self.width = width
@@ -70,7 +71,7 @@ class OrderPolicy(ActorCriticPolicy):
         Otherwise noisy updates leave most of them dead. The choices hardly change.
         """
         first = self._first(torch.as_tensor(rows, device=self.device))
-        self.own.bias += self.own.weight @ (first.mean(0) - self.middle)
+        self.own.bias.add_(self.own.weight @ (first.mean(0) - self.middle))
         self.middle.copy_(first.mean(0))
         dead = (self._second(first) > 0).float().mean(0) < _ASLEEP
         drawn = torch.randn_like(self.own.weight)

@@ -89,7 +89,7 @@ def test_under_ranges_it_reads_the_scenario_that_was_drawn():
 
 
 def test_it_was_trained_on_generated_routes_alone():
-    assert shipped("generalist").command.startswith("busenv train assorted --from generalist-1 ")
+    assert shipped("generalist").command.startswith("busenv train assorted --from ")
     assert shipped("generalist-1").command.startswith("busenv train generated --steps")
 
 

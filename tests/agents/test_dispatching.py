@@ -12,7 +12,7 @@ import busenv
 from busenv import DispatchFeature, Order, Scenario
 from busenv.agents.agent import SavedAgent
 from busenv.agents.dispatch import inputs as reading
-from busenv.agents.dispatch.credit import CELLS, gains
+from busenv.agents.dispatch.credit import CELLS, Noise, gains
 from busenv.agents.dispatch.inputs import Extra, day_of, inputs
 from busenv.agents.shipped import shipped
 from busenv.agents.weights import Weights
@@ -42,6 +42,13 @@ def test_a_choice_is_credited_with_later_costs_only_and_luck_cancels():
     assert first[50] < first[38] < first[0] < 0
     assert first[26] / first[50] == pytest.approx(np.exp(-1))
     assert not gains(times, np.tile(luck, (2, 1)), reach=0.25).any()
+
+
+def test_a_rare_disaster_keeps_its_size_beside_the_usual_gains():
+    noise, usual = Noise(), np.array([[0.01], [-0.01]])
+    assert noise.scaled("line", usual)[0] == pytest.approx(1)
+    assert noise.scaled("line", 30 * usual)[0] == pytest.approx(30)
+    assert noise.scaled("another", 30 * usual)[0] == pytest.approx(1)
 
 
 def test_without_the_dispatch_view_it_reads_what_training_left_it():
