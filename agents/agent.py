@@ -22,6 +22,7 @@ from busenv.scenario.files import from_toml, to_toml
 from busenv.task import Task
 
 from .dispatch.inputs import N_INPUTS, N_OUTPUTS
+from .dispatch.margins import N_TRAITS
 from .dispatch.playing import DispatchingAgent, settings_on
 from .general import GeneralAgent
 from .specialist import Specialist
@@ -71,8 +72,11 @@ class SavedAgent:
             about |= {"format_version": 1, "settings": self._settings(), "scenario": scenario}
         if self.cost != WAITING or self.view == "dispatch":
             about |= {"format_version": FORMAT_VERSION, "cost": self.cost and str(self.cost)}
+        arrays = self.weights._asdict()
+        if not len(self.weights.margins):
+            del arrays["margins"]
         with atomic(path, overwrite) as draft:
-            np.savez_compressed(draft, about=np.array(json.dumps(about)), **self.weights._asdict())
+            np.savez_compressed(draft, about=np.array(json.dumps(about)), **arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> SavedAgent:
@@ -87,11 +91,14 @@ class SavedAgent:
             with np.load(file, allow_pickle=False) as arrays:
                 about = json.loads(str(arrays["about"]))
                 check_format(about, FORMAT_VERSION)
-                weights = Weights(*(arrays[name].astype(np.float32) for name in Weights._fields))
+                names = [name for name in Weights._fields if name != "margins" or name in arrays]
+                weights = Weights(*(arrays[name].astype(np.float32) for name in names))
             task = _task_in(about)
             view, actions = (N_FEATURES, task.actions.choices) if task else _SHAPES[about["view"]]
             if weights.logits(np.zeros((1, 1, view)), np.ones((1, 1), bool)).shape != (1, actions):
                 raise ValueError("its layers do not fit its actions")
+            if weights.margins.shape not in ((0,), (N_TRAITS,)):
+                raise ValueError("its margins do not fit a route's traits")
             cost = about.get("cost", task.scenario.cost if task else WAITING)
             return cls(weights, task, about["command"], cost and checked_cost("cost", cost))
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:

@@ -179,7 +179,7 @@ class SharedPolicy(ActorCriticPolicy):
     def take_over(self, weights: Weights) -> None:
         """The inverse of `export`. A feature that is hidden here counts as its mean."""
         embed, bias, own, fleet, hidden_bias, choose, choose_bias = (
-            torch.as_tensor(array, device=self.device) for array in weights
+            torch.as_tensor(array, device=self.device) for array in weights[:-1]
         )
         unmixed = torch.linalg.solve(self.mix, embed).T
         self.embed.weight.copy_(torch.where(self.scale > 0, unmixed / self.scale, 0))

@@ -18,7 +18,7 @@ from busenv.errors import BusEnvError, check_format, whole
 from busenv.output import PathLike, atomic, check_free, csv_text, write_text
 from busenv.scenario import Scenario
 from busenv.scenario.fields import choice
-from busenv.scenario.generator import ASSORTED, FAMILIES, GENERATED
+from busenv.scenario.generator import FAMILIES, GENERATED, costs_in
 from busenv.version import __version__
 
 from .agent import AGENT_FILE, SavedAgent
@@ -145,8 +145,8 @@ class RunFolder:
         usual["env"] = Settings.env
         named = (Scenario.load(each.builtin_name or each) for each in scenarios)
         own = {str(each.cost) for each in named if each.builtin_name or each.cost == WAITING}
-        own |= {WAITING} if self.routes.generated == GENERATED else set()
-        usual["cost"] = own.pop() if len(own) == 1 and self.routes.generated != ASSORTED else None
+        own |= set(costs_in(self.routes.generated))
+        usual["cost"] = own.pop() if len(own) == 1 else None
         for name, value in asdict(settings).items():
             if name in ("steps", "seed") or value not in (None, usual[name]):
                 words += [f"--{name.replace('_', '-')}", str(value)]

@@ -17,7 +17,7 @@ from busenv.policies.lookup import find_policy
 from .agent import SavedAgent
 from .dispatch.inputs import LEVELS, day_of
 from .dispatch.playing import decide
-from .weights import Array
+from .weights import NO_MARGINS, Array
 
 EPISODES = {True: 12, False: 64}  # on a deterministic scenario, and on any other
 LEAST_EPISODES = 8  # on each of several routes
@@ -59,7 +59,8 @@ class AgentSelection:
     def _all_at_once(self, batch: MixedBatch, agent: SavedAgent | None) -> Array:
         """A dispatching agent plays all the routes in one batch, and whole episodes count."""
         outcome, costs = batch.reset(SELECTION_SEEDS), np.zeros(batch.size)
-        days = np.concatenate([day_of(batch.task_of(number)) for number in range(batch.size)])
+        margins = agent.weights.margins if agent else NO_MARGINS
+        days = np.concatenate([day_of(batch.task_of(n), margins) for n in range(batch.size)])
         while len(on := np.flatnonzero(~outcome.finished)):
             actions = np.zeros(batch.size, int)
             if agent:

@@ -7,11 +7,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from busenv.cost import JOURNEY, NAMED, WAITING
+from busenv.cost import NAMED
 from busenv.envs.routes import Routes
 from busenv.errors import BusEnvError
 from busenv.output import PathLike
-from busenv.scenario.generator import ASSORTED
+from busenv.scenario.generator import costs_in
 
 from .agent import SavedAgent
 from .run_folder import Start
@@ -43,8 +43,7 @@ def find_start(source: PathLike, routes: Routes) -> Start:
 
 def _common_cost(routes: Routes, dispatch: bool) -> str | None:
     """Only a dispatching agent sees the cost, so any other can learn only one."""
-    own = [WAITING, JOURNEY] if routes.generated == ASSORTED else [WAITING] * bool(routes.generated)
-    costs = [*(str(each.cost) for each in routes.scenarios), *own]
+    costs = [*(str(each.cost) for each in routes.scenarios), *costs_in(routes.generated)]
     if len(set(costs)) > 1:
         if dispatch and set(costs) == set(NAMED):
             return None

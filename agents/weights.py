@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+NO_MARGINS = np.zeros(0, np.float32)
 
 
 class Weights(NamedTuple):
@@ -20,6 +21,7 @@ class Weights(NamedTuple):
     hidden_bias: Array
     choose: Array
     choose_bias: Array
+    margins: Array = NO_MARGINS  # only a dispatching agent has any; see `dispatch.margins`
 
     def _embedded(self, rows: Array) -> Array:
         return np.asarray(np.maximum(rows @ self.embed + self.embed_bias, 0))

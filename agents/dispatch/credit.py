@@ -26,21 +26,30 @@ def span_of(task: Task) -> float:
     return float(np.clip(lap, _SHORTEST * headway, _LONGEST * headway))
 
 
-def gains(times: Array, costs: Array, reach: float) -> Array:
-    """How much less each copy cost than the others from each cell on, over the mean cost.
+def cell_costs(times: Array, costs: Array, warmup: float) -> Array:
+    """Each copy's cost in each cell. The warm-up costs nothing, as in scoring and tuning.
 
     Args:
         times: As [copy, cell], a time in that cell as a share of the episode, or else NaN.
         costs: Likewise the cost up to that time.
-        reach: The share of the episode over which later costs fade. They fade slowly at first,
-            because a hold costs at once and pays later.
+        warmup: Its share of the episode.
     """
-    edges, curves = np.linspace(0, 1, CELLS + 1), []
+    edges, curves = np.maximum(np.linspace(0, 1, CELLS + 1), warmup), []
     for time, cost in zip(times, costs, strict=True):
         known = ~np.isnan(time)
         curves.append(np.interp(edges, np.append(0, time[known]), np.append(0, cost[known])))
-    steps = np.diff(curves)
-    later = (edges[:-1, None] - edges[:-1]) / reach
+    return np.diff(curves)
+
+
+def gains(steps: Array, reach: float) -> Array:
+    """How much less each copy cost than the others from each cell on, over the mean cost.
+
+    Args:
+        steps: The `cell_costs`.
+        reach: The share of the episode over which later costs fade. They fade slowly at first,
+            because a hold costs at once and pays later.
+    """
+    later = (np.arange(CELLS)[:, None] - np.arange(CELLS)) / CELLS / reach
     saved = (steps.mean(axis=0) - steps) @ (np.exp(-(later**2)) * (later >= 0))
     return np.asarray(saved / (steps.sum() / len(steps) or 1.0))
 

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from busenv.agents.weights import Array
+from busenv.agents.weights import NO_MARGINS, Array
 from busenv.engine.disruption.tables import minute_of
 from busenv.engine.layout import record_type
 from busenv.features import GENERAL_BOUND, N_DISPATCH, N_GENERAL
 from busenv.features import DispatchFeature as D
 from busenv.features import GeneralFeature as G
+from busenv.scenario import Scenario
 from busenv.scenario.aiming import MARGIN
 from busenv.task import Task
 from busenv.views.general import DRIFT
+
+from .margins import UNIT, margin_of, traits_of
 
 
 class Extra(IntEnum):
@@ -30,6 +33,10 @@ class Extra(IntEnum):
     TOO_EARLY = N_DISPATCH + 6  # while it is early: 1 if aiming passengers outweigh its riders
     SLACK_IN_LAPS = N_DISPATCH + 7  # on a loop, its TRAIN_SLACK
     TRAIN_IS_NEAR = N_DISPATCH + 8  # at a station: 1 when a train is due, and 0 half a headway off
+    HEADWAY_SIN = N_DISPATCH + 9  # on a loop, where its TRAIN_SLACK falls within a quiet headway
+    HEADWAY_COS = N_DISPATCH + 10
+    LAP_SIN = N_DISPATCH + 11  # likewise within a quiet lap
+    LAP_COS = N_DISPATCH + 12
 
 
 N_INPUTS = N_DISPATCH + len(Extra)
@@ -46,6 +53,8 @@ DAY = record_type(  # what is fixed in a task
     level="f4",  # the task's longest hold, over `LEVELS`
     aiming="f4",  # the share of all passengers who come for one bus
     timetabled="f4",
+    beat="f4",  # on a loop, the headway over the quiet one, which has no train riders to board
+    margin="f4",  # how late it aims to be, in `margins.UNIT`s, if passengers come at random
 )
 _HEAVIEST = 2.0  # no weight counts for more, so that a cost without waiting stays in range
 _TEN_MINUTES, _ON_TIME = 600, 1 / 600  # seconds; and a second, in ten minutes
@@ -57,8 +66,13 @@ _DRIFT = np.zeros((N_DISPATCH, 1), np.float32)
 _DRIFT[_RISING], _DRIFT[_FALLING] = 1, -1
 
 
-def day_of(task: Task) -> Array:
-    """A single `DAY` record."""
+def _beat(scenario: Scenario) -> float:
+    demand, fleet = scenario.demand, scenario.n_buses * scenario.boarding_rate
+    return float((fleet - demand.walk_ups.sum()) / max(fleet - demand.rates.sum(), 0.1 * fleet))
+
+
+def day_of(task: Task, margins: Array = NO_MARGINS) -> Array:
+    """A single `DAY` record, for an agent with these `Weights.margins`."""
     scenario, weights, aiming = task.scenario, task.weights, 0.0
     if scenario.timed_arrivals:
         boarding = scenario.service.calls["boarding"]
@@ -74,6 +88,8 @@ def day_of(task: Task) -> Array:
         task.max_hold / LEVELS,
         aiming,
         scenario.timetabled,
+        0.0 if scenario.timetabled else _beat(scenario),
+        margin_of(traits_of(task), margins),
     )
     return np.array([values], DAY)
 
@@ -93,16 +109,18 @@ def inputs(views: Array, days: Array, later: Array | float, surveyed: Array | bo
     seen, general = columns[:N_DISPATCH], columns[:N_GENERAL]
     seen += _DRIFT * (later / headway).astype(np.float32)
     late = general[G.LATENESS] * headway / days["ten_minutes"] * days["timetabled"]
+    margin = days["margin"] * (1 - days["aiming"]) ** 2 * (UNIT / 10)  # like `late`, in ten minutes
+    general[G.LATENESS] -= margin * days["ten_minutes"] / headway
     seen[N_GENERAL:] *= surveyed
     seen[D.AIMING] += days["aiming"] * np.logical_not(surveyed)
-    seen[D.LATE] = late
+    seen[D.LATE] = late - margin
     seen[[G.SAY, G.STEP, G.READY, G.READY_IN]] = np.array([[1], [0], [1], [0]])
     seen[_LOADS] *= days["hold_weight"]
     columns[Extra.SURVEYED], columns[Extra.DISRUPTION] = surveyed, days["disruption"]
     columns[Extra.HOLD_WEIGHT] = days["hold_weight"]
     columns[Extra.RIDE_WEIGHT] = days["ride_weight"]
     columns[Extra.HEADWAY] = headway / days["ten_minutes"] / 3
-    columns[Extra.NEARLY_DUE] = np.clip(5 * late, -1, 1)
+    columns[Extra.NEARLY_DUE] = np.clip(5 * (late - margin), -1, 1)
     missing = seen[D.AIMING] * general[G.DEMAND_TO_CONTROL] * 3 * columns[Extra.HEADWAY]
     missing *= _TEN_MINUTES / MARGIN  # what leaving sooner costs those who would miss it
     stake = missing / (missing + np.abs(general[G.LOAD]) + 1e-6)
@@ -111,6 +129,11 @@ def inputs(views: Array, days: Array, later: Array | float, surveyed: Array | bo
     columns[Extra.SLACK_IN_LAPS] *= general[G.TRAIN_SIZE] > 0
     near = np.clip(1 - 2 * general[G.TRAIN_SLACK], 0, 1)
     columns[Extra.TRAIN_IS_NEAR] = near * general[G.AT_STATION]
+    in_sight = (columns[Extra.SLACK_IN_LAPS] > 0) & (general[G.TRAIN_SLACK] < GENERAL_BOUND)
+    angle = 2 * np.pi * general[G.TRAIN_SLACK] * days["beat"]
+    angles = np.array([angle, angle * general[G.CYCLE_SHARE]])
+    columns[[Extra.HEADWAY_SIN, Extra.LAP_SIN]] = np.sin(angles) * in_sight
+    columns[[Extra.HEADWAY_COS, Extra.LAP_COS]] = np.cos(angles) * in_sight
     return np.clip(columns, -GENERAL_BOUND, GENERAL_BOUND, out=columns).T
 
 

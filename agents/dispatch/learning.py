@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
@@ -17,9 +18,11 @@ from busenv.agents.weights import Array, Weights
 from busenv.engine.kernel import REWARD, TIME
 from busenv.envs.batch import Batch
 from busenv.envs.sb3 import BusVecEnv
+from busenv.evaluation.score import usual_warmup
 
-from .credit import CELLS, Noise, gains, span_of
+from .credit import CELLS, Noise, cell_costs, gains, span_of
 from .inputs import DAY, LEVELS, N_INPUTS, N_OUTPUTS, STAY, adjusted, day_of, inputs, until_due
+from .margins import TRIED, improved, traits_of, tries
 from .network import OrderPolicy
 
 _SHORTEST, _LONGEST = 0.03, 0.2  # staying means a hold between these, in `DAY.unit`s
@@ -62,7 +65,7 @@ class EpisodePPO(PPO):
         self._random = np.random.default_rng(self.seed)
         self._days, self._surveyed = np.zeros(size, DAY), np.ones(size, bool)
         self._horizons, self._spans, self._costs = np.zeros((3, size))
-        self._curves = np.zeros((2, size, CELLS))  # the arguments of `gains`
+        self._curves = np.zeros((2, size, CELLS))  # the arguments of `cell_costs`
         self._cells, self._finished = np.zeros(size, int), np.zeros(size, bool)
         self._choices: list[list[tuple[Array, Array]]] = [
             [] for _ in range(size // settings.copies)
@@ -72,15 +75,18 @@ class EpisodePPO(PPO):
         groups = self.batch.size // self.settings.copies
         seeds = np.repeat(seed + np.arange(groups, dtype=object), self.settings.copies)
         self._last_obs = self.batch.reset(seeds.tolist()).observations
-        self._open(np.arange(groups))
 
     def _rows(self, group: int) -> slice:
         return slice(group * self.settings.copies, (group + 1) * self.settings.copies)
 
     def _open(self, groups: Array) -> None:
+        margins = self.policy.margins.cpu().numpy()
         for rows in map(self._rows, groups.tolist()):
             task = self.batch.task_of(rows.start)
-            self._days[rows], self._horizons[rows] = day_of(task), task.horizon
+            self._days[rows], self._horizons[rows] = day_of(task, margins), task.horizon
+            self._days["margin"][rows] += (
+                TRIED * tries(self.settings.copies) * task.scenario.timetabled
+            )
             self._spans[rows], self._curves[:, rows] = span_of(task), np.nan
             self._surveyed[rows] = not self.batch.varies or self._random.random() > _UNSURVEYED
             self._costs[rows] = self._cells[rows] = self._finished[rows] = False
@@ -125,14 +131,21 @@ class EpisodePPO(PPO):
         for own, first, beyond in zip(self._choices, [0, *ends], ends, strict=False):
             own.append((choices[first:beyond].copy(), rows[first:beyond].copy()))
 
+    def _learn_margins(self, traits: Array, costs: Array) -> None:
+        margins, rate = self.policy.margins, self.lr_schedule(self._current_progress_remaining)
+        margins.copy_(torch.as_tensor(improved(margins.cpu().numpy(), traits, costs, rate)))
+
     def _close(self, group: int) -> tuple[Array, ...]:
         """A finished group's inputs, actions, log chances and advantages."""
         envs, parts, self._choices[group] = self._rows(group), self._choices[group], []
         empty = np.zeros(0, _CHOICE), np.zeros((0, N_INPUTS), np.float32)
         choices, rows = map(np.concatenate, zip(empty, *parts, strict=True))
         reach = self.settings.foresight * self._spans[envs.start] / self._horizons[envs.start]
-        table = gains(self._curves[0, envs], self._curves[1, envs], reach)
-        table = self._noise.scaled(self.batch.scenarios[envs.start].name, table)
+        task = self.batch.task_of(envs.start)
+        warmup = usual_warmup(task.scenario, task.horizon) / task.horizon
+        steps = cell_costs(self._curves[0, envs], self._curves[1, envs], warmup)
+        table = self._noise.scaled(task.scenario.name, gains(steps, reach))
+        self._learn_margins(traits_of(task), steps.sum(axis=1))
         size = (_USUAL_DOUBT / (len(choices) / len(table) + 20)) ** 0.5
         gain = table[choices["env"] - envs.start, choices["cell"]]
         bonus = self.ent_coef**2 / (self.settings.entropy or 1)  # so it ends sure of its choices
@@ -147,6 +160,8 @@ class EpisodePPO(PPO):
         """Take a rollout's steps, and more until an episode has ended. Only those teach."""
         callback.on_rollout_start()
         weights, copies = self.policy.export(), self.settings.copies
+        if not self._days["unit"].any():  # by now the policy has any weights that it takes over
+            self._open(np.arange(len(self._choices)))
         done: list[tuple[Array, ...]] = []
         taken = 0
         while taken < n_rollout_steps or not sum(len(each[0]) for each in done):

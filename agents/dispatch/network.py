@@ -16,6 +16,7 @@ from busenv.agents.network import new_layer
 from busenv.agents.weights import Array, Weights
 
 from .inputs import N_INPUTS, N_OUTPUTS, adjusted
+from .margins import N_TRAITS
 
 _FRESH = (0.0, -2.0, -6.0, -7.0)  # logits: a needless order costs far more than a needless hold
 _SURENESS = {
@@ -32,6 +33,7 @@ class OrderPolicy(ActorCriticPolicy):
     shift: Tensor
     scale: Tensor
     middle: Tensor
+    margins: Tensor
 
     def __init__(self, *args: Any, width: int, **kwargs: Any) -> None:
         self.width = width
@@ -41,6 +43,7 @@ class OrderPolicy(ActorCriticPolicy):
         self.register_buffer("shift", torch.zeros(N_INPUTS))
         self.register_buffer("scale", torch.ones(N_INPUTS))
         self.register_buffer("middle", torch.zeros(self.width))  # the first layer's usual output
+        self.register_buffer("margins", torch.zeros(N_TRAITS))
         self.embed, self.own = new_layer(N_INPUTS, self.width), new_layer(self.width, self.width, 1)
         self.choose = new_layer(self.width, N_OUTPUTS, 0.01)
         self.choose.bias.data[:] = torch.tensor(_FRESH)
@@ -96,6 +99,7 @@ class OrderPolicy(ActorCriticPolicy):
             self._hidden_bias(),
             choose.weight.T,
             choose.bias,
+            self.margins,
         )
         return Weights(*(tensor.detach().cpu().numpy().copy() for tensor in tensors))
 
@@ -105,9 +109,10 @@ class OrderPolicy(ActorCriticPolicy):
 
         It is less sure of each choice than that agent had become, or it would try nothing new.
         """
-        embed, bias, own, _, hidden_bias, choose, choose_bias = (
+        embed, bias, own, _, hidden_bias, choose, choose_bias, margins = (
             torch.as_tensor(array, device=self.device) for array in weights
         )
+        self.margins[: len(margins)] = margins
         width, first = len(own), self.embed.weight
         first[:width], self.own.weight[:width], self.choose.weight[:] = 0, 0, 0
         first[:width, : len(embed)] = embed.T

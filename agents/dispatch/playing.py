@@ -69,7 +69,8 @@ class DispatchingAgent(GeneralAgent):
 
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env, weights)
-        self._day, self._surveyed = day_of(self.task), self._batch.task.view == "dispatch"
+        self._day = day_of(self.task, weights.margins)
+        self._surveyed = self._batch.task.view == "dispatch"
 
     def _stays(self, views: Array) -> Array:
         day = self._day

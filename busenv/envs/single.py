@@ -116,8 +116,8 @@ class BusLoopEnv(BusEnv, gymnasium.Env[Any, Any]):
 
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file. With a list of those, or with
-            "generated" or "assorted", each episode draws its route, and the spaces fit the
-            largest fleet.
+            "generated", "assorted" or "drills", each episode draws its route, and the spaces fit
+            the largest fleet.
         decision_interval: The length of a step. The scenario gives the default.
         horizon: The length of an episode. The scenario gives the default.
         disruption: How often incidents happen: 0 is never, and 1 a bad day. It applies to every

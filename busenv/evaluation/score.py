@@ -29,6 +29,19 @@ MAX_EPISODES = 100_000
 TUNING_SEEDS, SELECTION_SEEDS, TRAINING_SEEDS = 2**40, 2**41, 2**42
 
 
+def _for_the_long_run(scenario: Scenario) -> bool:
+    return scenario.start == "random" and scenario.stationary
+
+
+def usual_warmup(scenario: Scenario, horizon: float) -> float:
+    """The start of an episode that is left out of its score. `Protocol.make` gives the reasons."""
+    if _for_the_long_run(scenario):
+        return min(scenario.horizon, horizon / 3)
+    if scenario.timetabled:
+        return min(scenario.lap_time / 2, horizon / 8)
+    return min(scenario.lap_time, horizon / 4)
+
+
 @dataclass(frozen=True)
 class Protocol:
     """The episodes that every policy is scored on: seeds `seed`, `seed + 1`, …"""
@@ -57,17 +70,11 @@ class Protocol:
         `cost` replaces the scenario's own.
         """
         scenario = Scenario.load(scenario).with_cost(cost)
-        long_run = scenario.start == "random" and scenario.stationary
         if horizon is None:
-            horizon = (3 if long_run else 1) * scenario.horizon
+            horizon = (3 if _for_the_long_run(scenario) else 1) * scenario.horizon
         task = Task.make(scenario, horizon=horizon)
         if warmup is None:
-            lap = (
-                min(scenario.lap_time / 2, horizon / 8)
-                if scenario.timetabled
-                else scenario.lap_time
-            )
-            warmup = min(scenario.horizon, horizon / 3) if long_run else min(lap, horizon / 4)
+            warmup = usual_warmup(scenario, horizon)
         if number("warmup", warmup) >= horizon:
             raise BusEnvError(
                 f"the warm-up, {warmup:g}, leaves nothing of the horizon, {horizon:g}, to measure; "

@@ -44,13 +44,13 @@ _AS_IMPORTED = {  # what a feed does not say, as the importer assumes it
 }
 
 
-def _day(dice: Dice, journey: float = 0.69, bad: float = 0.55) -> Keywords:
+def day(dice: Dice, journey: float = 0.69, bad: float = 0.55) -> Keywords:
     """The cost and the incidents, given the chances of the cost `journey` and of bad days."""
     cost = JOURNEY if dice.chance(journey) else WAITING
     return {"cost": cost, "disruption": dice.maybe(bad, 0.2, 2)}
 
 
-def _train_loop(dice: Dice) -> Keywords:
+def train_loop(dice: Dice) -> Keywords:
     """A few buses and stops, with large periodic trains. Most are as bare as `Scenario.paper`."""
     fleet, count = dice.pick((2, 2, 2, 3, 3, 4, 5)), dice.pick((2, 2, 2, 3, 3, 4, 5, 6))
     bare = dice.chance(0.65)
@@ -59,7 +59,7 @@ def _train_loop(dice: Dice) -> Keywords:
     riders = dice.scale(0.05, 0.33 if bare else 0.15) * fleet * speed  # in a time unit
     walking = riders / (1 + by_train)
     trains = Trains(size=rounded(walking * by_train * period), period=period)
-    route: Keywords = {"time_unit": "", "start": "random"} | _day(dice, 0.5, 0 if bare else 0.4)
+    route: Keywords = {"time_unit": "", "start": "random"} | day(dice, 0.5, 0 if bare else 0.4)
     if not bare:
         late = dice.pick((0, 30, 60, 120))
         trains = replace(
@@ -110,7 +110,7 @@ def _line(dice: Dice, headway: float, link: float, hours: int = 2, imported: flo
 
 
 def _loop(dice: Dice) -> Keywords:
-    return draw_loop(dice, _line) | _day(dice)
+    return draw_loop(dice, _line) | day(dice)
 
 
 def _crowded_loop(dice: Dice) -> Keywords:
@@ -131,7 +131,7 @@ def _crowded_loop(dice: Dice) -> Keywords:
             stop["layover"] = dice.pick((0, 60, 120, 240))
         if end and dice.chance(0.7):
             stop["trains"] = draw_trains(dice, line, places * dice.scale(0.15, 0.5))
-    return {"stops": tuple(Stop(**s) for s in stops), "n_buses": fleet} | settings | _day(dice)
+    return {"stops": tuple(Stop(**s) for s in stops), "n_buses": fleet} | settings | day(dice)
 
 
 def _timepoints(dice: Dice, route: Keywords) -> tuple[Pattern, ...]:
@@ -184,18 +184,18 @@ def _timetable(dice: Dice, rare: bool) -> Keywords:
         route["stops"] = tuple(replace(stop, berths=berths) for stop in route["stops"])
     route["patterns"] = _timepoints(dice, route)
     route["turn_backs"] = _turn_backs(dice, route["patterns"])
-    return route | {"timed_arrivals": dice.chance(0.85 if rare else 0.3)} | _day(dice)
+    return route | {"timed_arrivals": dice.chance(0.85 if rare else 0.3)} | day(dice)
 
 
 _frequent, _rare = partial(_timetable, rare=False), partial(_timetable, rare=True)
-_KINDS = (  # any twenty numbers in a row hold each kind in its share
-    *(_train_loop, _frequent, _loop, _rare, _frequent),
-    *(_train_loop, _rare, _crowded_loop, _frequent, _rare),
-    *(_train_loop, _frequent, _loop, _rare, _frequent),
-    *(_train_loop, _rare, _crowded_loop, _frequent, _loop),
+KINDS = (  # any twenty numbers in a row hold each kind in its share
+    *(train_loop, _frequent, _loop, _rare, _frequent),
+    *(train_loop, _rare, _crowded_loop, _frequent, _rare),
+    *(train_loop, _frequent, _loop, _rare, _frequent),
+    *(train_loop, _rare, _crowded_loop, _frequent, _loop),
 )
 
 
 def draft(number: int, attempt: int) -> Keywords:
     """One try at a route."""
-    return _KINDS[number % len(_KINDS)](Dice(number, attempt + _OWN_DRAWS))
+    return KINDS[number % len(KINDS)](Dice(number, attempt + _OWN_DRAWS))

@@ -9,10 +9,11 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from busenv.scenario import assorted, route_parts
+from busenv.cost import JOURNEY, WAITING
+from busenv.scenario import assorted, drills, route_parts
 from busenv.scenario.route_parts import Dice, Keywords, draw_line, draw_loop, draw_timetable
 
-GENERATED, ASSORTED = "generated", "assorted"  # each names a family, and "generated:7" one route
+GENERATED = "generated"  # it names a family, and "generated:7" one route
 LARGEST_FLEET = route_parts.LARGEST_FLEET
 
 
@@ -30,6 +31,12 @@ def _generated(number: int, attempt: int) -> Keywords:
 # carry its load.
 FAMILIES: dict[str, Callable[[int, int], Keywords]] = {
     GENERATED: _generated,
-    ASSORTED: assorted.draft,
+    "assorted": assorted.draft,
+    "drills": drills.draft,
 }
 GENERATED_NAME = re.compile(rf"({'|'.join(FAMILIES)})(?::([0-9]{{1,20}}))?")  # family and number
+
+
+def costs_in(family: str) -> tuple[str, ...]:
+    """The costs that a family's routes have. An empty name stands for no family."""
+    return (WAITING,) if family == GENERATED else (WAITING, JOURNEY) * bool(family)

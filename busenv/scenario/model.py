@@ -87,6 +87,7 @@ class Scenario(Planned):
 
         In the family "generated", an even seed gives a loop and an odd one a timetable. "assorted"
         adds small loops with large trains, rare buses, timed arrivals, incidents and both costs.
+        "drills" is for training, and has more of the kinds that are hard to learn.
         """
         number = whole("seed", seed, least=0, most=2**63)
         if not isinstance(family, str) or family not in generator.FAMILIES:

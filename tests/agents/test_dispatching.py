@@ -12,7 +12,8 @@ import busenv
 from busenv import DispatchFeature, Order, Scenario
 from busenv.agents.agent import SavedAgent
 from busenv.agents.dispatch import inputs as reading
-from busenv.agents.dispatch.credit import CELLS, Noise, gains
+from busenv.agents.dispatch import margins
+from busenv.agents.dispatch.credit import CELLS, Noise, cell_costs, gains
 from busenv.agents.dispatch.inputs import Extra, day_of, inputs
 from busenv.agents.shipped import shipped
 from busenv.agents.weights import Weights
@@ -20,6 +21,7 @@ from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import Protocol, score
 from busenv.features import N_GENERAL
 from busenv.policies.lookup import find_policy
+from busenv.task import Task
 
 DISPATCH = "busenv/BusDispatch-v0"
 TINY = ("--envs", 8, "--rollout", 16, "--quiet")
@@ -36,12 +38,52 @@ def test_a_choice_is_credited_with_later_costs_only_and_luck_cancels():
     times = np.tile((np.arange(CELLS) + 1) / CELLS, (2, 1))
     luck = np.random.default_rng(0).random(CELLS).cumsum()
     costs = luck + np.outer([1, 0], np.arange(CELLS) >= 50)  # the first copy pays once, in cell 50
-    first, second = gains(times, costs, reach=0.25)
+    first, second = gains(cell_costs(times, costs, 0), reach=0.25)
     assert first == pytest.approx(-second)
     assert first[51:] == pytest.approx(0, abs=1e-9)
     assert first[50] < first[38] < first[0] < 0
     assert first[26] / first[50] == pytest.approx(np.exp(-1))
-    assert not gains(times, np.tile(luck, (2, 1)), reach=0.25).any()
+    assert not gains(cell_costs(times, np.tile(luck, (2, 1)), 0), reach=0.25).any()
+
+
+def test_the_warm_up_costs_nothing_in_training():
+    times = np.full((1, CELLS), np.nan)
+    times[0, [CELLS // 2, -1]] = 0.5, 1
+    (steps,) = cell_costs(times, 8 * times, warmup=0.25)
+    assert not steps[: CELLS // 4].any()
+    assert steps[CELLS // 4 :] == pytest.approx(8 / CELLS)
+
+
+def test_a_margin_moves_towards_the_cheaper_copies_on_the_routes_that_share_its_traits():
+    trunk, loop = (margins.traits_of(Task.make(name)) for name in ("v3-berths", "campus"))
+    weights = np.zeros(margins.N_TRAITS)
+    for _ in range(300):
+        tried = margins.margin_of(trunk, weights) + margins.TRIED * margins.tries(4)
+        weights = margins.improved(weights, trunk, 10 + (tried - 0.7) ** 2, 1e-3)
+    assert margins.margin_of(trunk, weights) == pytest.approx(0.7, abs=1e-3)
+    assert margins.margin_of(loop, weights) == 0
+    assert np.array_equal(margins.improved(weights, loop, np.arange(4.0), 1e-3), weights)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_margin_hides_lateness_as_far_as_passengers_come_at_random(timed):
+    env = gym.make_vec(DISPATCH, 4, scenario=replace(Scenario.load("town"), timed_arrivals=timed))
+    views, minute = env.reset(seed=0)[0], np.eye(margins.N_TRAITS)[0] / margins.UNIT
+    plain, late = (inputs(views, day_of(env.task, n * minute), 0.0, True) for n in (0, 1))
+    at_random = 1 - day_of(env.task)["aiming"][0]
+    assert (at_random < 1) == timed
+    hidden = (plain - late)[:, DispatchFeature.LATE] * 10  # in minutes
+    assert hidden == pytest.approx(at_random**2, abs=1e-4)
+
+
+def test_an_agents_file_keeps_its_margins(tmp_path):
+    agent = constant(0, -9, -9, -9)
+    for own in (np.arange(margins.N_TRAITS, dtype=np.float32), agent.weights.margins):
+        replace(agent, weights=agent.weights._replace(margins=own)).save(tmp_path / "a.npz", True)
+        assert np.array_equal(SavedAgent.load(tmp_path / "a.npz").weights.margins, own)
+    replace(agent, weights=agent.weights._replace(margins=np.ones(3))).save(tmp_path / "b.npz")
+    with pytest.raises(busenv.BusEnvError, match="margins"):
+        SavedAgent.load(tmp_path / "b.npz")
 
 
 def test_a_rare_disaster_keeps_its_size_beside_the_usual_gains():

@@ -75,6 +75,18 @@ def test_assorted_routes_hold_every_kind_that_one_agent_must_play(assorted):
         assert 0 < sum(bool(has(route)) for route in assorted) < len(assorted)
 
 
+def test_drills_add_hard_kinds_and_share_no_route_with_a_suite(tmp_path):
+    drills = [Scenario.load(f"drills:{number}") for number in range(30)]
+    for number, route in enumerate(drills[:20]):
+        assert route.stops != Scenario.generate(number, family="assorted").stops
+    assert all(route.stations and not route.timetabled for route in drills[20:25])
+    for route in drills[25::2]:
+        assert len({pattern.line for pattern in route.patterns}) > 1
+    for route in drills[24:26]:
+        route.save(tmp_path / "route.toml", overwrite=True)
+        assert Scenario.load(tmp_path / "route.toml") == route
+
+
 def test_an_assorted_route_survives_its_file(assorted, tmp_path):
     for route in assorted[:7]:
         route.save(tmp_path / "route.toml", overwrite=True)
