@@ -120,6 +120,11 @@ def _input_sample(routes: Routes, settings: Settings) -> Array:
     return np.concatenate(seen)
 
 
+def first_seed(settings: Settings, steps_done: int) -> int:
+    """Of the episodes that a run begins at this point."""
+    return TRAINING_SEEDS + (settings.seed << 40) + steps_done
+
+
 Model = BatchPPO | EpisodePPO
 
 
@@ -151,6 +156,6 @@ def build_model(
         common["policy_kwargs"] |= {"task": batch.task, "reluctance": _reluctance(routes)}
         model = BatchPPO(batch, settings, partial(_price, _VALUE_SCALE[routes.single]), **common)
         sample = _sample(_batch(routes, settings, _SAMPLE_ENVS * (1 + 3 * bool(routes.generated))))
-    model.begin(TRAINING_SEEDS + (settings.seed << 40) + steps_done)
+    model.begin(first_seed(settings, steps_done))
     model.policy.standardise(sample)
     return model

@@ -86,6 +86,7 @@ class BatchPPO(PPO):
         groups = self.batch.size // self.settings.copies
         seeds = np.repeat(seed + np.arange(groups, dtype=object), self.settings.copies)
         self._last_obs = self.batch.reset(seeds.tolist()).observations
+        self._returns[:] = 0
         self._reprice(np.arange(self.batch.size))
 
     def _reprice(self, envs: Array) -> None:

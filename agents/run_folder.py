@@ -53,6 +53,17 @@ def kept(curve: Sequence[Point], routes: Routes) -> Point:
     return found
 
 
+def collapsed(curve: Sequence[Point]) -> bool:
+    """Whether the last point costs over twice the least before it, both exploring and not.
+
+    An agent that has learnt to hold for ever sees nothing but jams, and never finds its way back.
+    """
+    *before, last = curve
+    return any(last.cost > 2 * point.cost for point in before) and any(
+        last.training_cost > 2 * point.training_cost for point in before
+    )
+
+
 class Start(NamedTuple):
     """An agent to start a run from."""
 

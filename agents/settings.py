@@ -80,7 +80,7 @@ class Settings:
         centring: The share of each rollout's mean reward that is taken off, from 0 to 1.
     """
 
-    steps: int = 1_200_000
+    steps: int = 1_600_000
     seed: int = 0
     env: str = "loop"
     decision_interval: float | None = None
@@ -89,7 +89,7 @@ class Settings:
     minibatch: int = 1024
     epochs: int = 2
     learning_rate: float = 1e-2
-    entropy: float = 0.05
+    entropy: float = 0.1
     foresight: float = 12.0
     credit: float = 2.5
     width: int = 48

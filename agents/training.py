@@ -6,8 +6,9 @@ import importlib.util
 import math
 import sys
 import time
+from copy import deepcopy
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
@@ -21,8 +22,8 @@ from busenv.output import PathLike
 
 from .agent import SavedAgent
 from .checkpoint import Checkpoint, packed, recover_agent, unusable
-from .ppo import Model, build_model, checked_device
-from .run_folder import Point, RunFolder, kept
+from .ppo import Model, build_model, checked_device, first_seed
+from .run_folder import Point, RunFolder, collapsed, kept
 from .selection import AgentSelection
 from .settings import Settings
 from .starting import find_start, settings_for
@@ -48,6 +49,11 @@ def _agent(model: Model, folder: RunFolder) -> SavedAgent:
     return SavedAgent(model.policy.export(), own, folder.command, cost)
 
 
+def _load(model: Model, network: dict[str, Any], optimizer: dict[str, Any]) -> None:
+    model.policy.load_state_dict(network)
+    model.policy.optimizer.load_state_dict(optimizer)
+
+
 class _Run(BaseCallback):
     """Between updates: lower the entropy bonus, and now and then score the agent and save it."""
 
@@ -58,7 +64,17 @@ class _Run(BaseCallback):
         self._dispatches = folder.settings.env == "dispatch"
         self.selection = AgentSelection(folder.routes, folder.settings.cost, self._dispatches)
         self.began = time.perf_counter() - (curve[-1].seconds if curve else 0)
-        self.bar = bar
+        self.bar, self._sound = bar, self._state()
+
+    def _state(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        return deepcopy((self.policy.state_dict(), self.policy.optimizer.state_dict()))
+
+    def _go_back(self) -> None:
+        """To the best checkpoint since the run began or resumed, with new episodes."""
+        _load(self.ppo, *deepcopy(self._sound))
+        self.ppo.begin(first_seed(self.folder.settings, self.ppo.num_timesteps))
+        assert self.ppo.ep_info_buffer is not None
+        self.ppo.ep_info_buffer.clear()
 
     def _on_step(self) -> bool:
         return True
@@ -86,9 +102,10 @@ class _Run(BaseCallback):
         self.curve.append(Point(steps, time.perf_counter() - self.began, exploring, now))
         best = kept(self.curve, folder.routes)
         if improved := best is self.curve[-1]:
-            self.best = packed(agent)
-        network, optimizer = self.policy.state_dict(), self.policy.optimizer.state_dict()
-        Checkpoint(network, optimizer, self.curve, self.best).save(folder)
+            self.best, self._sound = packed(agent), self._state()
+        elif collapsed(self.curve):
+            self._go_back()
+        Checkpoint(*self._state(), self.curve, self.best).save(folder)
         if improved:
             folder.write_agent(self.best)
         folder.write_curve(self.curve)
@@ -108,8 +125,7 @@ def _restore(folder: RunFolder, checkpoint: Checkpoint, device: str) -> _Progres
     steps = checkpoint.curve[-1].steps
     model = build_model(folder.routes, folder.settings, steps, device)
     try:
-        model.policy.load_state_dict(checkpoint.policy)
-        model.policy.optimizer.load_state_dict(checkpoint.optimizer)
+        _load(model, checkpoint.policy, checkpoint.optimizer)
     except (RuntimeError, LookupError, TypeError, ValueError):
         raise unusable(folder, "belongs to another scenario or other settings") from None
     model.num_timesteps = steps

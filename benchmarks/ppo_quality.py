@@ -2,9 +2,9 @@
 
 The twelve settings cross three fleets with small and large trains, and with light and heavy walk-up
 demand. Sizes, rates and periods are drawn from a fixed seed, and half of the large trains meet a
-limited capacity. Tune PPO's defaults on other settings than these.
+limited capacity. Tune PPO's defaults on other settings than these. `--draw` gives another dozen.
 
-Usage: python benchmarks/ppo_quality.py [--seeds 3] [--cache FILE]
+Usage: python benchmarks/ppo_quality.py [--seeds 3] [--draw 0] [--cache FILE]
 """
 
 import argparse
@@ -29,9 +29,9 @@ LIGHT, HEAVY = (0.02, 0.06), (0.12, 0.25)  # walk-ups in the time that one takes
 EPISODES, NEAR = 8, 0.03
 
 
-def loops() -> list[dict[str, Any]]:
+def loops(draw: int) -> list[dict[str, Any]]:
     """The arguments of `Scenario.paper`."""
-    random, found = np.random.default_rng(0), []
+    random, found = np.random.default_rng(draw), []
     for fleet, sizes, rates in product(FLEETS, (SMALL, LARGE), (LIGHT, HEAVY)):
         size = int(random.integers(*sizes, endpoint=True))
         limited = sizes == LARGE and (fleet % 2 == 0) == (rates == LIGHT)
@@ -65,6 +65,7 @@ def learned(protocol: Protocol, settings: Settings) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=3, help="runs on each setting")
+    parser.add_argument("--draw", type=int, default=0, help="the seed of the settings")
     parser.add_argument(
         "--cache",
         type=Path,
@@ -74,7 +75,7 @@ def main() -> None:
     args, gaps, seconds = parser.parse_args(), [], 0.0
     print("| Buses | Period | Train | Walk-ups | Capacity | Planner | PPO above it, by seed |")
     print("| ---: " * 7 + "|")
-    for loop in loops():
+    for loop in loops(args.draw):
         protocol = Protocol.make(Scenario.paper(**loop), EPISODES)
         best, began = planned(protocol, args.cache), time.process_time()
         row = [learned(protocol, Settings(seed=seed)) / best - 1 for seed in range(args.seeds)]

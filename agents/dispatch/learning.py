@@ -67,14 +67,12 @@ class EpisodePPO(PPO):
         self._horizons, self._spans, self._costs = np.zeros((3, size))
         self._curves = np.zeros((2, size, CELLS))  # the arguments of `cell_costs`
         self._cells, self._finished = np.zeros(size, int), np.zeros(size, bool)
-        self._choices: list[list[tuple[Array, Array]]] = [
-            [] for _ in range(size // settings.copies)
-        ]
 
     def begin(self, seed: int) -> None:
         groups = self.batch.size // self.settings.copies
         seeds = np.repeat(seed + np.arange(groups, dtype=object), self.settings.copies)
-        self._last_obs = self.batch.reset(seeds.tolist()).observations
+        self._last_obs, self._days[:] = self.batch.reset(seeds.tolist()).observations, 0
+        self._choices: list[list[tuple[Array, Array]]] = [[] for _ in range(groups)]
 
     def _rows(self, group: int) -> slice:
         return slice(group * self.settings.copies, (group + 1) * self.settings.copies)
