@@ -99,6 +99,8 @@ def instance_of(kind: type) -> Check:
 def each(check: Check, most: int) -> Check:
     def check_all(name: str, values: object) -> tuple[Any, ...]:
         if type(values) is tuple and len(values) <= most:
+            if not values:
+                return ()
             with suppress(BusEnvError):  # naming each item takes longer than checking it
                 return tuple([check(name, item) for item in values])
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
@@ -114,6 +116,8 @@ def each(check: Check, most: int) -> Check:
 
 def steps(name: str, values: object) -> Steps:
     """A step function, as (from this time, this value) pairs in time order."""
+    if isinstance(values, tuple) and not values:
+        return ()
     pairs: Steps = each(each(number, MAX_RATE_CHANGES), MAX_RATE_CHANGES)(name, values)
     if any(len(pair) != 2 for pair in pairs):
         raise BusEnvError(f"{name} must be a list of [time, value] pairs")

@@ -6,22 +6,19 @@ are going. On a trunk that splits in two there are three: one for the trunk and 
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from busenv.errors import BusEnvError
 from busenv.scenario.data import ScenarioData
-from busenv.scenario.trips import Pattern
+from busenv.scenario.limits import MAX_PATTERN_STOPS
 from busenv.scenario.turn_backs import next_turn_backs
 
 _MOST_SHARES = 100_000_000
-Place = tuple[int, int]  # a pattern's index, and a place in its stops
-Offer = tuple[int, int, bool]  # and whether the journey goes beyond the next turn-back
+Ints = NDArray[np.int64]
 _ONLY_PUT_OFF = 1e-200  # the weight of a journey that only riders who were put off want
 
 
@@ -50,66 +47,78 @@ class Journeys:
     alighting: NDArray[np.float64]
 
 
-def _rides(scenario: ScenarioData, pattern: Pattern) -> Iterator[tuple[int, int]]:
-    """The (place to get on, place to get off) of every journey on a pattern."""
-    stops, shut = pattern.indices, set(pattern.no_alighting)
-    ends = [scenario.destinations is None and scenario.stops[stop].all_alight for stop in stops]
-    for on in sorted(set(range(len(stops) - 1)) - set(pattern.no_boarding)):
-        reached = {stops[on]}
-        for off in range(on + 1, len(stops)):
-            if stops[off] not in reached and off not in shut:
-                reached.add(stops[off])
-                yield on, off
-            if ends[off]:
-                break
+def _rides(scenario: ScenarioData, number: int) -> Ints:
+    """A column for each journey on a pattern: its two stops, its offer and the place to get off.
+
+    An offer's number says the pattern, the place to get on, and whether the journey is `far`.
+    """
+    pattern, places = scenario.patterns[number], np.arange(len(scenario.patterns[number].stops))
+    shut, stops = set(pattern.no_alighting), pattern.indices
+    earliest, since, seen = [], 0, dict[int, int]()
+    for place, stop in enumerate(stops):  # riders get off at their first chance
+        earliest.append(place if place in shut else max(since, seen.get(stop, 0)))
+        seen |= {} if place in shut else {stop: place}
+        since = (
+            place if scenario.destinations is None and scenario.stops[stop].all_alight else since
+        )
+    at = np.array(stops)
+    possible = (places[:, None] >= earliest) & (places[:, None] < places) & (at[:, None] != at)
+    possible[list(pattern.no_boarding)] = False
+    on, off = possible.nonzero()
+    far = off > np.array(next_turn_backs(scenario.turn_backs, pattern))[on]
+    return np.array([at[on], at[off], 2 * (number * MAX_PATTERN_STOPS + on) + far, off])
+
+
+def _kinds(values: Ints, firsts: Ints) -> Ints:
+    """A number for each stretch that starts at one of `firsts`, the same for equal stretches."""
+    text, found = values.tobytes(), dict[bytes, int]()
+    bounds = pairwise([*(firsts * values.itemsize).tolist(), None])
+    return np.array([found.setdefault(text[a:b], len(found)) for a, b in bounds], np.int64)
 
 
 def find_journeys(scenario: ScenarioData) -> Journeys:
     """Group every stop's destinations by the calls that serve them."""
-    used = {trip.pattern for trip in scenario.trips}
-    ways: dict[tuple[int, int], dict[Place, int]] = defaultdict(dict)  # by origin and destination
-    for number, pattern in enumerate(scenario.patterns):
-        stops = pattern.indices
-        for on, off in _rides(scenario, pattern) if pattern.name in used else ():
-            ways[stops[on], stops[off]][number, on] = off
-
-    matrix, totals = scenario.destinations, np.zeros(len(scenario.stops))
-    wanted = (
-        np.any(matrix, axis=0) if matrix and (scenario.disrupted or scenario.turn_backs) else ()
+    used, size = {trip.pattern for trip in scenario.trips}, len(scenario.stops)
+    patterns = (n for n, pattern in enumerate(scenario.patterns) if pattern.name in used)
+    rides = np.hstack([_rides(scenario, number) for number in patterns])
+    rides = rides[:, np.argsort(rides[0] * size + rides[1], kind="stable")]
+    if scenario.destinations:
+        matrix = np.array(scenario.destinations)
+        weight = matrix[rides[0], rides[1]]
+        put_off = bool(scenario.disrupted or scenario.turn_backs) & matrix.any(axis=0)[rides[1]]
+    else:
+        weight, put_off = np.array([stop.attraction for stop in scenario.stops])[rides[1]], False
+    (origin, goal, offer, off), weight = (
+        each[..., (weight > 0) | put_off] for each in (rides, weight)
     )
-    turns = [next_turn_backs(scenario.turn_backs, pattern) for pattern in scenario.patterns]
-    queues: dict[tuple[int, tuple[Offer, ...]], dict[int, float]] = defaultdict(dict)
-    for (origin, goal), places in sorted(ways.items()):
-        weight = matrix[origin][goal] if matrix else scenario.stops[goal].attraction
-        if weight or (len(wanted) and wanted[goal]):
-            serving = tuple((n, on, off > turns[n][on]) for (n, on), off in places.items())
-            queues[origin, serving][goal] = weight or _ONLY_PUT_OFF
-            totals[origin] += weight
 
-    offers = sorted((*at, queue) for queue, (_, serving) in enumerate(queues) for at in serving)
+    _, firsts, pair = np.unique(origin * size + goal, return_index=True, return_inverse=True)
+    totals, weight = (
+        np.bincount(origin[firsts], weight[firsts]),
+        weight + _ONLY_PUT_OFF * (weight == 0),
+    )
+    queues = _kinds(offer, firsts)  # of each pair of stops
+    weights = np.bincount(queues, weight[firsts]).astype(float)
+    stop = origin[firsts[np.unique(queues, return_index=True)[1]]]
+    listed, row = np.unique(offer * len(stop) + queues[pair], return_inverse=True)
     longest = max(len(pattern.stops) for pattern in scenario.patterns)
-    if len(offers) * longest > _MOST_SHARES:
+    if len(listed) * longest > _MOST_SHARES:
         raise BusEnvError("the patterns overlap in too many ways; use fewer or shorter patterns")
-    alighting, listed = np.zeros((max(len(offers), 1), longest)), list(queues.items())
-    weights = np.array([sum(goals.values()) for goals in queues.values()])
-    for row, (number, on, _, queue) in zip(alighting, offers, strict=False):
-        (origin, _), goals = listed[queue]
-        for goal, weight in goals.items():
-            row[ways[origin, goal][number, on]] = weight / weights[queue]
-
-    table: Any = np.array(offers, np.int64).reshape(-1, 4)
-    keys, stop = table[:, 0] * (longest + 1) + table[:, 1], np.array([o for o, _ in queues], int)
+    alighting = np.zeros((max(len(listed), 1), longest))
+    alighting[row, off] = weight / weights[queues[pair]]
+    offers, queue = np.divmod(listed, len(stop))
+    places, far = np.divmod(offers, 2)
     return Journeys(
         stop=stop,
         share=np.divide(
             weights, totals[stop], out=0 * weights, where=weights > 1e9 * _ONLY_PUT_OFF
         ),
-        queue=table[:, 3],
-        far=table[:, 2] > 0,
-        split=len(queues) > len({(o, tuple(at[:2] for at in ats)) for o, ats in queues}),
-        place=table[:, 1],
+        queue=queue,
+        far=far > 0,
+        split=bool(far.any() and queues.max() > _kinds(offer // 2, firsts).max()),
+        place=places % MAX_PATTERN_STOPS,
         offers=[
-            np.searchsorted(keys, number * (longest + 1) + np.arange(len(pattern.stops) + 1))
+            np.searchsorted(places, number * MAX_PATTERN_STOPS + np.arange(len(pattern.stops) + 1))
             for number, pattern in enumerate(scenario.patterns)
         ],
         alighting=alighting,

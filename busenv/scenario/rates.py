@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,18 +20,25 @@ def value_at(profile: Steps, times: Any, before: float = 1.0) -> Floats:
     return np.asarray(values[np.searchsorted(steps, np.maximum(times, 0), "right") - 1])
 
 
+@lru_cache(64)
+def _profile_steps(profile: Steps, changes: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """Most stops share these, so they cannot be changed."""
+    times = np.unique([0.0, *changes, *(time for time, _ in profile)])
+    times.flags.writeable = False
+    return times, value_at(profile, times)
+
+
 def rate_steps(stop: Stop, profile: Steps) -> tuple[Floats, Floats]:
     """The times, from 0, at which a stop's walk-up rate changes, and the rate from each on."""
-    if not stop.rate_changes and not profile:
-        return np.zeros(1), np.array([stop.rate])
-    times = np.unique([0.0, *(time for time, _ in (*stop.rate_changes, *profile))])
-    return times, value_at(stop.rate_changes, times, stop.rate) * value_at(profile, times)
+    changes = stop.rate_changes
+    times, factors = _profile_steps(profile, tuple([time for time, _ in changes]))
+    return times, (value_at(changes, times, stop.rate) if changes else stop.rate) * factors
 
 
 def integral(steps: Floats, rates: Floats, times: Any) -> Floats:
     """Of rates that hold from `steps` on, from 0 to each time. The first also holds before 0."""
-    step = np.maximum(np.searchsorted(steps, times, "right") - 1, 0)
-    so_far = np.append(0, np.cumsum(np.diff(steps) * rates[:-1]))
+    step, so_far = steps[1:].searchsorted(times, "right"), np.zeros(len(steps))
+    ((steps[1:] - steps[:-1]) * rates[:-1]).cumsum(out=so_far[1:])
     return np.asarray(so_far[step] + (times - steps[step]) * rates[step])
 
 

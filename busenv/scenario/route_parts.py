@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, TypeVar
 
+import numpy as np
+
 from busenv.scenario.stops import Stop, Trains
 from busenv.scenario.trips import Pattern, Trip
 
@@ -50,7 +52,8 @@ class Dice:
     def weights(self, count: int, unevenness: float) -> list[float]:
         """With a mean of 1."""
         drawn = [self.scale(1 / unevenness, unevenness) for _ in range(count)]
-        return [rounded(weight * count / math.fsum(drawn)) for weight in drawn]
+        total = math.fsum(drawn)
+        return [rounded(weight * count / total) for weight in drawn]
 
 
 @dataclass(frozen=True)
@@ -211,10 +214,10 @@ def draw_timetable(dice: Dice, line: Line, length: int) -> Keywords:
         if line.turn is not None and number >= each_way:
             phase = ready[number - each_way]
         first, beyond = -times[-1] / period - 3, (settings["horizon"] + 2 * period) / period
-        for turn in range(math.floor(first), math.ceil(beyond)):
-            start = period * (turn + phase % 1 + dice.between(-jitter, jitter))
-            planned = tuple(grain * round((start + time) / grain) for time in times)
-            trips.append(Trip(pattern=f"P{number}", times=planned))
+        turns = range(math.floor(first), math.ceil(beyond))
+        starts = [period * (turn + phase % 1 + dice.between(-jitter, jitter)) for turn in turns]
+        planned = grain * np.rint(np.add.outer(starts, times) / grain).astype(int)
+        trips += [Trip(pattern=f"P{number}", times=tuple(own)) for own in planned.tolist()]
     return dict(
         stops=tuple(Stop(**stop) for stop in stops),
         patterns=tuple(patterns),

@@ -37,6 +37,13 @@ CALL = np.dtype(
 )
 
 
+def steps_in(values: Floats, bounds: Ints) -> Floats:
+    """The rise to each value, within stretches that begin at `bounds` and count from 0 if later."""
+    before, firsts = np.roll(values, 1), bounds[:-1]
+    before[firsts] = np.where(values[firsts] > 0, 0, values[firsts])
+    return values - before
+
+
 @dataclass(frozen=True)
 class Service:
     """What follows from a scenario's patterns and trips.
@@ -75,11 +82,11 @@ class Service:
     def spare(self) -> Floats:
         """For each trip, how late it can end without making its bus's next trip late."""
         spare = np.full(len(self.turns), np.inf)
-        for trips in self.buses:
-            for done, following in pairwise(trips):
-                last, first = self.calls_of(done)[-1], self.calls_of(following)[0]
-                needed = last["arrival"] + last["dwell"] + self.turns[done] + first["dwell"]
-                spare[done] = max(first["departure"] - needed, 0)
+        pairs = [pair for trips in self.buses for pair in pairwise(trips)]
+        done, following = np.array(pairs, int).reshape(-1, 2).T
+        last, first = self.calls[self.starts[done + 1] - 1], self.calls[self.starts[following]]
+        needed = last["arrival"] + last["dwell"] + self.turns[done] + first["dwell"]
+        spare[done] = np.maximum(first["departure"] - needed, 0)
         return spare
 
     @cached_property
@@ -125,7 +132,8 @@ class _Planner:
         patterns, trips = scenario.patterns, scenario.trips
         self.lines = tuple(dict.fromkeys(pattern.line for pattern in patterns))
         numbers = {pattern.name: number for number, pattern in enumerate(patterns)}
-        self.pattern_of = pattern_of = np.array([numbers[trip.pattern] for trip in trips])
+        pattern_of = np.array([numbers[trip.pattern] for trip in trips])
+        self.trips_of = [np.flatnonzero(pattern_of == number) for number in range(len(patterns))]
         sizes = np.array([len(pattern.stops) for pattern in patterns])[pattern_of]
         self.starts = np.append(0, np.cumsum(sizes))
         self.calls = calls = np.zeros(self.starts[-1], CALL)
@@ -136,10 +144,11 @@ class _Planner:
         stops = [np.array(pattern.indices) for pattern in patterns]
         calls["stop"] = np.concatenate([stops[number] for number in pattern_of])
         calls["last"][self.starts[1:] - 1] = True
-        calls["bus"], calls["dwell"] = -1, scenario.door_time
+        calls["dwell"] = scenario.door_time
         self.own = [calls[first:beyond] for first, beyond in pairwise(self.starts.tolist())]
         for trip, own in zip(trips, self.own, strict=True):
-            own["wait"] = trip.waits or 0.0
+            if trip.waits:
+                own["wait"] = trip.waits
         self.links = [
             trip.link_times or patterns[numbers[trip.pattern]].link_times for trip in trips
         ]
@@ -175,28 +184,25 @@ class _Planner:
         bounds = np.searchsorted(calls["stop"][by_stop], np.arange(len(scenario.stops) + 1))
         for index, (first, beyond) in enumerate(pairwise(bounds.tolist())):
             offered[by_stop[first:beyond]] = self._offered(index, departures[by_stop[first:beyond]])
-        firsts = [self.starts[:-1][self.pattern_of == n] for n in range(len(scenario.patterns))]
-        parts: list[list[Ints]] = [[] for _ in journeys.share]
-        for own, offers in zip(firsts, journeys.offers, strict=True):
-            for offer in range(offers[0], offers[-1]):
-                parts[journeys.queue[offer]].append(own + journeys.place[offer])
-
-        self.serving, taken = [], []
-        for share, lists in zip(journeys.share, parts, strict=True):
-            serving = np.concatenate(lists)
-            order = np.lexsort((serving, departures[serving]))
-            come, amounts = offered[serving[order]], np.empty(len(serving))
-            amounts[order] = share * np.diff(come, prepend=min(come[0], 0))
-            taken.append(iter(np.split(amounts, np.cumsum([len(part) for part in lists]))))
-            self.serving.append(serving[order])
+        rows = [np.arange(offers[0], offers[-1]) for offers in journeys.offers]
+        firsts = [self.starts[trips] for trips in self.trips_of]
+        tables = [
+            journeys.place[own, None] + first for own, first in zip(rows, firsts, strict=True)
+        ]
+        serving = np.concatenate([table.ravel() for table in tables])  # as [offer, trip], in turn
+        queue = journeys.queue.repeat(np.repeat([*map(len, firsts)], [*map(len, rows)]))
+        order = np.lexsort((serving, departures[serving], queue))
+        serving, queue, taken = serving[order], queue[order], np.empty(len(order))
+        bounds = np.searchsorted(queue, np.arange(len(journeys.share) + 1))
+        taken[order] = journeys.share[queue] * steps_in(offered[serving], bounds)
+        self.serving = [serving[first:beyond] for first, beyond in pairwise(bounds.tolist())]
         calls["boarding"] = 0
-        for own, offers in zip(firsts, journeys.offers, strict=True):
-            size, rows = len(offers) - 1, range(offers[0], offers[-1])
-            on = np.array([next(taken[journeys.queue[row]]) for row in rows])
-            on = on.reshape(len(rows), len(own))
-            np.add.at(calls["boarding"], journeys.place[rows, None] + own, on)
-            calls["alighting"][own[:, None] + np.arange(size)] = (
-                on.T @ journeys.alighting[rows, :size]
+        for table, own, first, offers in zip(tables, rows, firsts, journeys.offers, strict=True):
+            size, on, taken = len(offers) - 1, *np.split(taken, [table.size])
+            on = on.reshape(table.shape)
+            np.add.at(calls["boarding"], table, on)
+            calls["alighting"][first[:, None] + np.arange(size)] = (
+                on.T @ journeys.alighting[own, :size]
             )
         calls["dwell"] = self._dwells()
 
@@ -211,24 +217,30 @@ class _Planner:
         unloading = off / (scenario.alighting_rate or np.inf)
         return np.asarray(scenario.door_time * stopping + on / scenario.boarding_rate + unloading)
 
-    def write_driving(self, number: int, sooner: float) -> None:
-        """A trip's arrivals and driving times. It must end `sooner`, to turn in time."""
-        own, links = self.own[number], self.links[number]
-        planned, waits = own["departure"], own["wait"][1:]
-        dwells = np.append(np.maximum(own["dwell"][1:] - waits, 0)[:-1], sooner)  # beyond a wait
+    def write_driving(self, trips: Ints, sooner: Floats) -> None:
+        """Arrivals and driving times, for trips of one pattern that all have links, or none do.
+
+        Each must end `sooner`, to turn in time.
+        """
+        calls, links = self.calls, [self.links[number] for number in trips.tolist()]
+        own = self.starts[trips, None] + np.arange(len(self.own[trips[0]]))
+        planned, waits, dwells = (calls[name][own] for name in ("departure", "wait", "dwell"))
+        pulling_in, waits = np.maximum(self.scenario.pull_in, dwells[:, 0]), waits[:, 1:]
+        dwells = np.maximum(dwells[:, 1:] - waits, 0)  # beyond a wait
         scheduled = np.diff(planned) - waits
-        if links is None:  # scheduled times hold the dwell, so driving is what is left
+        if links[0] is None:  # scheduled times hold the dwell, so driving is what is left
+            dwells[:, -1], whole = sooner, scheduled.sum(1)[:, None]
             drives = np.maximum(scheduled - dwells, LEAST_DRIVING * scheduled)
-            drives = np.maximum(drives, scheduled.mean() / 100)
-            total = max(scheduled.sum() - dwells.sum(), LEAST_DRIVING * scheduled.sum())
-            own["drive"][:-1] = drives * total / drives.sum() / self.slowness(planned[:-1])
+            drives = np.maximum(drives, scheduled.mean(1)[:, None] / 100)
+            total = np.maximum(whole - dwells.sum(1)[:, None], LEAST_DRIVING * whole)
+            drives = drives * total / drives.sum(1)[:, None] / self.slowness(planned[:, :-1])
         else:
-            own["drive"][:-1], dwells[-1] = links, 0
-        own["distance"][1:] = np.cumsum(own["drive"][:-1])
-        own["arrival"][1:] = planned[1:] - waits - np.minimum(dwells, scheduled)
-        own["arrival"][0] = planned[0] - max(self.scenario.pull_in, own["dwell"][0])
-        own["free_at"] = np.where(own["wait"] > 0, planned, -np.inf)
-        own["free_at"][0] = planned[0] - self.scenario.early_start
+            drives, dwells[:, -1] = np.array(links), 0
+        calls["drive"][own[:, :-1]], calls["distance"][own[:, 1:]] = drives, drives.cumsum(1)
+        calls["arrival"][own[:, 1:]] = planned[:, 1:] - waits - np.minimum(dwells, scheduled)
+        calls["arrival"][own[:, 0]] = planned[:, 0] - pulling_in
+        calls["free_at"][own[:, 1:]] = np.where(waits > 0, planned[:, 1:], -np.inf)
+        calls["free_at"][own[:, 0]] = planned[:, 0] - self.scenario.early_start
 
 
 def plan_service(scenario: ScenarioData) -> Service:
@@ -237,22 +249,26 @@ def plan_service(scenario: ScenarioData) -> Service:
     for _ in range(1 if all(trip.times for trip in scenario.trips) else 3):
         planner.write_times()
         planner.expect_passengers()
-    spans, own = spans_of(planner.calls, planner.starts), planner.own
-    buses = assign_buses(scenario, spans)
+    calls, starts = planner.calls, planner.starts
+    spans = spans_of(calls, starts)
+    buses, driver = assign_buses(scenario, spans), np.full(len(spans), -1)
     turns, sooner = np.zeros((2, len(spans)))
+    opening, closing = (calls["dwell"][at].tolist() for at in (starts[:-1], starts[1:] - 1))
     for bus, trips in enumerate(buses):
-        for number in trips:
-            own[number]["bus"] = bus
+        driver[trips] = bus
         for done, following in pairwise(trips):
             rest = spans[following].start - spans[done].end
             layover = scenario.stops[spans[done].terminus].layover
-            handling = own[done]["dwell"][-1] + own[following]["dwell"][0]
+            handling = closing[done] + opening[following]
             drive = empty_drive(scenario, spans[done], spans[following].origin)
             # A block shows that the drive fits, so an estimate of it cannot make the bus late.
-            turns[done] = layover + np.clip(rest - layover - handling, 0, drive)
-            sooner[done] = np.clip(handling + layover - rest, 0, handling)
-    for number in range(len(spans)):
-        planner.write_driving(number, sooner[number])
+            turns[done] = layover + min(max(rest - layover - handling, 0), drive)
+            sooner[done] = min(max(handling + layover - rest, 0), handling)
+    calls["bus"] = driver[calls["trip"]]
+    linked = np.array([links is not None for links in planner.links])
+    for own in planner.trips_of:
+        for alike in filter(len, (own[linked[own]], own[~linked[own]])):
+            planner.write_driving(alike, sooner[alike])
     return Service(
         planner.calls,
         planner.starts,

@@ -20,6 +20,16 @@ _index = partial(whole, least=0)
 _sequence = partial(whole, least=-(2**63), most=2**63)
 FEED_LABELS = ("route_id", "sequences", "feed_id", "feed_block")  # only for TIDES tables
 _list_of = partial(each, most=MAX_PATTERN_STOPS)
+_TRIP_CHECKS: dict[str, fields.Check] = {
+    "start": optional(fields.signed),
+    "times": _list_of(fields.signed),
+    "block": fields.text,
+    "link_times": optional(_list_of(positive)),
+    "waits": _list_of(number),
+    "feed_id": fields.text,
+    "feed_block": optional(fields.text),
+    "sequences": _list_of(_sequence),
+}
 
 
 def stop_reference(name: str, value: object) -> int | str:
@@ -129,17 +139,7 @@ class Trip:
     def __post_init__(self) -> None:
         fields.clean(self, pattern=fields.text, id=fields.text)
         with located(f"trip {self.id!r}" if self.id else f"a trip of {self.pattern!r}"):
-            fields.clean(
-                self,
-                start=optional(fields.signed),
-                times=_list_of(fields.signed),
-                block=fields.text,
-                link_times=optional(_list_of(positive)),
-                waits=_list_of(number),
-                feed_id=fields.text,
-                feed_block=optional(fields.text),
-                sequences=_list_of(_sequence),
-            )
+            fields.clean(self, **_TRIP_CHECKS)
             if (self.start is None) == (not self.times):
                 raise BusEnvError("it needs either a start or a list of times, and not both")
             for place, (before, after) in enumerate(pairwise(self.times), 1):
@@ -241,13 +241,20 @@ def checked_patterns(patterns: Sequence[Pattern], stops: Sequence[Stop]) -> tupl
     return tuple(checked)
 
 
+def _named(trip: Trip, name: str) -> Trip:
+    """`replace` would check all its times again."""
+    named = object.__new__(Trip)
+    vars(named).update(vars(trip), id=name)
+    return named
+
+
 def checked_trips(trips: Sequence[Trip], patterns: Sequence[Pattern]) -> tuple[Trip, ...]:
     """The trips in order of departure, each with an id."""
     by_name, calls = {pattern.name: pattern for pattern in patterns}, 0
     ordered = sorted(trips, key=lambda trip: trip.departure)
     taken = {trip.id for trip in trips}
     free = (name for name in map(str, range(1, 2 * len(trips) + 1)) if name not in taken)
-    ordered = [trip if trip.id else replace(trip, id=next(free)) for trip in ordered]
+    ordered = [trip if trip.id else _named(trip, next(free)) for trip in ordered]
     _check_distinct("trip", [trip.id for trip in ordered])
     for trip in ordered:
         with located(f"trip {trip.id!r}"):

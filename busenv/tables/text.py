@@ -7,6 +7,7 @@ import contextlib
 import re
 import unicodedata
 import warnings
+from functools import lru_cache
 from pathlib import Path
 
 from busenv.errors import BusEnvError
@@ -100,6 +101,7 @@ def read_text(path: Path, encoding: str | None = None, option: str | None = None
     return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 
+@lru_cache(4096)
 def fold(text: str) -> str:
     """A form for matching names, whatever their letter case, spacing and Unicode form."""
     visible = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from busenv.scenario import Scenario
 from busenv.scenario.rates import Floats, mean_factor, rate_steps
+from busenv.scenario.service import steps_in
 
 Ints = NDArray[np.int64]
 
@@ -60,24 +62,24 @@ def _loop_plan(scenario: Scenario) -> UsualRun:
 
 def _served(scenario: Scenario) -> NDArray[Any]:
     """`share`, `rate`, `shared`, `gap_ahead` and `gap_behind`, summed over each call's queues."""
-    service, sums = scenario.service, np.zeros((5, len(scenario.service.calls)))
-    departures, lines = service.calls["departure"].copy(), service.calls["line"].copy()
-    steps = [rate_steps(stop, scenario.demand_profile) for stop in scenario.stops]
+    service, journeys = scenario.service, scenario.service.journeys
+    sizes = [*map(len, service.serving)]
+    calls, bounds = np.concatenate([np.zeros(0, int), *service.serving]), np.cumsum([0, *sizes])
+    times, lines = service.calls["departure"][calls], service.calls["line"][calls]
+    share, rate = journeys.share.repeat(sizes), np.empty(len(calls))
     by_train = scenario.demand.rates - scenario.demand.walk_ups
-    queues = zip(service.journeys.stop, service.journeys.share, service.serving, strict=True)
-    for stop, share, calls in queues:
-        times, (changes, rates) = departures[calls], steps[stop]
-        walking = rates[np.searchsorted(changes, np.maximum(times, 0), "right") - 1]
-        rate = share * (walking + by_train[stop])
-        gaps = np.diff(times, prepend=min(times[0], 0), append=times[-1])
-        sums[0, calls] += share
-        sums[1:, calls] += (
-            rate,
-            rate * (np.ptp(lines[calls]) > 0),
-            rate * gaps[:-1],
-            rate * gaps[1:],
-        )
-    return sums
+    by_stop = bounds[np.searchsorted(journeys.stop, np.arange(len(scenario.stops) + 1))].tolist()
+    for index, (first, beyond) in enumerate(pairwise(by_stop)):
+        changes, rates = rate_steps(scenario.stops[index], scenario.demand_profile)
+        step = changes[1:].searchsorted(times[first:beyond], "right")
+        rate[first:beyond] = rates[step] + by_train[index]
+    rate *= share
+    ahead = steps_in(times, bounds)
+    behind, mixed = np.roll(ahead, -1), lines != lines[bounds[:-1]].repeat(sizes)
+    behind[bounds[1:] - 1] = 0
+    shared = np.logical_or.reduceat(mixed, bounds[:-1]).repeat(sizes)
+    parts = share, rate, rate * shared, rate * ahead, rate * behind
+    return np.array([np.bincount(calls, part, len(service.calls)) for part in parts], float)
 
 
 def _trip_plan(scenario: Scenario) -> UsualRun:
