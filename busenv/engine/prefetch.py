@@ -39,7 +39,8 @@ overload(_fetch_line, {"_nrt": False}, inline="always")(
 
 
 @part
-def _fetch(array: Records, number: int) -> None:
+def fetch(array: Records, number: int) -> None:
+    """One row of an array."""
     size = array.strides[0]
     for offset in range(number * size, (number + 1) * size if size <= _LARGEST else 0, _LINE):
         _fetch_line(array, offset)
@@ -52,7 +53,7 @@ def _no_queues(state: Arrays, number: int) -> None:
 
 @part
 def _own_queues(state: Arrays, number: int) -> None:
-    _fetch(state.trips.queues, number)
+    fetch(state.trips.queues, number)
 
 
 _queues = either(_no_queues, _own_queues)
@@ -62,8 +63,8 @@ _queues = either(_no_queues, _own_queues)
 def prefetch(state: Arrays, number: int) -> None:
     if state.stops.strides[0] < _SMALLEST:
         return
-    _fetch(state.envs, number)
-    _fetch(state.agendas, number)
-    _fetch(state.stops, number)
-    _fetch(state.buses, number)
+    fetch(state.envs, number)
+    fetch(state.agendas, number)
+    fetch(state.stops, number)
+    fetch(state.buses, number)
     _queues(state, number)

@@ -21,11 +21,10 @@ from busenv.envs.situation import (
     Batched,
     ObservationFunction,
     RewardFunction,
-    Situation,
     Situations,
     checked_observation,
     checked_reward,
-    physical_state,
+    each_situation,
 )
 from busenv.errors import BusEnvError, unknown, whole
 from busenv.scenario import Scenario
@@ -120,7 +119,9 @@ class Batch:
         probe = Batch(self.task)
         outcome, before = probe.reset(0), np.zeros((len(TOTALS), 1))
         if not isinstance(self.observation, Batched):
-            own = checked_observation(self.observation(probe.situation(outcome, 0, before[:, 0])))
+            own = checked_observation(
+                self.observation(*each_situation(probe, outcome, before, [0]))
+            )
             return spaces.Box(-_WIDE, _WIDE, own.shape, np.float32)
         own = checked_observation(self.observation(Situations(probe, outcome, before)))
         if own.shape[:1] != (1,):
@@ -295,18 +296,6 @@ class Batch:
             info["elapsed"], info["bus"], info["stop"] = more[0], int(more[1]), int(more[2])
         return info
 
-    def situation(self, outcome: Outcome, number: int, before: Records) -> Situation:
-        info, scenario = self.infos(outcome, [number])[0], self.scenarios[number]
-        size = self.member(number).task.observation_size
-        return Situation(
-            scenario=scenario,
-            observation=outcome.observations[number, :size].copy(),
-            reward=float(outcome.numbers[REWARD, number]),
-            info=info,
-            change={name: info[name] - old for name, old in zip(TOTALS, before, strict=True)},
-            **physical_state(self, number),
-        )
-
     def _own(
         self, function: Any, outcome: Outcome, which: Records, reward: bool = False
     ) -> Records:
@@ -317,7 +306,7 @@ class Batch:
             if reward:
                 return np.asarray(checked_reward(own, self.size)[which])
             return checked_observation(own, (self.size, *shape))[which]
-        each = (function(self.situation(outcome, n, self._totals[:, n])) for n in which.tolist())
+        each = map(function, each_situation(self, outcome, self._totals, which.tolist()))
         return np.array(
             [checked_reward(v) if reward else checked_observation(v, shape) for v in each]
         )

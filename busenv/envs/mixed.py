@@ -13,7 +13,7 @@ from gymnasium import spaces
 from busenv.actions import HoldOrGo
 from busenv.engine.kernel import Outcome
 from busenv.engine.layout import Records
-from busenv.engine.state import State, bytes_in, check_room
+from busenv.engine.state import bytes_in, check_room
 from busenv.envs.batch import Batch, Saved, Seeds
 from busenv.envs.mixed_simulation import MixedSimulation
 from busenv.envs.options import checked_ranges, draw_task
@@ -124,10 +124,10 @@ class MixedBatch(Batch):
         return found
 
     def _blank(self, model: Batch) -> Batch:
-        """A member that shares everything but its state with a model."""
+        """A member that shares everything but its state with a model, which is never played."""
         member = copy.copy(model)
         member.simulation = own = copy.copy(model.simulation)
-        own.state = State.empty(own.parameters, model.fleet, own.size)
+        own.state = own.state.copy()
         own.actions, member.started, own.seeded = own.actions.copy(), True, True
         member.observation = self.observation  # so that policies know what the user sees
         if self._record:

@@ -11,9 +11,10 @@ import numpy as np
 from busenv.actions import Actions
 from busenv.engine import kernel
 from busenv.engine.addresses import address_of, call_at, new_pins, pin, recall
-from busenv.engine.jit import entry_for
+from busenv.engine.jit import entry_for, part
 from busenv.engine.kernel import DONE, RESTART, STEP, Outcome
 from busenv.engine.layout import Log, Parameters, Records
+from busenv.engine.prefetch import fetch, prefetch
 from busenv.engine.simulation import Simulation
 from busenv.engine.state import State
 from busenv.engine.surroundings import AROUND
@@ -50,6 +51,19 @@ class _Form(NamedTuple):
     code: tuple[int, int, int]
 
 
+@part
+def _prefetch(seat: Seat) -> None:
+    """No two members need be near each other in memory, so the processor foresees nothing."""
+    prefetch(seat.state, 0)
+    fetch(seat.parameters.routes, 0)
+    fetch(seat.tables.scales.units, 0)
+    fetch(seat.actions, 0)
+    fetch(seat.outcome.observations, 0)
+    fetch(seat.outcome.numbers, 0)
+    fetch(seat.outcome.finished, 0)
+    fetch(seat.views, 0)
+
+
 @entry_for("the mixed batch")
 def run_seats(
     example: Seat,
@@ -63,10 +77,14 @@ def run_seats(
     job: int,
 ) -> int:
     """Do a job for some members. `code` has the addresses of their kernel and views, or 0."""
-    for member in members:
+    for turn, member in enumerate(members):
         if job == _PIN:
             pin(example, pins, member)
             continue
+        if turn + 2 < len(members):
+            fetch(pins, members[turn + 2])
+        if turn + 1 < len(members):
+            _prefetch(recall(example, pins, members[turn + 1]))
         seat = recall(example, pins, member)
         own, views, count = seat.outcome, seat.views, len(seat.actions)
         first = member * count

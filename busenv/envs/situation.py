@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import pkgutil
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -102,8 +103,8 @@ class Situations:
             raise AttributeError(f"Situations has no '{name}'")
         batch = self._batch
         if not batch.varies:
-            return _physical(batch.simulation.state, batch.task.scenario, slice(None), name)
-        rows = [physical_state(batch, number, [name])[name] for number in range(batch.size)]
+            return _physical(batch.simulation.state, batch.task.scenario, slice(None), [name])[name]
+        rows = [own[name] for own in _physical_rows(batch, range(batch.size), [name])]
         padded = np.full((len(rows), max(map(len, rows))), _PHYSICAL[name], rows[0].dtype)
         for row, own in zip(padded, rows, strict=True):
             row[: len(own)] = own
@@ -140,6 +141,8 @@ def batched(function: Callable[[Situations], Any]) -> Batched:
 
 def checked_reward(value: Any, count: int | None = None) -> Any:
     """One reward or, from a batched function, `count` of them."""
+    if count is None and isinstance(value, float) and math.isfinite(value):
+        return value
     reward = np.asarray(value)
     fits = reward.size == 1 if count is None else reward.shape == (count,)
     if not fits or reward.dtype.kind not in "biuf" or not np.isfinite(reward).all():
@@ -164,15 +167,46 @@ def checked_observation(value: Any, shape: tuple[int, ...] | None = None) -> NDA
     return observation
 
 
-def _physical(state: State, scenario: Scenario, which: slice, name: str) -> NDArray[Any]:
-    values: NDArray[Any] = getattr(state.scene(scenario, which), name)
-    on_a_loop = name == "positions" and not scenario.timetabled
-    return values % scenario.loop_time if on_a_loop else values
+def _physical(
+    state: State, scenario: Scenario, which: slice, names: Iterable[str]
+) -> dict[str, NDArray[Any]]:
+    scene = state.scene(scenario, which)
+    found = {name: getattr(scene, name) for name in names}
+    if "positions" in found and not scenario.timetabled:
+        found["positions"] %= scenario.loop_time
+    return found
 
 
-def physical_state(batch: Any, number: int, names: Iterable[str] = _PHYSICAL) -> dict[str, Any]:
-    """The last four fields of a `Situation`, for one environment of a batch."""
-    member, scenario = batch.member(number), batch.scenarios[number]
-    row = number % member.size
-    state, which = member.simulation.state, slice(row, row + 1)
-    return {name: _physical(state, scenario, which, name)[0] for name in names}
+def _physical_rows(
+    batch: Any, numbers: Iterable[int], names: Iterable[str]
+) -> Iterator[dict[str, Any]]:
+    """Some of the last four fields of a `Situation`, for each of these environments."""
+    whole = None
+    if not batch.varies:
+        whole = _physical(batch.simulation.state, batch.task.scenario, slice(None), names)
+    for number in numbers:
+        member, row, found = batch.member(number), number, whole
+        if found is None:
+            own, row = slice(number % member.size, number % member.size + 1), 0
+            found = _physical(member.simulation.state, batch.scenarios[number], own, names)
+        yield {name: values[row].copy() for name, values in found.items()}
+
+
+def each_situation(
+    batch: Any, outcome: Outcome, before: NDArray[np.float64], numbers: list[int]
+) -> Iterator[Situation]:
+    """Of these environments of a batch, given its totals `before` the step."""
+    infos, rewards = batch.infos(outcome, numbers), outcome.numbers[REWARD, numbers].tolist()
+    rows = _physical_rows(batch, numbers, _PHYSICAL)
+    for number, info, reward, physical in zip(numbers, infos, rewards, rows, strict=True):
+        totals = zip(TOTALS, before[:, number], strict=True)
+        yield Situation(
+            scenario=batch.scenarios[number],
+            observation=outcome.observations[
+                number, : batch.member(number).task.observation_size
+            ].copy(),
+            reward=reward,
+            info=info,
+            change={name: info[name] - old for name, old in totals},
+            **physical,
+        )

@@ -57,10 +57,10 @@ def _rides(scenario: ScenarioData, number: int) -> Ints:
     earliest, since, seen = [], 0, dict[int, int]()
     for place, stop in enumerate(stops):  # riders get off at their first chance
         earliest.append(place if place in shut else max(since, seen.get(stop, 0)))
-        seen |= {} if place in shut else {stop: place}
-        since = (
-            place if scenario.destinations is None and scenario.stops[stop].all_alight else since
-        )
+        if place not in shut:
+            seen[stop] = place
+        if scenario.destinations is None and scenario.stops[stop].all_alight:
+            since = place
     at = np.array(stops)
     possible = (places[:, None] >= earliest) & (places[:, None] < places) & (at[:, None] != at)
     possible[list(pattern.no_boarding)] = False
@@ -76,27 +76,26 @@ def _kinds(values: Ints, firsts: Ints) -> Ints:
     return np.array([found.setdefault(text[a:b], len(found)) for a, b in bounds], np.int64)
 
 
+def _weights(scenario: ScenarioData, origin: Ints, goal: Ints) -> NDArray[np.float64]:
+    """How much each journey is wanted."""
+    if not scenario.destinations:
+        return np.array([stop.attraction for stop in scenario.stops]).take(goal)
+    matrix = np.array(scenario.destinations)
+    put_off = (matrix.sum(axis=0) > 0) * bool(scenario.disrupted or scenario.turn_backs)
+    return np.where(matrix[origin, goal] > 0, matrix[origin, goal], put_off[goal] * _ONLY_PUT_OFF)
+
+
 def find_journeys(scenario: ScenarioData) -> Journeys:
     """Group every stop's destinations by the calls that serve them."""
     used, size = {trip.pattern for trip in scenario.trips}, len(scenario.stops)
     patterns = (n for n, pattern in enumerate(scenario.patterns) if pattern.name in used)
     rides = np.hstack([_rides(scenario, number) for number in patterns])
     rides = rides[:, np.argsort(rides[0] * size + rides[1], kind="stable")]
-    if scenario.destinations:
-        matrix = np.array(scenario.destinations)
-        weight = matrix[rides[0], rides[1]]
-        put_off = bool(scenario.disrupted or scenario.turn_backs) & matrix.any(axis=0)[rides[1]]
-    else:
-        weight, put_off = np.array([stop.attraction for stop in scenario.stops])[rides[1]], False
-    (origin, goal, offer, off), weight = (
-        each[..., (weight > 0) | put_off] for each in (rides, weight)
-    )
+    weight = _weights(scenario, rides[0], rides[1])
+    (origin, goal, offer, off), weight = rides[:, weight > 0], weight[weight > 0]
 
     _, firsts, pair = np.unique(origin * size + goal, return_index=True, return_inverse=True)
-    totals, weight = (
-        np.bincount(origin[firsts], weight[firsts]),
-        weight + _ONLY_PUT_OFF * (weight == 0),
-    )
+    totals = np.bincount(origin[firsts], weight[firsts])
     queues = _kinds(offer, firsts)  # of each pair of stops
     weights = np.bincount(queues, weight[firsts]).astype(float)
     stop = origin[firsts[np.unique(queues, return_index=True)[1]]]
