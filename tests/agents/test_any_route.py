@@ -21,10 +21,6 @@ from busenv.policies.lookup import find_policy
 LOOP, HOLDING = "busenv/BusLoop-v0", "busenv/BusHolding-v0"
 CAMPUS = busenv.Scenario.load("campus")
 TINY = ("--steps", 2048, "--envs", 32, "--rollout", 16, "--quiet")
-RHYTHM = pytest.mark.xfail(reason="with small trains it costs 6% more than the rule", strict=True)
-ASKED_ONCE = pytest.mark.xfail(
-    reason="it learnt to be asked again, and fixing a hold for a late train at once costs about 7%"
-)
 
 
 def cost(policy, scenario, episodes=24, **settings):
@@ -38,11 +34,7 @@ def test_the_generalist_is_near_the_specialists(scenario):
     assert cost("generalist", scenario, 48) < 1.05 * cost("ppo", scenario, 48)
 
 
-@pytest.mark.parametrize(
-    "entry",
-    [pytest.param(e, marks=[RHYTHM] * (e.scenario == "paper-regular")) for e in SUITES["v2"][:9]],
-    ids=lambda entry: entry.scenario,
-)
+@pytest.mark.parametrize("entry", SUITES["v2"][:9], ids=lambda entry: entry.scenario)
 def test_it_is_within_five_percent_of_the_best_tuned_rule(entry):
     episodes = 4 if busenv.Scenario.load(entry.scenario).deterministic else 48
     rule = cost(entry.best_rule, entry.scenario, episodes)
@@ -58,10 +50,10 @@ def test_the_released_agent_plays_as_it_did():
     [
         {"env": "loop"},
         {"env": "loop", "decision_interval": 8},
-        pytest.param({"env": "holding"}, marks=ASKED_ONCE),
+        {"env": "holding"},
         {"env": "holding", "ask_again": True},
-        pytest.param({"env": "holding", "hold_levels": 30}, marks=ASKED_ONCE),
-        pytest.param({"env": "holding", "view": "general"}, marks=ASKED_ONCE),
+        {"env": "holding", "hold_levels": 30},
+        {"env": "holding", "view": "general"},
     ],
 )
 def test_it_plays_about_as_well_in_every_env(settings):
@@ -97,7 +89,7 @@ def test_under_ranges_it_reads_the_scenario_that_was_drawn():
 
 
 def test_it_was_trained_on_generated_routes_alone():
-    assert shipped("generalist").command.startswith("busenv train assorted --from ")
+    assert shipped("generalist").command.startswith("busenv train drills --from ")
     assert shipped("generalist-1").command.startswith("busenv train generated --steps")
 
 
