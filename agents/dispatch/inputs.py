@@ -57,7 +57,7 @@ DAY = record_type(  # what is fixed in a task
     margin="f4",  # how late it aims to be, in `margins.UNIT`s, if passengers come at random
 )
 _HEAVIEST = 2.0  # no weight counts for more, so that a cost without waiting stays in range
-_TEN_MINUTES, _ON_TIME = 600, 1 / 600  # seconds; and a second, in ten minutes
+_TEN_MINUTES, _ON_TIME = 600, 0.05 / 600  # seconds; and a moment, in ten minutes
 _PUNCTUAL = 50.0  # what TOO_EARLY adds to the logit of staying
 _LOADS = [G.LOAD, G.USUAL_LOAD, G.NEXT_LOAD, G.LEAST_LOAD]
 _RISING = [*np.flatnonzero(DRIFT > 0), D.SECOND_AHEAD, D.NEXT_TRIP_LATE]
@@ -140,16 +140,16 @@ def inputs(views: Array, days: Array, later: Array | float, surveyed: Array | bo
 def until_due(views: Array, days: Array, holds: Array) -> Array:
     """The holds, cut short where passengers aim for a bus that becomes due meanwhile."""
     early = _ON_TIME * days["ten_minutes"] - views[:, G.LATENESS] * headways(views, days)
-    cut = (days["aiming"] > 0) & (early > days["level"])
+    cut = (days["aiming"] > 0) & (early > _ON_TIME * days["ten_minutes"] / 2)
     return np.where(cut, np.minimum(holds, early), holds)
 
 
-def adjusted(logits: Any, rows: Any) -> Any:
+def adjusted(logits: Any, rows: Any, caution: float = 1) -> Any:
     """The network's outputs, as an array or a tensor, made into the agent's logits.
 
     Closed orders are ruled out. And the network learns a correction to one rule: do not leave
-    before the time that passengers come for.
+    before the time that passengers come for. `caution` is a factor on that rule.
     """
-    logits[:, STAY] += _PUNCTUAL * rows[:, Extra.TOO_EARLY]
+    logits[:, STAY] += caution * _PUNCTUAL * rows[:, Extra.TOO_EARLY]
     logits[:, SET_DOWN:] -= 1e4 * (rows[:, D.CAN_SET_DOWN : D.CAN_TURN + 1] < 0.5)
     return logits

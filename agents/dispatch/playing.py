@@ -13,11 +13,12 @@ from busenv.features import GeneralFeature as G
 from busenv.policies.base import at_events
 from busenv.scenario import Scenario
 
-from .inputs import GO, LEVELS, STAY, adjusted, day_of, headways, inputs, until_due
+from .inputs import GO, LEVELS, STAY, Extra, adjusted, day_of, headways, inputs, until_due
 
 _SOON = np.array([0, 0.005, 0.02, 0.05, 0.1, 0.18, 0.3])  # the waits that it weighs, in `DAY.unit`s
 _EVER = np.append(_SOON, np.geomspace(0.4, 20, 24))  # the same, where it is asked only once
 _SHORTEST = 0.002  # likewise: no dithering
+_CAUTION = 2  # leaving early seldom strands anyone, so training makes too light of it
 _ORDERS = np.array([Order.GO, Order.GO, Order.SET_DOWN_ONLY, Order.TURN_SHORT])
 
 
@@ -32,7 +33,7 @@ def settings_on(scenario: Scenario) -> dict[str, Any]:
 
 def _leaving(weights: Weights, rows: Array) -> tuple[Array, Array]:
     """How keen each bus is to stay, which it does above zero; and its order if it does not."""
-    logits = adjusted(weights.alone(rows), rows)
+    logits = adjusted(weights.alone(rows), rows, _CAUTION)
     keen, logits[:, STAY] = logits[:, STAY].copy(), -np.inf
     return keen - logits.max(axis=1), _ORDERS[logits.argmax(axis=1)]
 
@@ -48,13 +49,15 @@ def decide(
     if not asked_again:
         views, longest = for_one_ask(views)
         longest *= headways(views, days)
-    keen, orders = _leaving(weights, inputs(views, days, 0.0, surveyed))
+    now = inputs(views, days, 0.0, surveyed)
+    keen, orders = _leaving(weights, now)
     if len(stays := np.flatnonzero(keen > 0)):
         ahead, own = _SOON if asked_again else _EVER, days["unit"][stays]
         rows, later = stays.repeat(len(ahead)), np.outer(own, ahead).ravel()
         keen = _leaving(weights, inputs(views[rows], days[rows], later, surveyed))[0]
         shares = when_it_leaves(keen.reshape(-1, len(ahead)), ahead)
-        holds[stays] = np.minimum(shares * own, longest[stays]) * (shares > _SHORTEST)
+        held = (shares > _SHORTEST) | (now[stays, Extra.TOO_EARLY] > 0.5)
+        holds[stays] = np.minimum(np.maximum(shares, _SHORTEST) * own, longest[stays]) * held
     if asked_again:  # so it can leave on the dot
         holds = until_due(views, days, holds)
     return holds, orders
@@ -76,7 +79,7 @@ class DispatchingAgent(GeneralAgent):
         day = self._day
         hold = np.maximum(views[:, G.STEP] - views[:, G.READY_IN], 0) * headways(views, day)
         rows = inputs(views, day, until_due(views, day, hold) / 2, False)
-        logits = adjusted(self.weights.alone(rows), rows)
+        logits = adjusted(self.weights.alone(rows), rows, _CAUTION)
         return np.asarray(logits[:, STAY] > logits[:, GO])
 
     def _answers(self, observations: Array) -> Array:
