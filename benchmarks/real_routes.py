@@ -34,14 +34,14 @@ from busenv.policies.registry import builtin_setup
 OF_EACH_KIND, EPISODES, DISRUPTIONS = 6, 200, (0, 1)
 GAPS = ((0, 15 * 60), (20 * 60, 60 * 60))  # the median gap between frequent buses, and rare ones
 SEEN = {  # by feed: the routes that other measurements, the manual or the agent's design have used
-    "amazon_shuttle": "2407 2410 2411 2675 2211 2213 2402 2400",
+    "amazon_shuttle": "2407 2410 2411 2675 2211 2213 2402 2400 2422",
     "arcadia_2023": "GreenLine BlueLine RedLine",
-    "barrie": "8B 10 101 2A",
-    "cairns_2014": "141-423 143-423 131-423 150-423",
-    "donan_jp": "132210 132200 110210",
+    "barrie": "8B 10 101 2A 12B",
+    "cairns_2014": "141-423 143-423 131-423 150-423 110-423",
+    "donan_jp": "132210 132200 110210 107110",
     "emery_2023": "4817 4820",
-    "hart_tampa": "1 5 6 34 400 SKY 574 571",
-    "kuopio": "22",
+    "hart_tampa": "1 5 6 34 400 SKY 574 571 573",
+    "kuopio": "22 19",
     "sao_paulo_2019": "2002-10 2105-10 2161-10 5290-10 4491-10",
     "seattle_2017": "100236 100239 100241 100232",
     "transjakarta": "2F 5F 7F 7V 9 9A 9C B14 JAK.09 JAK.43C JAK.47 JAK.88 JAK.102 1P 2",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busenv.scenario import Scenario
-from busenv.scenario.rates import Floats, mean_factor, rate_steps
+from busenv.scenario.rates import Floats, integral, mean_factor, rate_steps
 from busenv.scenario.service import steps_in
 
 Ints = NDArray[np.int64]
@@ -67,14 +67,17 @@ def _served(scenario: Scenario) -> NDArray[Any]:
     calls, bounds = np.concatenate([np.zeros(0, int), *service.serving]), np.cumsum([0, *sizes])
     times, lines = service.calls["departure"][calls], service.calls["line"][calls]
     share, rate = journeys.share.repeat(sizes), np.empty(len(calls))
-    by_train = scenario.demand.rates - scenario.demand.walk_ups
+    by_train, come = scenario.demand.rates - scenario.demand.walk_ups, np.zeros(len(calls))
     by_stop = bounds[np.searchsorted(journeys.stop, np.arange(len(scenario.stops) + 1))].tolist()
     for index, (first, beyond) in enumerate(pairwise(by_stop)):
         changes, rates = rate_steps(scenario.stops[index], scenario.demand_profile)
-        step = changes[1:].searchsorted(times[first:beyond], "right")
-        rate[first:beyond] = rates[step] + by_train[index]
-    rate *= share
+        rate[first:beyond] = rates[changes[1:].searchsorted(times[first:beyond], "right")]
+        if not rates.all():
+            come[first:beyond] = integral(changes, rates, times[first:beyond])
     ahead = steps_in(times, bounds)
+    # Where nobody comes any more, as at the last trip, a bus still takes those who came before.
+    np.divide(steps_in(come, bounds), ahead, out=rate, where=(rate == 0) & (ahead > 0))
+    rate = share * (rate + by_train[journeys.stop].repeat(sizes))
     behind, mixed = np.roll(ahead, -1), lines != lines[bounds[:-1]].repeat(sizes)
     behind[bounds[1:] - 1] = 0
     shared = np.logical_or.reduceat(mixed, bounds[:-1]).repeat(sizes)

@@ -194,3 +194,22 @@ def test_a_built_in_policy_plays_the_same_under_either_view(name):
     if name != "generalist":
         with pytest.raises(busenv.BusEnvError, match="present observations"):
             policy.predict(old)
+
+
+@pytest.mark.parametrize("sooner", [0, 300])
+def test_the_last_trip_sees_those_who_came_before_demand_ended(sooner):
+    stops = [
+        Stop(name=str(n), rate=0.01, rate_changes=((1200 + 100 * n - sooner, 0),)) for n in range(3)
+    ]
+    line = Scenario(
+        stops=tuple(stops),
+        patterns=(Pattern(name="out", stops=(0, 1, 2)),),
+        trips=tuple(Trip(pattern="out", times=(t, t + 100, t + 200)) for t in (0, 1200)),
+        horizon=1800,
+    )
+    env = gym.make(HOLDING, scenario=line, view="general")
+    view, info = env.reset(seed=0)
+    while info["time"] < 1000:
+        view, *_, info = env.step([-1.0])
+    assert view[G.DEMAND_HERE] == pytest.approx(0.5)
+    assert view[G.BOARDING_SHARE] == pytest.approx(0.02 * (1 - sooner / 1200))
