@@ -206,6 +206,7 @@ def test_the_last_trip_sees_those_who_came_before_demand_ended(sooner):
         patterns=(Pattern(name="out", stops=(0, 1, 2)),),
         trips=tuple(Trip(pattern="out", times=(t, t + 100, t + 200)) for t in (0, 1200)),
         horizon=1800,
+        boarding_rate=1,
     )
     env = gym.make(HOLDING, scenario=line, view="general")
     view, info = env.reset(seed=0)
