@@ -213,7 +213,7 @@ class Tuner:
 def tunable_rules(scenario: Scenario | None = None) -> dict[str, type[Tunable]]:
     """The built-in rules that have parameters to tune, and a meaning on `scenario`.
 
-    Without incidents, that leaves out `dispatcher`, which takes long and gains little.
+    Without incidents, that leaves out `dispatcher`, which is far harder to carry out by hand.
     """
     kinds = {name: policy_class(name) for name in POLICIES}
     rules = {name: kind for name, kind in kinds.items() if issubclass(kind, Tunable)}

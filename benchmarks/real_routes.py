@@ -21,6 +21,7 @@ import numpy as np
 from route_choice import choose_routes, median_gap
 
 from busenv import Scenario
+from busenv.baselines.dispatcher import Dispatcher
 from busenv.baselines.parameter_search import Tuner, tunable_rules
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.headline import against
@@ -79,7 +80,8 @@ def _days(work: Path) -> Iterator[tuple[str, Protocol, Path]]:
 def tune(args: argparse.Namespace) -> None:
     for name, protocol, file in (day for day in _days(args.work) if not day[2].exists()):
         scenario, tuner = protocol.scenario, Tuner(protocol, threads=args.jobs, effort=args.effort)
-        rules = {key: vars(tuner.tune(rule)) for key, rule in tunable_rules(scenario).items()}
+        kinds = tunable_rules(scenario) | {Dispatcher.name: Dispatcher}
+        rules = {key: vars(tuner.tune(rule)) for key, rule in kinds.items()}
         about = {"name": name, "fingerprint": scenario.fingerprint, "cost": str(scenario.cost)}
         write_tuned(file, [{**about, "effort": args.effort, "rules": rules}], overwrite=False)
         print("Wrote", file, flush=True)

@@ -1,10 +1,14 @@
 """Suite v3 fixes its tasks, and leaves the released suites as they were."""
 
+from importlib.resources import files
+
 import pytest
 
 from busenv import BusEnvError, Scenario
+from busenv.baselines.parameter_search import tunable_rules
 from busenv.cli.main import main
 from busenv.evaluation import suite
+from busenv.policies.parameters import read_tuned
 from busenv.scenario import tasks
 
 
@@ -18,6 +22,15 @@ def test_it_holds_the_named_tasks_and_twenty_routes_under_one_cost():
     assert [each.builtin_name for each in scenarios] == [*tasks.NAMES, *[None] * 20]
     assert {Scenario.load(name).cost for name in tasks.NAMES} == {"journey"}
     assert suite.LATEST == "v2"
+
+
+def test_every_rule_is_tuned_for_every_task_and_the_cheapest_is_the_yardstick():
+    shipped = read_tuned(files("busenv.baselines") / "shipped_parameters.json")
+    for entry in suite.SUITES["v3"]:
+        scenario = suite.protocol_of(entry, "v3").scenario
+        tuned = shipped[scenario.fingerprint]
+        assert set(tuned) == {*tunable_rules(scenario), "dispatcher"}
+        assert tuned[entry.best_rule].mean == min(own.mean for own in tuned.values())
 
 
 def test_other_turn_backs_are_another_task():
