@@ -40,7 +40,7 @@ def _entered(entrant: Entrant, tracks: Tracks) -> list[str]:
 
 
 def _built_in(scenario: Scenario, tracks: Tracks) -> list[Entrant]:
-    """From `v3` on, `dispatcher` plays the calm tasks too, so that it has a headline."""
+    """From `v3` on, `dispatcher` is tuned for the calm tasks too, and plays them."""
     extra = ["dispatcher"] * (EACH in tracks and applies("dispatcher", scenario))
     return entrants(list(dict.fromkeys([*default_policies(scenario, True), *extra])))
 
