@@ -1,6 +1,6 @@
 """Mixed batches, and batches with one's own reward or observation, against plain ones.
 
-    python benchmarks/batches.py [--repeats 5] [mixed] [building] [own]
+    python benchmarks/batches.py [--repeats 5] [building] [mixed] [own]
 
 Each ratio is taken within one process, in CPU time, and is the median of the repeats. It also runs
 in release 0.2.0, which has only the slow form of one's own functions.
@@ -86,11 +86,11 @@ def own(repeats: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["mixed", "building", "own"])
+    parser.add_argument("parts", nargs="*", default=["building", "mixed", "own"])
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
     if args.parts == ["build_once"]:
         build_once()
-    for part in (mixed, building, own):
+    for part in (building, mixed, own):  # a child would inherit the others' peak of memory
         if part.__name__ in args.parts:
             part(args.repeats)
