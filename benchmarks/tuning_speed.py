@@ -5,7 +5,7 @@
 The two commands take turns, and each ratio is the median over `--repeats`. Both sets of rules are
 then scored on the same episodes, which neither search has seen. `--geneva` adds Geneva's line 3,
 fitted for 14 hours by the other release, so that both can read it. With all the rules, one repeat
-of that line takes about ten minutes of one core; `--policy` chooses fewer.
+of that line takes about ten minutes; `--policy` chooses fewer. With no scenario, it is `corridor`.
 """
 
 from __future__ import annotations
@@ -70,13 +70,14 @@ def compare(name: str, folder: str, args: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", default=["corridor"])
+    parser.add_argument("scenarios", nargs="*")
     parser.add_argument("--against", required=True, type=os.path.abspath, metavar="PYTHON")
     parser.add_argument("--geneva", type=os.path.abspath, metavar="RECORDS")
     parser.add_argument("--policy", action="append", default=[])
     parser.add_argument("--repeats", type=int, default=5)
     given = parser.parse_args()
-    names = [os.path.abspath(name) if os.path.exists(name) else name for name in given.scenarios]
+    names = given.scenarios or ([] if given.geneva else ["corridor"])
+    names = [os.path.abspath(name) if os.path.exists(name) else name for name in names]
     with tempfile.TemporaryDirectory() as scratch:
         if given.geneva:
             names.append(f"{scratch}/geneva-3.toml")
