@@ -15,7 +15,7 @@ from busenv import drawing
 from busenv.engine.kernel import REWARD, TOTALS, Outcome
 from busenv.engine.layout import Parameters, Records
 from busenv.engine.simulation import Simulation
-from busenv.engine.state import State
+from busenv.engine.state import State, bytes_in, check_room
 from busenv.envs.options import Ranges, checked_ranges, draw_task, start_from
 from busenv.envs.situation import (
     Batched,
@@ -111,6 +111,10 @@ class Batch:
         task, worst = self.task, self.ranges.get("disruption")
         self.view = _VIEWS[task.view](task) if task.view in _VIEWS else None
         roomy = task.on(task.scenario.vary(disruption=worst[1])) if worst else task
+        if self.ranges:  # each env then has parameters of its own
+            one = Simulation(roomy)
+            each = bytes_in((one.parameters, one.state)) - one.parameters.shares.nbytes
+            check_room(size, whole("num_envs", size) * each)
         return Simulation(roomy, size, threads)  # with room for the worst day's incidents
 
     def _observation_space(self) -> spaces.Box:

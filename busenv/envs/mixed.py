@@ -13,7 +13,7 @@ from gymnasium import spaces
 from busenv.actions import HoldOrGo
 from busenv.engine.kernel import Outcome
 from busenv.engine.layout import Records
-from busenv.engine.state import bytes_in, check_room
+from busenv.engine.state import bytes_in, check_room, leaves
 from busenv.envs.batch import Batch, Saved, Seeds
 from busenv.envs.mixed_simulation import MixedSimulation
 from busenv.envs.options import checked_ranges, draw_task
@@ -27,6 +27,7 @@ from busenv.trace import Trace
 _MOST_KEPT = 2_500  # routes that need not be worked out again
 _MOST_STOPS = 400  # more than any generated route has
 _MEMBER_BYTES = 20_000  # its Python objects and its observations
+_ROUTE = 1.5  # times its tables, with its Python objects
 _SURELY_FITS, _SAMPLED = 2_000, 16  # envs; and the generated routes that a larger batch is sized by
 
 
@@ -97,10 +98,22 @@ class MixedBatch(Batch):
                 stops = [len(each.stops) for each in routes.scenarios]
                 width += max([_MOST_STOPS * bool(routes.generated), *stops])
         if size > _SURELY_FITS:
-            keys = [*range(len(tasks)), *TRAINING_ROUTES[: _SAMPLED * bool(routes.generated)]]
-            largest = max(bytes_in(self._new(key, 0, 0).simulation.state) for key in keys)
-            check_room(size, size // self.copies * (largest + _MEMBER_BYTES))
+            check_room(size, self._bytes_for(size // self.copies))
         return MixedSimulation(task, self.actions, width, size, self.copies, threads)
+
+    def _bytes_for(self, members: int) -> float:
+        """Each has a state. It shares its route's tables, unless those vary or are not kept."""
+        own = range(len(self.routes.scenarios))
+        family = TRAINING_ROUTES if self.routes.generated else ()
+        states, tables = [], []
+        for key in (*own, *family[:_SAMPLED]):
+            model = self._new(key, 0, 0)
+            states.append(bytes_in(model.simulation.state))
+            parts = leaves((model.simulation.parameters, model.view and model.view.tables))
+            tables.append(sum(np.asarray(part).nbytes for part in parts))
+        count = len(own) + len(family)
+        distinct = members if self.ranges or count > _MOST_KEPT else min(members, count)
+        return members * (max(states) + _MEMBER_BYTES) + distinct * _ROUTE * float(np.mean(tables))
 
     def _observation_space(self) -> spaces.Box:
         if self.observation or self.task.event_driven:

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -168,6 +169,15 @@ def test_no_result_depends_on_the_size_the_mix_or_the_threads(env_id):
 def test_a_mixed_batch_that_would_not_fit_is_refused_as_a_plain_one_is():
     with pytest.raises(busenv.BusEnvError, match="past the limit of 8 GB"):
         gym.make_vec(HOLDING, 1_000_000, scenario="generated", view="general")
+
+
+@pytest.mark.parametrize(("scenario", "view"), [("generated", "general"), ("branches", "standard")])
+def test_envs_whose_routes_vary_need_room_for_tables_of_their_own(scenario, view):
+    make = partial(gym.make_vec, HOLDING, scenario=scenario, view=view)
+    size = 20_000 if scenario == "generated" else 50_000
+    assert make(size).num_envs == size
+    with pytest.raises(busenv.BusEnvError, match="past the limit of 8 GB"):
+        make(size, scenario_ranges={"disruption": (0, 1)})
 
 
 def test_one_env_of_a_mixed_batch_can_be_drawn_without_changing_any():
