@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from busenv.envs.mixed import MixedBatch
 from busenv.envs.routes import SELECTION_ROUTES, Routes
 from busenv.evaluation.costs import episode_costs
 from busenv.evaluation.score import SELECTION_SEEDS, Protocol
+from busenv.policies.base import PolicySetup
 from busenv.policies.lookup import find_policy
 
 from .agent import SavedAgent
@@ -21,6 +22,7 @@ from .weights import NO_MARGINS, Array
 
 EPISODES = {True: 12, False: 64}  # on a deterministic scenario, and on any other
 LEAST_EPISODES = 8  # on each of several routes
+STARTS, JAM = 200, 3  # episodes searched for a jam, which costs this many times their median
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,21 @@ class AgentSelection:
         for protocol in self.protocols:
             on = protocol.scenario if agent and agent.view == "dispatch" else None
             setup = find_policy(agent.setup(scenario=on) if agent else "bunched", protocol.scenario)
-            found.append(episode_costs(setup, protocol).mean())
+            found.append(self._cost(setup, protocol))
         return np.array(found)
+
+    def _cost(self, setup: PolicySetup, protocol: Protocol) -> float:
+        """A few episodes tell the cost on a loop without chance, but not whether it ever jams.
+
+        From a rare start an agent may hold its buses for ever. So more starts are played, and count
+        only for what they cost beyond a jam.
+        """
+        scenario = protocol.scenario
+        if len(self.protocols) > 1 or scenario.timetabled or not scenario.deterministic:
+            return float(episode_costs(setup, protocol).mean())
+        costs = episode_costs(setup, replace(protocol, episodes=STARTS))
+        beyond = np.maximum(costs[protocol.episodes :] - JAM * np.median(costs), 0)
+        return float(costs[: protocol.episodes].mean() + beyond.mean())
 
     def __call__(self, agent: SavedAgent) -> float:
         return float(self.weights @ self.costs(agent))

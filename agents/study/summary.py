@@ -15,6 +15,7 @@ from .plan import Cell
 from .store import Store
 
 Results = Mapping[Cell, list[Row]]
+FAILED = 2  # times the cost of the cell's best seed
 
 
 def rows_of(rows: list[Row], policy: str) -> list[Row]:
@@ -94,8 +95,23 @@ def _in_real_life(results: Results) -> list[str]:
     return lines
 
 
+def _failures(results: Results) -> list[str]:
+    """The runs that a median over the seeds would hide."""
+    lines = []
+    for cell, rows in results.items():
+        runs = rows_of(rows, "ppo")
+        least = min((row["cost"] for row in runs), default=0)
+        lines += [
+            f"PPO's seed {row['seed']} failed in {cell.name}: it costs {row['cost']:.2f}, and the "
+            f"best seed {least:.2f}."
+            for row in runs
+            if row["cost"] > FAILED * least
+        ]
+    return lines
+
+
 def headlines(results: Results) -> list[str]:
-    return _as_in_paper(results) + _in_real_life(results)
+    return _as_in_paper(results) + _in_real_life(results) + _failures(results)
 
 
 def _as_in_paper(results: Results) -> list[str]:

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from busenv import Scenario
-from busenv.agents import ppo, training
+from busenv.agents import ppo, selection, training
 from busenv.agents.run_folder import Point, RunFolder, collapsed
 from busenv.agents.settings import Settings
+from busenv.envs.routes import Routes
 
 LOOP = Scenario.paper(n_buses=3, spike_period=300, spike_size=15, regular_rate=0.22)
 
@@ -58,6 +59,17 @@ def test_a_run_that_collapses_goes_back_to_its_best_checkpoint(monkeypatch, tmp_
     curve = training.train(line, tmp_path, settings, extras=False)
     assert max(point.cost for point in curve) > 2 * curve[0].cost
     assert curve[-1].cost < 1.5 * curve[0].cost
+
+
+@pytest.mark.parametrize(("jam", "expected"), [(0, 20.5), (40, 20.5), (6000, 20.5 + 5937 / 188)])
+def test_a_checkpoint_that_jams_from_a_rare_start_is_not_the_best(monkeypatch, jam, expected):
+    def costs(setup, protocol):
+        found = np.array([20.0, 21.0] * 6 + [21.0] * 188)[: protocol.episodes]
+        found[150:151] = jam or 21
+        return found
+
+    monkeypatch.setattr(selection, "episode_costs", costs)
+    assert selection.AgentSelection(Routes.of(LOOP)).costs(None) == pytest.approx([expected])
 
 
 @pytest.mark.parametrize("name", ["run_version1", "run_version2"])

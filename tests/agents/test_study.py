@@ -65,6 +65,14 @@ def test_berths_and_compliance_reach_the_scenario_and_the_summary():
     ]
 
 
+def test_the_summary_names_a_failed_seed_that_the_median_hides():
+    cell = Cell(2, 80, 0.1, noise="all")
+    rows = [{"policy": "ppo", "seed": n, "cost": cost} for n, cost in enumerate((59, 700, 60))]
+    assert headlines({cell: rows}) == [
+        f"PPO's seed 1 failed in {cell.name}: it costs 700.00, and the best seed 59.00."
+    ]
+
+
 def on_dask_with_a_worker_killed(command):
     from distributed import LocalCluster
 
