@@ -47,7 +47,7 @@ def raw(array: Records) -> Records:
 
 
 def bytes_in(nested: Any) -> int:
-    return sum(array.nbytes for array in leaves(nested))
+    return sum(np.asarray(leaf).nbytes for leaf in leaves(nested))
 
 
 def check_room(size: int, needed: float) -> None:

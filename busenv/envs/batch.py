@@ -111,10 +111,10 @@ class Batch:
         task, worst = self.task, self.ranges.get("disruption")
         self.view = _VIEWS[task.view](task) if task.view in _VIEWS else None
         roomy = task.on(task.scenario.vary(disruption=worst[1])) if worst else task
-        if self.ranges:  # each env then has parameters of its own
+        if self.ranges and whole("num_envs", size) > 1:  # each env has parameters of its own
             one = Simulation(roomy)
             each = bytes_in((one.parameters, one.state)) - one.parameters.shares.nbytes
-            check_room(size, whole("num_envs", size) * each)
+            check_room(size, int(size) * each)
         return Simulation(roomy, size, threads)  # with room for the worst day's incidents
 
     def _observation_space(self) -> spaces.Box:

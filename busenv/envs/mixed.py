@@ -13,7 +13,7 @@ from gymnasium import spaces
 from busenv.actions import HoldOrGo
 from busenv.engine.kernel import Outcome
 from busenv.engine.layout import Records
-from busenv.engine.state import bytes_in, check_room, leaves
+from busenv.engine.state import bytes_in, check_room
 from busenv.envs.batch import Batch, Saved, Seeds
 from busenv.envs.mixed_simulation import MixedSimulation
 from busenv.envs.options import checked_ranges, draw_task
@@ -109,8 +109,7 @@ class MixedBatch(Batch):
         for key in (*own, *family[:_SAMPLED]):
             model = self._new(key, 0, 0)
             states.append(bytes_in(model.simulation.state))
-            parts = leaves((model.simulation.parameters, model.view and model.view.tables))
-            tables.append(sum(np.asarray(part).nbytes for part in parts))
+            tables.append(bytes_in((model.simulation.parameters, model.view and model.view.tables)))
         count = len(own) + len(family)
         distinct = members if self.ranges or count > _MOST_KEPT else min(members, count)
         return members * (max(states) + _MEMBER_BYTES) + distinct * _ROUTE * float(np.mean(tables))
